@@ -1,0 +1,210 @@
+//! From bytes on disk to a tree of values.
+
+use std::io::Read;
+use std::path::Path;
+use std::prelude::rust_2024::*;
+use std::sync::Arc;
+use std::{fmt, format};
+
+use toml::de::DeTable;
+
+use super::diagnostic::Source;
+use super::table::Node;
+use super::{Diagnostic, Place, Table};
+
+/// A file with 5,000 messages has about 400 kB.
+const MAX_BYTES: usize = 8 << 20;
+const FORMAT: u32 = 1;
+
+/// The protocol that a cluster file describes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// `ttp-c`
+    TtpC,
+    /// `ttp-a`
+    TtpA,
+    /// `safe-time`
+    SafeTime,
+}
+
+impl Protocol {
+    /// The protocol's name in files and on the command line.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::TtpC => "ttp-c",
+            Self::TtpA => "ttp-a",
+            Self::SafeTime => "safe-time",
+        }
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// A cluster file that is valid TOML of a known format and protocol.
+#[derive(Clone, Debug)]
+pub struct ClusterFile {
+    start: Place,
+    root: Vec<(String, Node)>,
+    protocol: Protocol,
+}
+
+impl ClusterFile {
+    /// Reads the file at `path`.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be read, or as [`from_bytes`](Self::from_bytes).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Diagnostic> {
+        let name = path.as_ref().display().to_string();
+        let mut bytes = Vec::new();
+        std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| Diagnostic::new(format!("{name}: cannot read the file: {error}")))?;
+        Self::from_bytes(&name, &bytes)
+    }
+
+    /// Reads UTF-8 or UTF-16, with or without a byte-order mark. Messages call the file `name`.
+    ///
+    /// # Errors
+    ///
+    /// If the encoding is another one, or as [`parse`](Self::parse).
+    pub fn from_bytes(name: &str, bytes: &[u8]) -> Result<Self, Diagnostic> {
+        check_size(name, bytes.len())?;
+        Self::parse(name, &decode(name, bytes)?)
+    }
+
+    /// Reads `text`. Messages call the file `name`.
+    ///
+    /// # Errors
+    ///
+    /// If it is too large, is not TOML, or lacks a known `format` and `protocol`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Diagnostic> {
+        check_size(name, text.len())?;
+        let text = text
+            .trim_start_matches('\u{feff}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
+        let start = place(name, text, 0);
+        let table = DeTable::parse(&start.source.text).map_err(|error| {
+            let at = start.with_offset(error.span().map_or(0, |span| span.start));
+            syntax_error(&at, error.message())
+        })?;
+        let root = Node::entries(table.into_inner(), &start, 0)?;
+        let table = Table::new(&start, 0, &root);
+        if let Some(value) = table.value("format") {
+            let format: u32 = value.read()?;
+            if format != FORMAT {
+                return Err(value
+                    .error(format!(
+                        "this build reads format {FORMAT}, not format {format}"
+                    ))
+                    .with_help("a later format needs a later release of the tools"));
+            }
+        }
+        let protocols = [Protocol::TtpC, Protocol::TtpA, Protocol::SafeTime];
+        let protocol = table
+            .need("protocol")?
+            .keyword(&protocols.map(|p| (p.name(), p)))?;
+        Ok(Self {
+            start,
+            root,
+            protocol,
+        })
+    }
+
+    /// The value of `protocol`.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The top-level table.
+    pub fn root(&self) -> Table<'_> {
+        Table::new(&self.start, 0, &self.root)
+    }
+
+    /// The decoded text.
+    pub fn text(&self) -> &str {
+        &self.start.source.text
+    }
+}
+
+fn place(name: &str, text: String, offset: usize) -> Place {
+    let source = Arc::new(Source {
+        name: name.to_owned(),
+        text,
+    });
+    Place { source, offset }
+}
+
+fn check_size(name: &str, bytes: usize) -> Result<(), Diagnostic> {
+    if bytes > MAX_BYTES {
+        let limit = MAX_BYTES >> 20;
+        return Err(Diagnostic::new(format!(
+            "{name}: a cluster file has at most {limit} MiB"
+        )));
+    }
+    Ok(())
+}
+
+fn decode(name: &str, bytes: &[u8]) -> Result<String, Diagnostic> {
+    let save = "save the file as UTF-8";
+    // TOML starts with an ASCII character, so a zero byte tells UTF-16 without a mark.
+    let unit: fn([u8; 2]) -> u16 = match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
+            return Err(
+                Diagnostic::new(format!("{name}: the file is UTF-32, or not text")).with_help(save),
+            );
+        }
+        [0xFF, 0xFE, ..] | [_, 0, ..] => u16::from_le_bytes,
+        [0xFE, 0xFF, ..] | [0, _, ..] => u16::from_be_bytes,
+        _ => {
+            return String::from_utf8(bytes.to_vec()).map_err(|error| {
+                place(
+                    name,
+                    String::from_utf8_lossy(bytes).into(),
+                    error.utf8_error().valid_up_to(),
+                )
+                .error("this is not UTF-8; the file may be in a legacy code page")
+                .with_help(save)
+            });
+        }
+    };
+    let (pairs, rest) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().map(|pair| unit(*pair)).collect();
+    String::from_utf16(&units)
+        .ok()
+        .filter(|_| rest.is_empty())
+        .ok_or_else(|| {
+            Diagnostic::new(format!("{name}: the file is broken UTF-16")).with_help(save)
+        })
+}
+
+/// Adds the likely cause to the TOML parser's message.
+fn syntax_error(at: &Place, message: &str) -> Diagnostic {
+    let error = at.error(format!("not valid TOML: {message}"));
+    let line = at
+        .source
+        .text
+        .lines()
+        .nth(at.line() - 1)
+        .unwrap_or_default();
+    let value = line.split_once('=').map_or("", |(_, value)| value.trim());
+    let number = value.trim_start_matches(['-', '+']);
+    let after_digits = number.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+    if line.contains(['“', '”', '„', '‘', '’']) {
+        error.with_help("use straight quotes, not typographic ones")
+    } else if line.contains('\u{a0}') {
+        error.with_help("this line has a no-break space; use a plain one")
+    } else if after_digits.len() == number.len() {
+        error
+    } else if after_digits.starts_with(',') {
+        error.with_help("a decimal comma is ambiguous: write a point, and `_` between thousands")
+    } else {
+        error.with_help("a quantity with a unit goes in quotes, like \"5 ms\"")
+    }
+}

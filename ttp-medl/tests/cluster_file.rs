@@ -1,0 +1,165 @@
+//! Cluster files as people save and type them.
+
+use ttp_medl::cluster::{BitRate, ClusterFile, Diagnostic, Length, Names, Offset, Protocol, Time};
+
+fn file(lines: &str) -> Result<ClusterFile, Diagnostic> {
+    ClusterFile::parse("f.toml", &format!("protocol = 'ttp-c'\n{lines}"))
+}
+
+#[test]
+fn every_unicode_encoding_and_line_ending_reads_alike() {
+    let text = "Protocol = \"TTP/C\"\r\nround = \"2.5 µs\"\r\n";
+    let marked = format!("\u{feff}{text}");
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let saved: [Vec<u8>; 7] = [
+        text.into(),
+        text.replace('\n', "").into(),
+        marked.clone().into(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+        utf16(text, u16::to_be_bytes),
+    ];
+    for bytes in saved {
+        let file = ClusterFile::from_bytes("f.toml", &bytes).unwrap();
+        assert_eq!(file.protocol(), Protocol::TtpC);
+        assert_eq!(file.root().get("round"), Ok(Some(Time::from_nanos(2500))));
+    }
+}
+
+#[test]
+fn a_legacy_code_page_is_named_with_its_line() {
+    let error =
+        ClusterFile::from_bytes("f.toml", b"protocol = 'ttp-c'\nround = '5 \xB5s'").unwrap_err();
+    assert_eq!(error.line(), Some(2));
+    assert!(error.message().contains("legacy code page"));
+}
+
+#[test]
+fn quantities_read_in_their_usual_spellings() {
+    for text in [
+        "5us",
+        "5 µs",
+        "5 μs",
+        "5\u{a0}US",
+        " 0.005 ms ",
+        "5_000ns",
+        "+5 us",
+    ] {
+        assert_eq!(text.parse(), Ok(Time::from_picos(5_000_000)), "{text}");
+    }
+    for text in ["5Mbit/s", "5 Mbps", "5000 kbit/s", "5 MBIT/S"] {
+        assert_eq!(
+            text.parse::<BitRate>().unwrap().bits_per_second(),
+            5_000_000
+        );
+    }
+    assert_eq!("-1.5 ns".parse(), Ok(Offset::from_picos(-1500)));
+    assert_eq!(
+        "1.25 km".parse::<Length>().unwrap().millimetres(),
+        1_250_000
+    );
+}
+
+#[test]
+fn times_print_exactly_or_rounded() {
+    assert_eq!(
+        Time::from_picos(1_234_567_001).to_string(),
+        "1.234567001 ms"
+    );
+    assert_eq!(
+        format!("{:9.2}", Time::from_picos(1_236_567_001)),
+        "  1.24 ms"
+    );
+    assert_eq!(Time::from_secs(4_294_900).to_string(), "4294900 s");
+    assert_eq!(Time::ZERO.to_string(), "0 s");
+    assert_eq!(Offset::from_picos(-500_000).to_string(), "-500 ns");
+}
+
+#[test]
+fn what_is_ambiguous_is_refused_with_its_cause() {
+    let cases = [
+        ("round = 5", "bare number"),
+        ("round = '5'", "lacks the unit"),
+        ("round = '2,5 ms'", "comma"),
+        ("round = 2,5", "decimal comma"),
+        ("round = 5 ms", "goes in quotes"),
+        ("round = “5 ms”", "straight quotes"),
+        ("round = '-5 ms'", "negative"),
+        ("round = '0.1 ps'", "finer"),
+        ("round = '101 d'", "100 days"),
+        ("round = '1.2.3 s'", "not a time"),
+        ("format = 2", "format 2"),
+    ];
+    for (line, cause) in cases {
+        let error = file(line)
+            .and_then(|file| file.root().get::<Time>("round"))
+            .unwrap_err();
+        assert_eq!(error.line(), Some(2), "{error}");
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn an_unknown_key_gets_its_line_and_a_suggestion() {
+    let error = file("  ruond = '1 ms'")
+        .unwrap()
+        .root()
+        .allow(&["protocol", "round"])
+        .unwrap_err();
+    let expected = "f.toml:2:3: unknown key `ruond`\n  |   ruond = '1 ms'\n  |   ^\n  help: did you mean `round`?";
+    assert_eq!(error.to_string(), expected);
+    let twice = file("round = 1\nRound = 2")
+        .unwrap()
+        .root()
+        .allow(&["protocol", "round"]);
+    assert_eq!(twice.unwrap_err().line(), Some(3));
+}
+
+#[test]
+fn names_match_however_their_accents_are_composed() {
+    let file = file("a = 'caf\u{e9}'\nb = ' cafe\u{301}'\nc = 'Café'\nd = \"\\u001b\"").unwrap();
+    let value = |key| file.root().value(key).unwrap();
+    let mut names = Names::new("node");
+    assert_eq!(names.define(&value("a")), Ok(0));
+    assert_eq!(names.resolve(&value("b")), Ok(0));
+    assert!(
+        names
+            .define(&value("b"))
+            .unwrap_err()
+            .message()
+            .contains("already")
+    );
+    assert_eq!(
+        names.resolve(&value("c")).unwrap_err().help(),
+        Some("did you mean `café`?")
+    );
+    assert!(
+        names
+            .define(&value("d"))
+            .unwrap_err()
+            .message()
+            .contains("control")
+    );
+}
+
+#[test]
+fn size_depth_and_counts_have_limits() {
+    assert!(
+        file(&"#".repeat(8 << 20))
+            .unwrap_err()
+            .message()
+            .contains("8 MiB")
+    );
+    for depth in [17, 100_000] {
+        assert!(file(&format!("a = {}{}", "[".repeat(depth), "]".repeat(depth))).is_err());
+        assert!(file(&format!("{}a = 1", "a.".repeat(depth))).is_err());
+    }
+    let error = file("[[node]]\n[[node]]\n[[node]]")
+        .unwrap()
+        .root()
+        .tables("node", 2)
+        .unwrap_err();
+    assert_eq!(error.line(), Some(4));
+}
