@@ -1,0 +1,98 @@
+//! Making sense of captured packets.
+
+use serde::Serialize;
+
+use crate::Time;
+use crate::report::{Details, nanos};
+use crate::trace::Packet;
+
+/// Follows a bus through its packets. Its memory does not grow with their number.
+pub trait Analyser {
+    /// Takes the next packet, whatever it holds, and passes on what can now be said.
+    fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding));
+
+    /// Passes on what is still open at the end of the capture.
+    fn finish(&mut self, _findings: &mut dyn FnMut(Finding)) {}
+}
+
+/// One line of an analysis.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// When, in the capture's time.
+    #[serde(rename = "at_ns", serialize_with = "nanos")]
+    pub at: Time,
+    /// What it is about.
+    pub kind: FindingKind,
+    /// The channel, if it is about one.
+    pub channel: Option<usize>,
+    /// The node that sent, or should have.
+    pub node: Option<String>,
+    /// A few words for people.
+    pub detail: String,
+    /// Values for programs, such as `messages`.
+    #[serde(flatten)]
+    pub details: Details,
+}
+
+impl Finding {
+    pub(crate) fn new(at: Time, kind: FindingKind, detail: impl Into<String>) -> Self {
+        Self {
+            at,
+            kind,
+            channel: None,
+            node: None,
+            detail: detail.into(),
+            details: Details::new(),
+        }
+    }
+}
+
+/// What a finding is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// A good frame.
+    Frame,
+    /// A frame that cannot be checked yet.
+    Unchecked,
+    /// An expected frame did not come.
+    Missing,
+    /// A frame came outside its window, early or late.
+    Late,
+    /// A frame failed a check.
+    Bad,
+    /// The members have changed.
+    Membership,
+    /// The mode has changed.
+    Mode,
+    /// The analyser has found or lost the schedule, or a connection has opened or closed.
+    State,
+}
+
+impl FindingKind {
+    /// The kind's name in JSON.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Frame => "frame",
+            Self::Unchecked => "unchecked",
+            Self::Missing => "missing",
+            Self::Late => "late",
+            Self::Bad => "bad",
+            Self::Membership => "membership",
+            Self::Mode => "mode",
+            Self::State => "state",
+        }
+    }
+
+    /// Whether something was wrong on the bus.
+    pub const fn is_problem(self) -> bool {
+        matches!(self, Self::Missing | Self::Late | Self::Bad)
+    }
+}
+
+impl Serialize for FindingKind {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
+}

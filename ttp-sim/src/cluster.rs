@@ -1,0 +1,79 @@
+//! What the tools need of a protocol.
+
+use ttp_medl::output::OutputFile;
+
+use crate::analysis::Analyser;
+use crate::plan::Plan;
+use crate::report::{Details, Report};
+use crate::station::Station;
+use crate::trace::{Packet, Trace};
+use crate::world::World;
+use crate::{Names, Protocol};
+
+/// The simulator's source of chance. Its sequence is the same on every machine.
+pub type Random = rand_pcg::Pcg64Mcg;
+
+/// How bad a drawn world may be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Severity {
+    /// Within the protocol's fault hypothesis: any violation is a defect.
+    #[default]
+    Hypothesis,
+    /// Beyond it: violations show where the protocol gives way.
+    Beyond,
+}
+
+/// A compiled cluster of any protocol. [`load`](crate::load) makes one.
+pub trait Cluster: Send + Sync {
+    /// Its protocol.
+    fn protocol(&self) -> Protocol;
+
+    /// Its name.
+    fn name(&self) -> &str;
+
+    /// Its nodes, whose numbers a [`World`] uses.
+    fn nodes(&self) -> &Names;
+
+    /// How many channels or buses it has.
+    fn channels(&self) -> usize;
+
+    /// The world that its file describes.
+    fn world(&self) -> &World;
+
+    /// Its schedule and key figures.
+    fn plan(&self) -> Plan;
+
+    /// Its nodes' images and Rust source. Empty if the protocol has no schedule.
+    fn outputs(&self) -> Vec<OutputFile>;
+
+    /// Simulates it in `world` with the built-in hosts.
+    ///
+    /// # Panics
+    ///
+    /// If `world` has another number of nodes, or a fault or command of a node that is not there.
+    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report;
+
+    /// The story of a run in a few lines, each with its true time. The tools add the verdict, the
+    /// skew and the messages' counts.
+    fn account(&self, report: &Report) -> Vec<(crate::Time, String)>;
+
+    /// Draws drifts, power-on times, lateness and faults, followed by enough calm to recover.
+    /// The world stays within `severity` when any fault or command is taken out of it, so that a
+    /// failure can be shrunk. The caller sets the seed.
+    fn draw(&self, severity: Severity, random: &mut Random) -> World;
+
+    /// A packet's fields, from its bytes alone. Keys are the Wireshark dissector's field names,
+    /// and values are integers, or strings of hex digits for bytes.
+    fn fields(&self, packet: &Packet<'_>) -> Details;
+
+    /// An analyser for a capture of this cluster.
+    fn analyser(&self) -> Box<dyn Analyser + '_>;
+
+    /// The node with that number, to run live. `seed` must differ from start to start.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such node.
+    fn station(&self, node: usize, seed: u64) -> Box<dyn Station + '_>;
+}

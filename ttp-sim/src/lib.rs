@@ -1,0 +1,40 @@
+//! A deterministic discrete-event simulator for the `ttp` family.
+
+#![forbid(unsafe_code)]
+
+mod agenda;
+pub mod analysis;
+mod cluster;
+mod oscillator;
+pub mod plan;
+mod recorder;
+pub mod report;
+pub mod station;
+pub mod trace;
+pub mod world;
+
+use agenda::Agenda;
+pub use cluster::{Cluster, Random, Severity};
+use oscillator::Oscillator;
+use recorder::Recorder;
+pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Time};
+
+/// Compiles the cluster in `file`, whatever its protocol.
+///
+/// # Errors
+///
+/// If the file is wrong or its design cannot work.
+pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
+    match file.protocol() {
+        // One arm a protocol.
+        other => Err(Diagnostic::new(format!("cannot simulate {other}"))),
+    }
+}
+
+/// The text of a random cluster file of a design that works, for campaigns over varied clusters.
+pub fn random_cluster(protocol: Protocol, random: &mut Random) -> Option<String> {
+    match protocol {
+        // One arm a protocol.
+        _ => None,
+    }
+}

@@ -1,0 +1,131 @@
+//! One node of a cluster, for a driver that has a real clock and a datagram medium.
+//!
+//! A station follows the same convention as the machines inside it. Its times count from its own
+//! start; the driver may let them run slower than real time.
+
+use crate::Time;
+use crate::report::{Change, Details};
+
+/// A node's machines and host interface, with names in place of handles.
+pub trait Station {
+    /// Takes one input, and adds what is to be done to `outputs`. The first call is a
+    /// [`Input::Timer`], which starts the node.
+    fn handle(&mut self, now: Time, input: Input<'_>, outputs: &mut Vec<Output>);
+
+    /// Takes a command from the host: a JSON object such as `{"message": "speed", "data": "01f4"}`
+    /// or `{"mode": "driving"}`. Each protocol's guide lists them.
+    ///
+    /// # Errors
+    ///
+    /// What is wrong with the command, which then has no effect.
+    fn command(
+        &mut self,
+        now: Time,
+        command: &Details,
+        outputs: &mut Vec<Output>,
+    ) -> Result<(), String>;
+
+    /// When the station wants [`Input::Timer`].
+    fn deadline(&self) -> Option<Time>;
+}
+
+/// What can happen to a station.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Input<'a> {
+    /// The deadline has come.
+    Timer,
+    /// Another node's datagram, which may hold anything.
+    Datagram {
+        /// When it arrived.
+        at: Time,
+        /// The channel that it claims.
+        channel: usize,
+        /// A packet in the protocol's capture layout.
+        bytes: &'a [u8],
+    },
+    /// One of the station's own datagrams has gone out.
+    Sent {
+        /// When.
+        at: Time,
+        /// Its channel.
+        channel: usize,
+        /// Its bytes.
+        bytes: &'a [u8],
+    },
+    /// One of the station's own datagrams missed its window, and was not sent.
+    Missed {
+        /// Its channel.
+        channel: usize,
+    },
+}
+
+/// What a station asks of its driver.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Output {
+    /// Send a packet to every other node.
+    #[non_exhaustive]
+    Send {
+        /// When.
+        at: Time,
+        /// Past this time, stay silent.
+        latest: Time,
+        /// The channel.
+        channel: usize,
+        /// A packet in the protocol's capture layout.
+        bytes: Vec<u8>,
+    },
+    /// Hand a message to the host.
+    #[non_exhaustive]
+    Deliver {
+        /// Its name.
+        message: String,
+        /// Its bytes.
+        data: Vec<u8>,
+        /// The protocol's own values, such as its age or its reading.
+        details: Details,
+    },
+    /// Tell the host of a change.
+    Change(Change),
+}
+
+/// The message name and bytes of a command `{"message": NAME, "data": HEX}`.
+pub(crate) fn message_command(command: &Details) -> Result<(&str, Vec<u8>), String> {
+    if let Some(key) = command
+        .keys()
+        .find(|key| !["message", "data"].contains(&key.as_str()))
+    {
+        return Err(format!("unknown key `{key}`"));
+    }
+    let text = |key| {
+        command
+            .get(key)
+            .and_then(|value| value.as_str())
+            .ok_or(format!("`{key}` must be a string"))
+    };
+    Ok((text("message")?, parse_hex(text("data")?)?))
+}
+
+/// Bytes from hex digits, which may be grouped by spaces, colons, commas or `0x`.
+///
+/// # Errors
+///
+/// If a group has another character or an odd number of digits.
+pub fn parse_hex(text: &str) -> Result<Vec<u8>, String> {
+    let mut bytes = Vec::new();
+    for group in text.split(|c: char| c.is_whitespace() || ":,-_".contains(c)) {
+        let digits = group
+            .strip_prefix("0x")
+            .or(group.strip_prefix("0X"))
+            .unwrap_or(group);
+        if let Some(other) = digits.chars().find(|c| !c.is_ascii_hexdigit()) {
+            return Err(format!("{other:?} is not a hex digit"));
+        }
+        bytes.extend(
+            hex::decode(digits)
+                .map_err(|_| format!("`{group}` has an odd number of hex digits"))?,
+        );
+    }
+    Ok(bytes)
+}
