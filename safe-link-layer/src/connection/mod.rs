@@ -1,0 +1,317 @@
+//! One end of a point-to-point connection (clause 5).
+
+mod screen;
+mod table;
+
+use self::screen::Screen;
+use self::table::Call;
+use crate::command::REQUEST;
+use crate::settings::Resolved;
+use crate::transmission::{Contents, Inline};
+use crate::{
+    Bus, CommandError, ConfigError, Disconnect, Instant, Kind, MAX_TEXT, Machine, Origin, Payload,
+    Route, SafetyLevel, Settings, Step, TickRate, Ticks, Transmission,
+};
+
+/// The states of 5.5.1.5.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub enum State {
+    /// No connection. One may be asked for, by either end.
+    Idle,
+    /// The master has sent its Request.
+    WaitConfirm,
+    /// The slave has sent its Confirm.
+    WaitAuthentication,
+    /// The master has sent its Authentication.
+    WaitAcknowledgement,
+    /// The connection is open.
+    Data,
+    /// It is closed for good, and every event is ignored.
+    Defect,
+}
+
+/// What can happen to a [`Connection`]. A timer that has run out is served before any telegram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The deadline has come.
+    Timer,
+    /// FDL has received a frame from the peer, on this connection's SAP.
+    Received {
+        /// When its last bit arrived.
+        at: Instant,
+        /// On which bus.
+        bus: Bus,
+        /// The telegram.
+        bytes: &'a [u8],
+    },
+}
+
+/// What a [`Connection`] asks of its driver and tells its upper layer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Action<'a> {
+    /// Send this.
+    Transmit(Transmission<'a>),
+    /// The connection is open. See [`Connection::peer_configuration`].
+    Established,
+    /// The next data from the peer.
+    Deliver {
+        /// The command byte, which the upper layer shares.
+        command: u8,
+        /// The bytes between command and CRC.
+        data: &'a [u8],
+    },
+    /// The connection, or the attempt at one, has ended.
+    Closed {
+        /// Which end closed it.
+        origin: Origin,
+        /// Why. Its type is final if this end is now [`State::Defect`].
+        disconnect: Disconnect<'a>,
+    },
+    /// A telegram was dropped, and the state is as it was.
+    Discarded(Discard),
+}
+
+/// Why a telegram was dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Discard {
+    /// The other bus has brought it already.
+    Copy,
+    /// This bus has skipped a telegram, which the other may still bring.
+    Early,
+    /// It belongs to a connection that has just closed.
+    Straggler,
+    /// The state table ignores it in this state.
+    Unexpected,
+    /// Its command is for future use (5.1.1.5.2). It still takes a sequence number.
+    FutureUse,
+    /// It is a first bad telegram, with no connection to close. Its time is noted.
+    Bad,
+}
+
+/// The actions of one call, in order.
+pub type Actions<'a> = heapless::Vec<Action<'a>, 4>;
+
+/// One end of a point-to-point connection. The end that calls [`Connection::connect`] is its
+/// master.
+#[derive(Clone, Debug)]
+pub struct Connection {
+    route: Route,
+    level: SafetyLevel,
+    settings: Resolved,
+    configuration: Inline,
+    state: State,
+    screen: Screen,
+    /// The number of the next telegram to send.
+    sequence: u32,
+    random: u32,
+    next_random: u32,
+    peer_random: u32,
+    peer_configuration: Inline,
+    peer_idle_timeout: Option<Ticks>,
+    /// The acknowledgement timeout during the set-up, and then the idle timeout.
+    timeout: Option<Instant>,
+    /// The end of the idle interval.
+    idle_due: Option<Instant>,
+    last_bad: Option<(Instant, Bus)>,
+}
+
+impl Connection {
+    /// An idle connection that sends on `route`, with a clock of this `rate`.
+    ///
+    /// The first set-up uses `random`, which must differ from one power-on to the next. Later ones
+    /// derive theirs from it, unless [`Connection::set_random`] gives a fresh one.
+    ///
+    /// # Errors
+    ///
+    /// The route or a setting is out of range.
+    pub fn new(
+        route: Route,
+        level: SafetyLevel,
+        settings: &Settings,
+        rate: TickRate,
+        random: u32,
+    ) -> Result<Self, ConfigError> {
+        Ok(Self {
+            route: route.check(false)?,
+            level,
+            settings: settings.resolve(level, rate)?,
+            configuration: Inline::default(),
+            state: State::Idle,
+            screen: Screen::default(),
+            sequence: random,
+            random,
+            next_random: random,
+            peer_random: 0,
+            peer_configuration: Inline::default(),
+            peer_idle_timeout: None,
+            timeout: None,
+            idle_due: None,
+            last_bad: None,
+        })
+    }
+
+    /// Sets the upper layer's configuration data for the Request or Confirm.
+    ///
+    /// # Errors
+    ///
+    /// It is above [`MAX_INLINE`](crate::MAX_INLINE) bytes.
+    pub fn with_configuration(mut self, data: &[u8]) -> Result<Self, ConfigError> {
+        self.configuration = Inline::new(data).ok_or(ConfigError::ConfigurationData)?;
+        Ok(self)
+    }
+
+    /// Gives the random number for the next set-up.
+    pub fn set_random(&mut self, random: u32) {
+        self.next_random = random;
+    }
+
+    fn draw_random(&mut self) {
+        (self.random, self.sequence) = (self.next_random, self.next_random);
+        // A generator of full period: no number comes twice in 2^32 set-ups.
+        self.next_random = self
+            .random
+            .wrapping_mul(0x2C92_77B5)
+            .wrapping_add(0xAC56_4B05);
+    }
+
+    /// The present state.
+    pub const fn state(&self) -> State {
+        self.state
+    }
+
+    /// The route of the telegrams that this end sends.
+    pub const fn route(&self) -> Route {
+        self.route
+    }
+
+    /// The configuration data in the peer's latest Request or Confirm.
+    pub fn peer_configuration(&self) -> &[u8] {
+        self.peer_configuration.as_slice()
+    }
+
+    /// The deadline of the latest step.
+    #[inline]
+    pub fn deadline(&self) -> Option<Instant> {
+        let earlier = |a: Option<Instant>, b: Option<Instant>| a.min(b).or(a).or(b);
+        earlier(
+            earlier(self.timeout, self.idle_due),
+            self.screen.gap_deadline,
+        )
+    }
+
+    #[inline]
+    fn step<'a>(
+        &mut self,
+        now: Instant,
+        work: impl FnOnce(&mut Call<'_, 'a>),
+    ) -> Step<Actions<'a>> {
+        let mut call = Call {
+            link: self,
+            now,
+            actions: Actions::new(),
+        };
+        work(&mut call);
+        Step::new(call.actions, call.link.deadline())
+    }
+
+    /// Takes one event.
+    pub fn handle<'a>(&mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        self.step(now, |call| {
+            call.expire();
+            if let Event::Received { at, bus, bytes } = event {
+                call.receive(at, bus, bytes);
+            }
+        })
+    }
+
+    /// Sends a Connect Request.
+    ///
+    /// # Errors
+    ///
+    /// The state is not Idle.
+    pub fn connect(&mut self, now: Instant) -> Result<Step<Actions<'static>>, CommandError> {
+        if self.state != State::Idle {
+            return Err(CommandError::State(self.state));
+        }
+        Ok(self.step(now, |call| {
+            call.wait(State::WaitConfirm);
+            call.transmit_set_up(REQUEST);
+        }))
+    }
+
+    /// Sends a Data telegram. `command` is the whole byte, with the base of the safety level.
+    ///
+    /// # Errors
+    ///
+    /// The state is not Data or is about to end with the overdue timer event, the command is not
+    /// one for data, or the payload is too long.
+    pub fn send<'a>(
+        &mut self,
+        now: Instant,
+        command: u8,
+        payload: Payload<'a>,
+    ) -> Result<Step<Actions<'a>>, CommandError> {
+        let max = self.level.max_data();
+        if self.state != State::Data {
+            Err(CommandError::State(self.state))
+        } else if Kind::of(command) != Kind::Data
+            || SafetyLevel::of_command(command) != Some(self.level)
+        {
+            Err(CommandError::Command(command))
+        } else if [self.timeout, self.screen.gap_deadline]
+            .into_iter()
+            .flatten()
+            .any(|at| at <= now)
+        {
+            Err(CommandError::TimedOut)
+        } else if payload.len() > max {
+            Err(CommandError::TooLong { max })
+        } else {
+            Ok(self.step(now, |call| call.transmit(Contents::data(command, payload))))
+        }
+    }
+
+    /// Closes the connection, or gives up its set-up.
+    ///
+    /// # Errors
+    ///
+    /// There is nothing to close, or the text is too long.
+    pub fn disconnect<'a>(
+        &mut self,
+        now: Instant,
+        disconnect: Disconnect<'a>,
+    ) -> Result<Step<Actions<'a>>, CommandError> {
+        if matches!(self.state, State::Idle | State::Defect) {
+            Err(CommandError::State(self.state))
+        } else if disconnect.text.len() > MAX_TEXT {
+            Err(CommandError::TooLong { max: MAX_TEXT })
+        } else {
+            Ok(self.step(now, |call| call.close(disconnect)))
+        }
+    }
+}
+
+impl Machine for Connection {
+    type Event<'a> = Event<'a>;
+    type Actions<'a> = Actions<'a>;
+
+    fn timer<'a>() -> Event<'a> {
+        Event::Timer
+    }
+
+    fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        Self::handle(self, now, event)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        Self::deadline(self)
+    }
+}

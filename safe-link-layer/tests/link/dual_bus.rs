@@ -1,0 +1,129 @@
+//! Clause 9.
+
+use safe_link_layer::Bus::{A, B};
+use safe_link_layer::*;
+
+use crate::peer::*;
+
+fn idle() -> Bench {
+    Bench::new(SafetyLevel::Sl2, Settings::new().dual_bus(true))
+}
+
+/// An open connection whose set-up came over both buses, and the peer's next three telegrams.
+fn open() -> (Bench, [Vec<u8>; 3]) {
+    let mut bench = idle();
+    let set_up = [
+        bench.make_set_up(0, PEER_RANDOM),
+        bench.make(3, &bench.answer()),
+    ];
+    for bus in [A, B] {
+        for bytes in &set_up {
+            assert_eq!(
+                bench.on(bus, bytes).discarded,
+                (bus == B).then_some(Discard::Copy)
+            );
+        }
+    }
+    let data = [0, 1, 2].map(|n| bench.make(9, &[n]));
+    (bench, data)
+}
+
+/// What is delivered, and why the connection closes if it does.
+fn play(arrivals: &[(Bus, usize)]) -> (Vec<u8>, Option<u8>) {
+    let (mut bench, data) = open();
+    let mut seen: Vec<_> = arrivals
+        .iter()
+        .map(|&(bus, n)| bench.on(bus, &data[n]))
+        .collect();
+    seen.push(bench.after_us(250_000));
+    (
+        seen.iter()
+            .flat_map(|seen| seen.delivered.concat())
+            .collect(),
+        seen.iter().find_map(Seen::reason),
+    )
+}
+
+#[test]
+fn a_telegram_goes_out_on_both_buses() {
+    let step = idle()
+        .link
+        .machine()
+        .clone()
+        .connect(Instant::ZERO)
+        .unwrap();
+    let Action::Transmit(request) = step.actions[0] else {
+        panic!()
+    };
+    assert_eq!(request.copies().collect::<Vec<_>>(), [A, B]);
+    assert_eq!(
+        (request.service(), request.to_bytes()[11]),
+        (Service::Sda, 1)
+    );
+}
+
+#[test]
+fn one_copy_is_passed_up_however_the_buses_interleave() {
+    for pattern in (0_u8..64).filter(|pattern| pattern.count_ones() == 3) {
+        let mut next = [0, 0];
+        let arrivals = [0, 1, 2, 3, 4, 5].map(|n| {
+            let bus = usize::from(pattern >> n & 1);
+            next[bus] += 1;
+            ([A, B][bus], next[bus] - 1)
+        });
+        assert_eq!(play(&arrivals), (vec![0, 1, 2], None));
+    }
+}
+
+#[test]
+fn the_other_bus_makes_up_for_a_loss() {
+    assert_eq!(
+        play(&[(A, 1), (A, 2), (B, 0), (B, 1), (B, 2)]),
+        (vec![0, 1, 2], None)
+    );
+    assert_eq!(play(&[(B, 0), (B, 1), (B, 2)]), (vec![0, 1, 2], None));
+}
+
+#[test]
+fn a_loss_on_both_buses_or_a_repeat_on_one_is_bad() {
+    assert_eq!(play(&[(A, 1), (B, 1)]), (vec![], Some(0x06)));
+    assert_eq!(play(&[(A, 0), (A, 2)]), (vec![0], Some(0x06)));
+    assert_eq!(play(&[(A, 1), (B, 0)]), (vec![0], Some(0x06)));
+    assert_eq!(play(&[(A, 0), (A, 0)]), (vec![0], Some(0x06)));
+}
+
+#[test]
+fn two_copies_of_a_bad_telegram_count_once() {
+    for mut bench in [idle(), open().0] {
+        let bad = bench.make_bad();
+        bench.on(A, &bad);
+        bench.on(B, &bad);
+        assert_eq!(bench.state(), State::Idle);
+        bench.on(A, &bad);
+        assert_eq!(bench.state(), State::Defect);
+    }
+}
+
+#[test]
+fn the_copy_of_a_refused_request_opens_nothing() {
+    let (mut bench, _) = open();
+    let request = bench.make_set_up(0, 1234);
+    assert_eq!(bench.on(A, &request).reason(), Some(0x04));
+    assert_eq!(bench.on(B, &request).discarded, Some(Discard::Straggler));
+}
+
+#[test]
+fn the_slower_bus_may_still_carry_the_last_connection() {
+    let (mut bench, data) = open();
+    let all = [
+        data.to_vec(),
+        vec![bench.make(5, &[1, 0]), bench.make_set_up(0, 1234)],
+    ]
+    .concat();
+    for bus in [A, B] {
+        for bytes in &all {
+            bench.on(bus, bytes);
+        }
+    }
+    assert_eq!(bench.state(), State::WaitAuthentication);
+}

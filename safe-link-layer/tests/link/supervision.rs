@@ -1,0 +1,205 @@
+//! Timers, sequence numbers and stragglers on a single bus.
+
+use std::time::Duration;
+
+use safe_link_layer::SafetyLevel::{Sl0, Sl2, Sl4};
+use safe_link_layer::*;
+
+use crate::peer::*;
+
+fn open(level: SafetyLevel) -> Bench {
+    Bench::new(level, Settings::new()).reach(State::Data)
+}
+
+#[test]
+fn the_peers_timeout_supervises_and_data_or_idle_restart_it() {
+    let mut bench = open(Sl4);
+    for offset in [6, 9, 6, 9] {
+        assert_eq!(bench.after_us(1_999_999).closed, None);
+        bench.next(offset, b"");
+    }
+    bench.after_us(1_999_999);
+    bench.next(0x0E, b"restarts nothing");
+    assert_eq!(bench.after_us(1).reason(), Some(0x05));
+}
+
+#[test]
+fn data_counts_as_idle() {
+    let mut bench = open(Sl4);
+    assert!(bench.after_us(499_999).sent.is_empty());
+    bench.send(b"x");
+    assert!(bench.after_us(499_999).sent.is_empty());
+    assert_eq!(
+        bench.after_us(1).sent,
+        [encode(Sl4, [1, 8], OWN_RANDOM + 3, 6, b"")]
+    );
+}
+
+#[test]
+fn an_idle_timeout_of_zero_switches_supervision_off() {
+    let mut bench = Bench::new(Sl0, Settings::new().idle_timeout(Duration::ZERO));
+    bench.sequence = 9;
+    assert!(bench.next(0, &[9, 0, 0, 0, 0, 0, 3, 0, 0, 0]).established);
+    assert_eq!(bench.link.machine().deadline(), None);
+}
+
+#[test]
+fn the_acknowledgement_timeout_starts_again_with_the_authentication() {
+    let mut bench = Bench::new(Sl2, Settings::new()).reach(State::WaitConfirm);
+    assert_eq!(bench.after_us(4_999_999).closed, None);
+    bench.set_up(2, PEER_RANDOM);
+    assert_eq!(bench.after_us(4_999_999).closed, None);
+    assert_eq!(bench.after_us(1).reason(), Some(0x02));
+}
+
+#[test]
+fn the_period_for_a_second_bad_telegram_ends_where_the_standard_says() {
+    for (level, period) in [(Sl4, 135), (Sl2, 5_750_000)] {
+        for (gap, state) in [(period, State::Defect), (period + 1, State::Idle)] {
+            let mut bench = Bench::new(level, Settings::new());
+            bench.bad();
+            bench.after_us(gap);
+            bench.bad();
+            assert_eq!(bench.state(), state);
+        }
+    }
+}
+
+#[test]
+fn a_lost_repeated_or_misaddressed_telegram_is_bad() {
+    for level in [Sl2, Sl4] {
+        let due = open(level).sequence;
+        let wrong = [
+            encode(level, [8, 1], due.wrapping_add(1), 9, b"x"),
+            encode(level, [8, 1], due.wrapping_sub(1), 9, b"x"),
+            encode(level, [8, 1], due.wrapping_add(256), 9, b"x"),
+            encode(level, [8, 2], due, 9, b"x"),
+            encode(level, [1, 8], due, 9, b"x"),
+            vec![due as u8],
+        ];
+        for bytes in wrong {
+            let seen = open(level).on(Bus::A, &bytes);
+            assert_eq!((seen.reason(), seen.delivered.len()), (Some(0x06), 0));
+        }
+    }
+}
+
+#[test]
+fn the_level_never_follows_from_the_checksum() {
+    // SL2's polynomial divides SL4's, so this passes an SL2 check.
+    let mut bench = open(Sl2);
+    let seen = bench.on(Bus::A, &encode(Sl4, [8, 1], bench.sequence, 9, b"x"));
+    assert_eq!((seen.reason(), seen.delivered.len()), (Some(0x1F), 0));
+}
+
+#[test]
+fn a_future_use_telegram_takes_a_sequence_number() {
+    let mut bench = open(Sl4);
+    for offset in 0x0E..=0x1F {
+        assert_eq!(bench.next(offset, b"?").discarded, Some(Discard::FutureUse));
+    }
+    for offset in 0x20..=0x3F {
+        assert_eq!(bench.next(offset, b"x").delivered, [b"x"]);
+    }
+}
+
+#[test]
+fn stragglers_of_a_closed_connection_are_not_bad_telegrams() {
+    let mut bench = open(Sl2);
+    bench.make(9, b"lost");
+    assert_eq!(bench.next(9, b"x").reason(), Some(0x06));
+    for pause in [0, 0, 1_000_000, 0] {
+        bench.after_us(pause);
+        assert!(bench.next(9, b"x").discarded.is_some());
+    }
+    assert_eq!(bench.state(), State::Idle);
+}
+
+#[test]
+fn a_crossing_disconnect_does_not_end_the_next_attempt() {
+    let mut bench = open(Sl4);
+    bench.disconnect(DisconnectType::NonFinal);
+    bench.connect();
+    assert_eq!(bench.next(5, &[1, 0]).discarded, Some(Discard::Straggler));
+    assert_eq!(bench.state(), State::WaitConfirm);
+}
+
+#[test]
+fn each_set_up_has_a_new_random_number() {
+    let mut bench = Bench::new(Sl4, Settings::new());
+    let mut attempt = |random: Option<u32>| {
+        bench
+            .link
+            .command(|link| random.map(|random| link.set_random(random)));
+        let request = bench.connect().sent.remove(0);
+        bench.disconnect(DisconnectType::NonFinal);
+        u32::from_le_bytes(request[2..6].try_into().unwrap())
+    };
+    let numbers: std::collections::BTreeSet<_> = (0..100).map(|_| attempt(None)).collect();
+    assert_eq!(numbers.len(), 100);
+    assert_eq!(attempt(Some(42)), 42);
+}
+
+#[test]
+fn a_request_that_cannot_be_served_is_refused() {
+    let odd_timeout = vec![9, 0, 0, 0, 150, 0, 3, 0, 0, 0];
+    let three_buses = vec![9, 0, 0, 0, 100, 0, 3, 0, 0, 2];
+    for body in [
+        odd_timeout,
+        three_buses,
+        [set_up_body(9, false), vec![0; 13]].concat(),
+    ] {
+        let mut bench = Bench::new(Sl4, Settings::new());
+        bench.sequence = 9;
+        assert_eq!(bench.next(0, &body).reason(), Some(0x02));
+        assert_eq!(bench.state(), State::Idle);
+    }
+}
+
+#[test]
+fn settings_and_routes_out_of_range_are_refused() {
+    let ms = Duration::from_millis;
+    let error =
+        |route, settings| Connection::new(route, Sl4, &settings, TickRate::MILLISECONDS, 0).err();
+    let (route, settings) = (Route::new(1, 2, 3), Settings::new());
+    assert_eq!(error(route, settings.idle_timeout(ms(65_500))), None);
+    for timeout in [ms(50), ms(150), ms(65_600), Duration::from_micros(100_001)] {
+        assert_eq!(
+            error(route, settings.idle_timeout(timeout)),
+            Some(ConfigError::IdleTimeout)
+        );
+    }
+    assert_eq!(
+        error(route, settings.idle_interval(ms(1000))),
+        Some(ConfigError::IdleInterval)
+    );
+    assert_eq!(
+        error(route, settings.acknowledgement_timeout(ms(0))),
+        Some(ConfigError::AcknowledgementTimeout)
+    );
+    assert_eq!(
+        error(route, settings.straggler_time(ms(0))),
+        Some(ConfigError::StragglerTime)
+    );
+    assert_eq!(
+        error(Route::new(1, 127, 3), settings),
+        Some(ConfigError::Address(127))
+    );
+    assert_eq!(
+        error(Route::new(1, 1, 3), settings),
+        Some(ConfigError::OwnAddress(1))
+    );
+    assert_eq!(
+        error(route.with_dsap(64), settings),
+        Some(ConfigError::Sap(64))
+    );
+}
+
+#[test]
+fn nothing_is_sent_on_a_connection_whose_timeout_is_overdue() {
+    let mut link = open(Sl4).link.machine().clone();
+    let error = link
+        .send(Instant::from_ticks(2_000_000), 0x89, Payload::new(b"x"))
+        .err();
+    assert_eq!(error, Some(CommandError::TimedOut));
+}
