@@ -1,0 +1,436 @@
+//! This layer on the Safe Link Layer, as one machine whose lower edge is FDL's SDA and SDN.
+//!
+//! # Example
+//!
+//! An STM connects to the on-board unit and sends its status. The bus here takes no time.
+//!
+//! ```
+//! use safe_time_layer::stack::{Action, Actions, Event, Port, Stack, Station};
+//! use safe_time_layer::{ChannelId, ChannelState, Config, Instant, SafetyLevel, Step, TickRate};
+//! use std::collections::VecDeque;
+//!
+//! let (rate, level) = (TickRate::MILLISECONDS, SafetyLevel::Sl4);
+//! let mut nodes = [
+//!     Stack::new(&Config::reference_clock(rate), Station::new(2, 0x5EED), [Port::slave(79, 0x21, level)])?,
+//!     Stack::new(&Config::local_clock(rate, 2), Station::new(79, 0xFACE), [Port::master(2, 0x21, level)])?,
+//! ];
+//!
+//! let (mut wire, mut delivered) = (VecDeque::new(), Vec::new());
+//! let mut carry_out = |step: Step<Actions<'_>>, wire: &mut VecDeque<_>| {
+//!     for action in step.actions {
+//!         match action {
+//!             Action::Transmit { telegram, token } => {
+//!                 for bus in telegram.copies() {
+//!                     wire.push_back((bus, telegram.route(), telegram.to_bytes(), token));
+//!                 }
+//!             }
+//!             Action::Deliver(delivery) => delivered.push(delivery.data.to_vec()),
+//!             _ => {}
+//!         }
+//!     }
+//! };
+//!
+//! let control = ChannelId(0);
+//! for now in (0..=8_200).step_by(100).map(Instant::from_ticks) {
+//!     for node in &mut nodes {
+//!         carry_out(node.handle(now, Event::Timer), &mut wire);
+//!     }
+//!     let stm = &mut nodes[1];
+//!     match stm.status(control).unwrap().state {
+//!         ChannelState::Closed if stm.time(now).is_some() => carry_out(stm.connect(now, control)?, &mut wire),
+//!         ChannelState::Running => carry_out(stm.send(now, control, b"status")?, &mut wire),
+//!         _ => {}
+//!     }
+//!     while let Some((bus, route, bytes, token)) = wire.pop_front() {
+//!         if let Some(token) = token {
+//!             carry_out(nodes[0].handle(now, Event::Sent { token, at: now }), &mut wire);
+//!         }
+//!         for node in &mut nodes {
+//!             carry_out(node.handle(now, Event::Received { at: now, bus, route, bytes: &bytes }), &mut wire);
+//!         }
+//!     }
+//! }
+//! assert_eq!(delivered, [b"status"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod port;
+
+use core::fmt;
+
+pub use port::Port;
+pub use safe_link_layer as link;
+pub use safe_link_layer::{Bus, Route, Service, Settings, Transmission};
+use safe_link_layer::{MulticastReceiver, MulticastSender, Payload};
+
+use crate::config::Function;
+use crate::layer::{Layer, Outputs, Slot, slot};
+use crate::{
+    ChannelId, ClockState, CommandError, Config, ConfigError, Delivery, DisconnectType, Instant,
+    LostSync, Machine, Report, SafetyLevel, Status, Step, SyncMessage, TimeStamp,
+};
+
+/// The SAP of the Sync and Reference Time messages (SUBSET-035).
+pub const REFERENCE_TIME_SAP: u8 = 0x20;
+
+/// A node's place on the bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[must_use]
+pub struct Station {
+    address: u8,
+    seed: u32,
+    dual_bus: bool,
+    level: SafetyLevel,
+}
+
+impl Station {
+    /// The station at this FDL address, on a single bus.
+    ///
+    /// The link layer's random numbers derive from `seed`. It must differ from one power-on to the
+    /// next, or telegrams of an earlier life could pass for new.
+    pub const fn new(address: u8, seed: u32) -> Self {
+        Self {
+            address,
+            seed,
+            dual_bus: false,
+            level: SafetyLevel::Sl4,
+        }
+    }
+
+    /// Whether it is on both buses.
+    pub const fn dual_bus(self, dual_bus: bool) -> Self {
+        Self { dual_bus, ..self }
+    }
+
+    /// The level whose polynomial checks received multicasts. Default SL4.
+    pub const fn multicast_level(self, level: SafetyLevel) -> Self {
+        Self { level, ..self }
+    }
+
+    fn random_for(&self, channel: ChannelId) -> u32 {
+        // An odd factor keeps the ports' numbers apart, and those of stations with the same seed.
+        let salt = u32::from(channel.0) << 8 | u32::from(self.address);
+        self.seed.wrapping_add(salt.wrapping_mul(0x9E37_79B1))
+    }
+}
+
+/// Stands for a telegram whose send time the stack needs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+pub struct SendToken(u32);
+
+/// What can happen to a [`Stack`]. Timers that have run out are served first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The deadline has come.
+    Timer,
+    /// FDL has received a frame. One that no port listens for is ignored.
+    Received {
+        /// When its last bit arrived.
+        at: Instant,
+        /// On which bus.
+        bus: Bus,
+        /// Its addresses and SAPs.
+        route: Route,
+        /// The telegram.
+        bytes: &'a [u8],
+    },
+    /// A copy of a telegram with a token has been sent. Only the first report counts.
+    Sent {
+        /// The token.
+        token: SendToken,
+        /// When its last bit was on the bus.
+        at: Instant,
+    },
+    /// The host has found the node faulty. It isolates itself (7.3.1.7.2.3).
+    Failure,
+}
+
+/// What a [`Stack`] asks of FDL and tells its application.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Action<'a> {
+    /// Send each copy of a telegram. On each bus, keep the order of the actions.
+    Transmit {
+        /// The telegram.
+        telegram: Transmission<'a>,
+        /// If there is one, answer with [`Event::Sent`].
+        token: Option<SendToken>,
+    },
+    /// Data for the application.
+    Deliver(Delivery<'a>),
+    /// News for the application.
+    Report(Report),
+}
+
+impl From<Report> for Action<'_> {
+    fn from(report: Report) -> Self {
+        Self::Report(report)
+    }
+}
+
+/// The actions of one call, in order.
+pub struct Actions<'a>(Outputs<'a, Port>);
+
+impl<'a> Iterator for Actions<'a> {
+    type Item = Action<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Action<'a>> {
+        self.0.next()
+    }
+}
+
+impl fmt::Debug for Actions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Actions").finish_non_exhaustive()
+    }
+}
+
+/// The multicast that carries the Reference Time.
+#[derive(Clone, Debug)]
+enum TimeLink {
+    Sender(MulticastSender),
+    Receiver(MulticastReceiver),
+}
+
+/// Both layers of one node, with its ports in storage `S`: an array, a slice or a vector.
+///
+/// Its services are those of [`Node`](crate::Node).
+#[derive(Clone, Debug)]
+pub struct Stack<S> {
+    layer: Layer,
+    time_link: TimeLink,
+    ports: S,
+}
+
+impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
+    /// A node that has just been powered on. If it has something to send at once, its deadline has
+    /// already come.
+    ///
+    /// # Errors
+    ///
+    /// What is wrong with the configuration, the station or a port.
+    pub fn new(config: &Config, station: Station, mut ports: S) -> Result<Self, ConfigError> {
+        let layer = Layer::new(config, ports.as_mut())?;
+        let sender = MulticastSender::new(station.address, REFERENCE_TIME_SAP, station.dual_bus);
+        let time_link = sender.and_then(|sender| match config.function {
+            Function::ReferenceClock(_) => Ok(TimeLink::Sender(sender)),
+            Function::LocalClock(reference) if reference == station.address => {
+                Err(link::ConfigError::OwnAddress(reference))
+            }
+            Function::LocalClock(reference) => {
+                MulticastReceiver::new(reference, REFERENCE_TIME_SAP, station.level.into())
+                    .map(TimeLink::Receiver)
+            }
+        });
+        let time_link = time_link.map_err(ConfigError::Link)?;
+        for port in ports.as_mut() {
+            port.attach(config, &station).map_err(ConfigError::Link)?;
+        }
+        for (position, port) in ports.as_ref().iter().enumerate() {
+            let route = port.inbound;
+            if (route.is_multicast() && route.dsap == REFERENCE_TIME_SAP)
+                || ports
+                    .as_ref()
+                    .iter()
+                    .take(position)
+                    .any(|earlier| earlier.inbound == route)
+            {
+                return Err(ConfigError::NotUnique(port.channel().id()));
+            }
+        }
+        Ok(Self {
+            layer,
+            time_link,
+            ports,
+        })
+    }
+
+    /// Takes one event.
+    pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        let (layer, ports) = (&mut self.layer, self.ports.as_mut());
+        layer.begin_event(now, ports);
+        let mut delivery = None;
+        match event {
+            Event::Timer => {}
+            Event::Received {
+                at,
+                bus,
+                route,
+                bytes,
+            } => {
+                if let TimeLink::Receiver(receiver) = &mut self.time_link
+                    && receiver.route() == route
+                {
+                    if let Ok(sync) = receiver.receive(bytes) {
+                        layer.with_clock(now, ports, |clock| {
+                            clock.sync_received(now, at, route.sender, sync.command, sync.data);
+                        });
+                    }
+                } else if let Some(id) = ports
+                    .iter()
+                    .find(|port| port.inbound == route)
+                    .map(|port| port.channel().id())
+                    && let Some(port) = layer.touch(ports, id)
+                {
+                    delivery = port.receive(&layer.context(now), at, bus, bytes);
+                }
+            }
+            Event::Sent { token, at } => layer.clock.sync_sent(now, token.0, at),
+            Event::Failure => layer.with_clock(now, ports, |clock| clock.fail(LostSync::Failure)),
+        }
+        self.finish(None, delivery)
+    }
+
+    #[inline]
+    fn finish<'a>(
+        &'a mut self,
+        first: Option<Transmission<'a>>,
+        last: Option<Delivery<'a>>,
+    ) -> Step<Actions<'a>> {
+        let sync = match (&mut self.time_link, self.layer.clock.outbox.sync) {
+            // Both layers count from 0 and stop at the same number, so the link never refuses.
+            (TimeLink::Sender(sender), Some(sync)) => Payload::with_trailer(&[], &sync.to_bytes())
+                .and_then(|payload| sender.send(SyncMessage::COMMAND, payload).ok())
+                .map(|telegram| Action::Transmit {
+                    telegram,
+                    token: Some(SendToken(sync.number)),
+                }),
+            _ => None,
+        };
+        let mut step = self.layer.finish(self.ports.as_ref());
+        step.actions.first = first.map(|telegram| Action::Transmit {
+            telegram,
+            token: None,
+        });
+        step.actions.sync = sync;
+        step.actions.last = last.map(Action::Deliver);
+        Step::new(Actions(step.actions), step.deadline)
+    }
+
+    /// Starts a command. An error leaves nothing changed but the last call's actions cleared.
+    fn begin(&mut self, channel: ChannelId) -> Result<(&Layer, &mut Port), CommandError> {
+        self.layer.begin(self.ports.as_mut());
+        let port = self.layer.touch(self.ports.as_mut(), channel);
+        Ok((
+            &self.layer,
+            port.ok_or(CommandError::NoSuchChannel(channel))?,
+        ))
+    }
+
+    /// Ends a command with the timers.
+    fn end<'a>(&'a mut self, now: Instant, first: Option<Transmission<'a>>) -> Step<Actions<'a>> {
+        self.layer.expire(now, self.ports.as_mut());
+        self.finish(first, None)
+    }
+
+    /// See [`Node::connect`](crate::Node::connect).
+    ///
+    /// # Errors
+    ///
+    /// The port is a slave or is not closed, or the clock is not synchronised.
+    pub fn connect(
+        &mut self,
+        now: Instant,
+        channel: ChannelId,
+    ) -> Result<Step<Actions<'_>>, CommandError> {
+        let (layer, port) = self.begin(channel)?;
+        let cx = layer.context(now);
+        port.channel().may_connect(&cx)?;
+        port.may_connect()?;
+        port.channel_mut().connect(&cx);
+        port.flush(now);
+        Ok(self.end(now, None))
+    }
+
+    /// See [`Node::send`](crate::Node::send).
+    ///
+    /// # Errors
+    ///
+    /// The port is not running or is a multicast receiver, or the data does not fit a telegram: at
+    /// most 232 bytes at SL4, 234 at SL2, 238 at SL0 and 226 in a multicast.
+    pub fn send<'a>(
+        &'a mut self,
+        now: Instant,
+        channel: ChannelId,
+        data: &'a [u8],
+    ) -> Result<Step<Actions<'a>>, CommandError> {
+        let (layer, port) = self.begin(channel)?;
+        let request = port.channel().send(&layer.context(now), data)?;
+        let telegram = port.pass_down(now, request).map_err(|error| match error {
+            link::CommandError::TooLong { max } => CommandError::TooLong {
+                max: max.saturating_sub(size_of::<TimeStamp>()),
+            },
+            other => CommandError::Link(other),
+        })?;
+        Ok(self.end(now, telegram))
+    }
+
+    /// See [`Node::disconnect`](crate::Node::disconnect).
+    ///
+    /// # Errors
+    ///
+    /// The port is closed already, or the text is too long.
+    pub fn disconnect<'a>(
+        &'a mut self,
+        now: Instant,
+        channel: ChannelId,
+        kind: DisconnectType,
+        text: &'a [u8],
+    ) -> Result<Step<Actions<'a>>, CommandError> {
+        let (_, port) = self.begin(channel)?;
+        port.channel().may_disconnect(text)?;
+        let request = port.channel_mut().disconnect(kind, text);
+        // An open channel has an open link, which takes any text that the channel does.
+        let telegram = request.and_then(|request| port.pass_down(now, request).ok().flatten());
+        Ok(self.end(now, telegram))
+    }
+
+    /// How a port stands, if the stack has it.
+    pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
+        Some(slot(self.ports.as_ref(), channel).ok()?.channel().status())
+    }
+
+    /// The Local_Reference_Time at `now`, unless the clock is unsynchronised or isolated (7.4.1.1).
+    pub fn time(&self, now: Instant) -> Option<TimeStamp> {
+        self.layer.clock.time(now)
+    }
+
+    /// The state of the clock.
+    pub fn clock_state(&self) -> ClockState {
+        self.layer.clock.state()
+    }
+
+    /// The deadline of the latest step.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.layer.deadline
+    }
+}
+
+impl<S: AsRef<[Port]> + AsMut<[Port]> + Clone + Send> Machine for Stack<S> {
+    type Event<'a> = Event<'a>;
+    type Actions<'a>
+        = Actions<'a>
+    where
+        S: 'a;
+
+    fn timer<'a>() -> Event<'a> {
+        Event::Timer
+    }
+
+    fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        Self::handle(self, now, event)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        Self::deadline(self)
+    }
+}

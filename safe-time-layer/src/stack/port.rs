@@ -1,0 +1,344 @@
+//! A channel on its link: requests go down, and indications come up.
+
+use safe_link_layer as link;
+use safe_link_layer::{
+    Bus, Connection, Disconnect, MulticastReceiver, MulticastSender, Payload, Route, Settings,
+    Transmission,
+};
+
+use super::{Action, Station};
+use crate::channel::Role;
+use crate::layer::{Context, Slot};
+use crate::{
+    Channel, Closure, CommandError, Config, Delivery, DisconnectType, Instant, Origin, Reason,
+    Request, SafetyLevel, TransferTimes, earlier, put,
+};
+
+impl From<SafetyLevel> for link::SafetyLevel {
+    fn from(level: SafetyLevel) -> Self {
+        match level {
+            SafetyLevel::Sl0 => Self::Sl0,
+            SafetyLevel::Sl2 => Self::Sl2,
+            SafetyLevel::Sl4 => Self::Sl4,
+        }
+    }
+}
+
+impl From<link::SafetyLevel> for SafetyLevel {
+    fn from(level: link::SafetyLevel) -> Self {
+        match level {
+            link::SafetyLevel::Sl0 => Self::Sl0,
+            link::SafetyLevel::Sl2 => Self::Sl2,
+            link::SafetyLevel::Sl4 => Self::Sl4,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "there is no allocator to box it with"
+)]
+enum Link {
+    /// The port is not yet part of a stack.
+    Detached,
+    Connection(Connection),
+    Sender(MulticastSender),
+    Receiver(MulticastReceiver),
+}
+
+/// A [`Channel`] with its place on the bus. A [`Stack`](super::Stack) keeps each in the user's
+/// storage, and its [`ChannelId`](crate::ChannelId) is its position there.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Port {
+    channel: Channel,
+    peer: u8,
+    sap: u8,
+    peer_sap: u8,
+    settings: Settings,
+    link: Link,
+    /// The route of the frames that belong here.
+    pub(super) inbound: Route,
+    /// One from a timer, and from an event one of each layer.
+    transmissions: heapless::Vec<Transmission<'static>, 3>,
+}
+
+impl Port {
+    const fn new(channel: Channel, peer: u8, sap: u8) -> Self {
+        Self {
+            channel,
+            peer,
+            sap,
+            peer_sap: sap,
+            settings: Settings::new(),
+            link: Link::Detached,
+            inbound: Route::multicast(peer, sap),
+            transmissions: heapless::Vec::new(),
+        }
+    }
+
+    /// The master of a connection to the station `peer`, on `sap`.
+    pub const fn master(peer: u8, sap: u8, level: SafetyLevel) -> Self {
+        Self::new(Channel::master(level), peer, sap)
+    }
+
+    /// The slave of a connection from the station `peer`, on `sap`.
+    pub const fn slave(peer: u8, sap: u8, level: SafetyLevel) -> Self {
+        Self::new(Channel::slave(level), peer, sap)
+    }
+
+    /// The sender of a multicast on `sap`.
+    pub const fn multicast_sender(sap: u8) -> Self {
+        Self::new(Channel::multicast_sender(), link::MULTICAST_ADDRESS, sap)
+    }
+
+    /// A receiver of what the station `sender` multicasts on `sap`.
+    pub const fn multicast_receiver(sender: u8, sap: u8) -> Self {
+        Self::new(Channel::multicast_receiver(), sender, sap)
+    }
+
+    /// The peer's SAP, for a connection whose ends have different ones.
+    pub fn peer_sap(self, peer_sap: u8) -> Self {
+        Self { peer_sap, ..self }
+    }
+
+    /// The link layer's settings for a connection. Whether it uses both buses is the station's.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// See [`Channel::sender_times`].
+    pub fn sender_times(self, times: TransferTimes) -> Self {
+        Self {
+            channel: self.channel.sender_times(times),
+            ..self
+        }
+    }
+
+    /// See [`Channel::receiver_times`].
+    pub fn receiver_times(self, times: TransferTimes) -> Self {
+        Self {
+            channel: self.channel.receiver_times(times),
+            ..self
+        }
+    }
+
+    pub(super) fn attach(
+        &mut self,
+        config: &Config,
+        station: &Station,
+    ) -> Result<(), link::ConfigError> {
+        self.transmissions.clear();
+        self.link = match self.channel.role {
+            Role::Master(level) | Role::Slave(level) => {
+                let route =
+                    Route::new(station.address, self.peer, self.sap).with_dsap(self.peer_sap);
+                let settings = self.settings.dual_bus(station.dual_bus);
+                let random = station.random_for(self.channel.id());
+                self.inbound = route.reversed();
+                let connection =
+                    Connection::new(route, level.into(), &settings, config.rate, random)?;
+                let configuration = self.channel.configuration_data(config).to_bytes();
+                Link::Connection(connection.with_configuration(&configuration)?)
+            }
+            Role::MulticastSender => {
+                self.inbound = Route::multicast(station.address, self.sap);
+                Link::Sender(MulticastSender::new(
+                    station.address,
+                    self.sap,
+                    station.dual_bus,
+                )?)
+            }
+            Role::MulticastReceiver if self.peer == station.address => {
+                return Err(link::ConfigError::OwnAddress(self.peer));
+            }
+            Role::MulticastReceiver => Link::Receiver(MulticastReceiver::new(
+                self.peer,
+                self.sap,
+                station.level.into(),
+            )?),
+        };
+        Ok(())
+    }
+
+    /// A master's link is busy while a peer that takes itself for the master too is setting it up.
+    pub(super) fn may_connect(&self) -> Result<(), CommandError> {
+        match &self.link {
+            Link::Connection(link) if link.state() != link::State::Idle => {
+                Err(CommandError::Link(link::CommandError::State(link.state())))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Passes a request down, and gives its telegram.
+    pub(super) fn pass_down<'a>(
+        &mut self,
+        now: Instant,
+        request: Request<'a>,
+    ) -> Result<Option<Transmission<'a>>, link::CommandError> {
+        let payload = |message: crate::Message<'a>| {
+            let (data, trailer) = message.to_parts();
+            Payload::with_trailer(data, &trailer).unwrap_or_default()
+        };
+        let step = match (&mut self.link, request) {
+            (Link::Sender(sender), Request::Send { command, message }) => {
+                return sender.send(command, payload(message)).map(Some);
+            }
+            (Link::Connection(link), Request::Connect(_)) => link.connect(now)?,
+            (Link::Connection(link), Request::Send { command, message }) => {
+                link.send(now, command, payload(message))?
+            }
+            (Link::Connection(link), Request::Disconnect { kind, reason, text }) => {
+                let kind = match kind {
+                    DisconnectType::Final => link::DisconnectType::Final,
+                    DisconnectType::NonFinal => link::DisconnectType::NonFinal,
+                };
+                link.disconnect(
+                    now,
+                    Disconnect::new(kind, link::Reason(reason.0)).with_text(text),
+                )?
+            }
+            _ => return Ok(None),
+        };
+        Ok(step.actions.first().and_then(|action| match action {
+            link::Action::Transmit(transmission) => Some(*transmission),
+            _ => None,
+        }))
+    }
+
+    /// Passes down what the channel has asked for.
+    pub(super) fn flush(&mut self, now: Instant) {
+        if self.channel.requests.is_empty() {
+            return;
+        }
+        for request in core::mem::take(&mut self.channel.requests) {
+            // Only a multicast sender that has run out of numbers refuses, and it is to stop.
+            if let Ok(Some(transmission)) = self.pass_down(now, request) {
+                put(&mut self.transmissions, transmission);
+            }
+        }
+    }
+
+    /// Gives the connection an event, and the channel what comes of it.
+    fn drive<'a>(
+        &mut self,
+        cx: &Context<'_>,
+        at: Instant,
+        event: link::Event<'a>,
+    ) -> Option<Delivery<'a>> {
+        let Link::Connection(connection) = &mut self.link else {
+            return None;
+        };
+        let mut delivery = None;
+        for action in &connection.handle(cx.now, event).actions {
+            match *action {
+                link::Action::Transmit(transmission) => {
+                    if let Some(transmission) = transmission.to_static() {
+                        put(&mut self.transmissions, transmission);
+                    }
+                }
+                link::Action::Established => self
+                    .channel
+                    .established(cx, connection.peer_configuration()),
+                link::Action::Deliver { command, data } => {
+                    delivery = self.channel.receive(cx, at, command, data);
+                }
+                link::Action::Closed { origin, disconnect } => {
+                    self.channel
+                        .closed(closure(origin, disconnect), disconnect.text);
+                }
+                _ => {}
+            }
+        }
+        self.flush(cx.now);
+        delivery
+    }
+
+    pub(super) fn receive<'a>(
+        &mut self,
+        cx: &Context<'_>,
+        at: Instant,
+        bus: Bus,
+        bytes: &'a [u8],
+    ) -> Option<Delivery<'a>> {
+        if let Link::Receiver(receiver) = &mut self.link {
+            let telegram = receiver.receive(bytes).ok()?;
+            return self
+                .channel
+                .receive(cx, at, telegram.command, telegram.data);
+        }
+        self.drive(cx, at, link::Event::Received { at, bus, bytes })
+    }
+}
+
+fn closure(origin: link::Origin, disconnect: Disconnect<'_>) -> Closure {
+    Closure {
+        origin: match origin {
+            link::Origin::Local => Origin::Local,
+            link::Origin::Peer => Origin::Peer,
+        },
+        kind: match disconnect.kind {
+            link::DisconnectType::Final => DisconnectType::Final,
+            link::DisconnectType::NonFinal => DisconnectType::NonFinal,
+        },
+        reason: Reason(disconnect.reason.0),
+    }
+}
+
+impl Slot for Port {
+    type Action<'a> = Action<'a>;
+
+    fn channel(&self) -> &Channel {
+        &self.channel
+    }
+
+    fn channel_mut(&mut self) -> &mut Channel {
+        &mut self.channel
+    }
+
+    #[inline]
+    fn deadline(&self) -> Option<Instant> {
+        match &self.link {
+            Link::Connection(connection) => earlier(self.channel.deadline(), connection.deadline()),
+            _ => self.channel.deadline(),
+        }
+    }
+
+    fn expire(&mut self, cx: &Context<'_>) {
+        self.channel.expire(cx);
+        self.flush(cx.now);
+        self.drive(cx, cx.now, link::Event::Timer);
+    }
+
+    fn isolate(&mut self, now: Instant) {
+        self.channel.isolate();
+        // A link that is still authenticating is open too, although its channel has yet to hear.
+        self.channel.requests.clear();
+        let (kind, reason) = (DisconnectType::Final, Reason::LOST_SYNCHRONISATION);
+        if let Ok(Some(transmission)) = self.pass_down(
+            now,
+            Request::Disconnect {
+                kind,
+                reason,
+                text: &[],
+            },
+        ) {
+            put(&mut self.transmissions, transmission);
+        }
+        self.link = Link::Detached;
+    }
+
+    fn request<'a>(&self, position: usize) -> Option<Action<'a>> {
+        Some(Action::Transmit {
+            telegram: *self.transmissions.get(position)?,
+            token: None,
+        })
+    }
+
+    fn clear(&mut self) {
+        self.transmissions.clear();
+        self.channel.reports.clear();
+    }
+}
