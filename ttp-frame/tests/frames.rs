@@ -1,0 +1,251 @@
+//! Frames and line codes. `vectors.json` comes from a separate bit-by-bit encoder, not from hardware.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use serde_json::Value;
+use ttp_frame::line::{Code, LineCodec, LineError, StartOfFrame};
+use ttp_frame::*;
+
+struct Vector {
+    codec: Codec,
+    kind: FrameKind,
+    request: ModeRequest,
+    c_state: CState,
+    c_state_bytes: Vec<u8>,
+    data: Vec<u8>,
+    frame: Vec<u8>,
+}
+
+fn vectors() -> Vec<Vector> {
+    let number = |value: &Value| value.as_u64().unwrap();
+    let bytes = |value: &Value| hex::decode(value.as_str().unwrap()).unwrap();
+    let kinds = [
+        FrameKind::N,
+        FrameKind::I,
+        FrameKind::X,
+        FrameKind::ColdStart,
+    ];
+    let vectors: Vec<Value> = serde_json::from_str(include_str!("vectors.json")).unwrap();
+    assert_eq!(vectors.len(), 14);
+    let vector = |v: &Value| Vector {
+        codec: Codec::new(Seed::new(number(&v["seed"]) as u32)),
+        kind: kinds
+            .into_iter()
+            .find(|kind| v["kind"] == kind.name())
+            .unwrap(),
+        request: ModeRequest::new(number(&v["mode_request"]) as u8).unwrap(),
+        c_state: CState {
+            time: GlobalTime::new(number(&v["c_state"]["time"]) as u16),
+            dmc: Successor::new(number(&v["c_state"]["dmc"]) as u8),
+            mode: Mode::new(number(&v["c_state"]["mode"]) as u8).unwrap(),
+            round_slot: RoundSlot::new(number(&v["c_state"]["round_slot"]) as u16).unwrap(),
+            membership: (v["c_state"]["membership"].as_array().unwrap().iter())
+                .map(|flag| Flag::new(number(flag) as u8).unwrap())
+                .collect(),
+        },
+        c_state_bytes: bytes(&v["c_state_hex"]),
+        data: bytes(&v["data"]),
+        frame: bytes(&v["frame"]),
+    };
+    vectors.iter().map(vector).collect()
+}
+
+#[test]
+fn every_vector_is_encoded_and_decoded() {
+    for v in vectors() {
+        assert_eq!(v.c_state.to_bytes()[..], v.c_state_bytes);
+        let mut buffer = [0xEE; MAX_FRAME_BYTES];
+        assert_eq!(
+            v.codec
+                .encode(v.kind, v.request, &v.c_state, &v.data, &mut buffer),
+            Ok(&v.frame[..])
+        );
+        let frame = Frame::parse(&v.frame).unwrap();
+        assert_eq!(
+            (frame.kind(), frame.header().mode_request, frame.data()),
+            (v.kind, v.request, &v.data[..])
+        );
+        assert_eq!(
+            v.codec.explicit_c_state(&frame),
+            v.kind.is_explicit().then_some(v.c_state)
+        );
+        assert_eq!(
+            v.codec.check(&frame).is_intact(),
+            v.kind.is_explicit().then_some(true)
+        );
+        assert!(v.codec.check(&frame).matches(&v.c_state));
+    }
+}
+
+#[test]
+fn any_flipped_bit_of_frame_or_c_state_is_caught() {
+    for v in vectors() {
+        for bit in 0..v.frame.len() * 8 {
+            let mut bytes = v.frame.clone();
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            assert!(
+                !Frame::parse(&bytes).is_ok_and(|frame| v.codec.check(&frame).matches(&v.c_state))
+            );
+        }
+        let frame = Frame::parse(&v.frame).unwrap();
+        for bit in 0..96 {
+            let mut bytes = v.c_state.to_bytes();
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            assert!(!v.codec.check(&frame).matches(&CState::from_bytes(&bytes)));
+        }
+        assert!(
+            !Codec::new(Seed::new(1)).check(&frame).matches(&v.c_state),
+            "another seed"
+        );
+    }
+}
+
+#[test]
+fn integration_ignores_the_data_of_an_x_frame() {
+    let mut v = vectors().pop().unwrap();
+    v.frame[30] ^= 1;
+    let frame = Frame::parse(&v.frame).unwrap();
+    assert_eq!(v.codec.check(&frame).is_intact(), Some(false));
+    assert_eq!(v.codec.explicit_c_state(&frame), Some(v.c_state));
+}
+
+#[test]
+fn only_the_standards_lengths_parse() {
+    for length in 0..300 {
+        let implicit = (5..=244).contains(&length);
+        let explicit = length == 16 || (21..=260).contains(&length);
+        assert_eq!(
+            Frame::parse(&vec![0; length]).err(),
+            (!implicit).then_some(FrameError::Length(length))
+        );
+        assert_eq!(
+            Frame::parse(&vec![1; length]).err(),
+            (!explicit).then_some(FrameError::Length(length))
+        );
+    }
+    assert_eq!(Frame::parse(&[0x10; 16]), Err(FrameError::Header));
+}
+
+#[test]
+fn a_frame_that_cannot_exist_is_not_encoded() {
+    let encode = |kind, data: &[u8], room| {
+        let (codec, c_state) = (Codec::new(Seed::MAX), CState::default());
+        codec
+            .encode(kind, ModeRequest::NONE, &c_state, data, &mut vec![0; room])
+            .map(<[u8]>::len)
+    };
+    assert_eq!(
+        encode(FrameKind::N, &[], 300),
+        Err(FrameError::DataLength(0))
+    );
+    assert_eq!(
+        encode(FrameKind::X, &[0; 241], 300),
+        Err(FrameError::DataLength(241))
+    );
+    assert_eq!(
+        encode(FrameKind::ColdStart, &[0], 300),
+        Err(FrameError::DataLength(1))
+    );
+    assert_eq!(encode(FrameKind::I, &[], 300), Err(FrameError::ColdStartId));
+    assert_eq!(
+        encode(FrameKind::X, &[0; 2], 21),
+        Err(FrameError::BufferTooSmall(22))
+    );
+    assert_eq!(encode(FrameKind::X, &[0; 2], 22), Ok(22));
+}
+
+#[test]
+fn a_crc_peripheral_can_do_the_work() {
+    // A 32-bit unit, with polynomial and register shifted left by 8.
+    let peripheral: CrcEngine = |polynomial, register, bytes| {
+        let step = |r: u32, _| {
+            r << 1
+                ^ if r >> 31 == 1 {
+                    polynomial.coefficients() << 8
+                } else {
+                    0
+                }
+        };
+        bytes.iter().fold(register << 8, |r, byte| {
+            (0..8).fold(r ^ u32::from(*byte) << 24, step)
+        }) >> 8
+    };
+    let v = &vectors()[4];
+    let check = |engine| {
+        let codec = Codec::with_crc(
+            Seed::new(3355452),
+            Crc24::with_engine(Polynomial::Normal, engine),
+        );
+        codec
+            .check(&Frame::parse(&v.frame).unwrap())
+            .matches(&v.c_state)
+    };
+    assert!(check(peripheral));
+    assert!(!check(|_, _, _| 0));
+}
+
+fn levels(text: &str) -> Vec<bool> {
+    text.chars()
+        .filter(|c| *c != ' ')
+        .map(|c| c == '1')
+        .collect()
+}
+
+#[test]
+fn line_codes_follow_their_rules() {
+    // The header 1001 and the byte 0011 0100, after a start pattern that ends high.
+    let frame = [0x09, 0x34];
+    let cases = [
+        (Code::Manchester, "01  01 10 10 01  10 10 01 01 10 01 10 10"),
+        (Code::Mfm, "01  10 00 11 10  00 11 10 01 11 10 00 11"),
+    ];
+    for (code, expected) in cases {
+        let line = LineCodec::new(code, StartOfFrame::new(0b01, 2).unwrap());
+        assert_eq!(line.encode(&frame).collect::<Vec<_>>(), levels(expected));
+        assert_eq!(
+            line.decode(levels(expected), &mut [0xFF; 2]),
+            Ok(&frame[..])
+        );
+        assert_eq!(
+            line.decode(levels(expected), &mut [0; 1]),
+            Err(LineError::TooLong)
+        );
+        assert_eq!(
+            line.decode(levels("01 10 11"), &mut [0; 2]),
+            Err(LineError::Violation(1))
+        );
+        assert_eq!(
+            line.decode(levels("01 10"), &mut [0; 2]),
+            Err(LineError::Truncated)
+        );
+        assert_eq!(
+            line.decode(levels("11"), &mut [0; 2]),
+            Err(LineError::StartOfFrame)
+        );
+    }
+    assert_eq!(
+        [(4, 2), (0, 0), (0, 33)].map(|(bits, halves)| StartOfFrame::new(bits, halves)),
+        [None; 3]
+    );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn frames_survive_both_line_codes(
+        seed: u32, c_state: [u8; 12], request in 0..8_u8, data in vec(any::<u8>(), 1..=240), explicit: bool, mfm: bool,
+    ) {
+        let (codec, c_state) = (Codec::new(Seed::new(seed)), CState::from_bytes(&c_state));
+        let kind = if explicit { FrameKind::X } else { FrameKind::N };
+        let line = LineCodec::new(if mfm { Code::Mfm } else { Code::Manchester }, StartOfFrame::DEFAULT);
+        let [mut sent, mut received] = [[0; MAX_FRAME_BYTES]; 2];
+        let sent = codec.encode(kind, ModeRequest::new(request).unwrap(), &c_state, &data, &mut sent).unwrap();
+        let levels: Vec<bool> = line.encode(sent).collect();
+        prop_assert!(!levels[1..].windows(8).any(|window| window == &levels[..8]), "a false start of frame");
+        let frame = Frame::parse(line.decode(levels, &mut received).unwrap()).unwrap();
+        prop_assert!(codec.check(&frame).matches(&c_state));
+        prop_assert_eq!((frame.data(), frame.header().mode_request.get()), (&data[..], request));
+    }
+}
