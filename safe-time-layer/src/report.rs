@@ -19,6 +19,18 @@ pub struct Delivery<'a> {
     pub received: TimeStamp,
 }
 
+impl Delivery<'_> {
+    /// The same delivery with a copy of its data, so that it can outlive the call.
+    pub const fn with_data<'b>(&self, data: &'b [u8]) -> Delivery<'b> {
+        Delivery {
+            channel: self.channel,
+            data,
+            sent: self.sent,
+            received: self.received,
+        }
+    }
+}
+
 /// A change, or something that an application may want to log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

@@ -9,6 +9,7 @@ mod oscillator;
 pub mod plan;
 mod recorder;
 pub mod report;
+pub mod safe_time;
 pub mod station;
 pub mod trace;
 pub mod world;
@@ -27,6 +28,7 @@ pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Ti
 pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
     match file.protocol() {
         // One arm a protocol.
+        Protocol::SafeTime => Ok(Box::new(safe_time::Network::new(file)?)),
         other => Err(Diagnostic::new(format!("cannot simulate {other}"))),
     }
 }
@@ -35,6 +37,7 @@ pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
 pub fn random_cluster(protocol: Protocol, random: &mut Random) -> Option<String> {
     match protocol {
         // One arm a protocol.
+        Protocol::SafeTime => Some(safe_time::random_cluster(random)),
         _ => None,
     }
 }

@@ -1,0 +1,172 @@
+//! The application in a simulated node.
+
+use safe_time_layer::{ChannelState, Delivery, DisconnectType, MAX_TEXT, Report, TimeStamp};
+
+use super::design::{Design, End, NodeStack};
+use crate::Time;
+
+/// A node's application. The default methods are the built-in host: it sends each of its messages
+/// in its period. For every host, the simulator opens the connections that the node is master of,
+/// and keeps trying until they are final or the host closes them.
+///
+/// ```
+/// use ttp_sim::safe_time::layer::Delivery;
+/// use ttp_sim::safe_time::{Host, Network, Services};
+/// use ttp_sim::{Cluster, ClusterFile};
+///
+/// /// Answers each question with its first byte plus one.
+/// struct Responder;
+///
+/// impl Host for Responder {
+///     fn due(&mut self, _: &mut Services<'_>, _message: &str) {}
+///
+///     fn deliver(&mut self, node: &mut Services<'_>, _message: &str, delivery: &Delivery<'_>) {
+///         node.send("answer", &[delivery.data[0].wrapping_add(1)]).unwrap();
+///     }
+/// }
+///
+/// let network = Network::new(&ClusterFile::parse("bus.toml", r#"
+///     protocol = "safe-time"
+///     node = [{ name = "onboard" }, { name = "stm" }]
+///     connection = [{ master = "stm", slave = "onboard" }]
+///     message = [
+///         { name = "question", sender = "onboard", receiver = "stm" },
+///         { name = "answer", sender = "stm", receiver = "onboard", bytes = 1 },
+///     ]
+/// "#)?)?;
+/// let report = network.run_with_hosts(network.world(), &mut [("stm", &mut Responder)], &mut ())?;
+/// assert_eq!(report.message("answer").unwrap().sent, report.message("question").unwrap().delivered);
+/// # Ok::<(), ttp_sim::Diagnostic>(())
+/// ```
+pub trait Host {
+    /// The node has been powered on, for the first time or after a crash.
+    fn start(&mut self, _node: &mut Services<'_>) {}
+
+    /// The period of one of this node's messages has come round, and its channel is running.
+    fn due(&mut self, node: &mut Services<'_>, message: &str) {
+        node.send_pattern(message);
+    }
+
+    /// A message has passed both layers.
+    fn deliver(&mut self, _node: &mut Services<'_>, _message: &str, _delivery: &Delivery<'_>) {}
+
+    /// The layer has news. Channels are numbered as in the file: connections, then multicasts.
+    fn report(&mut self, _node: &mut Services<'_>, _report: Report) {}
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Order {
+    Send {
+        message: usize,
+        data: Vec<u8>,
+    },
+    Connect(End),
+    Disconnect {
+        end: End,
+        kind: DisconnectType,
+        text: Vec<u8>,
+    },
+}
+
+/// What a [`Host`] can ask of its node. Commands take effect in order, when its method returns.
+#[derive(Debug)]
+pub struct Services<'a> {
+    pub(super) design: &'a Design,
+    pub(super) node: usize,
+    pub(super) now: Time,
+    pub(super) time: Option<TimeStamp>,
+    pub(super) stack: &'a NodeStack,
+    pub(super) orders: &'a mut Vec<Order>,
+}
+
+/// Bytes that differ from one transmission to the next.
+pub(super) fn pattern(now: Time, bytes: usize) -> Vec<u8> {
+    let word = now
+        .picos()
+        .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+        .to_be_bytes();
+    (0..bytes).map(|position| word[position % 8]).collect()
+}
+
+impl Services<'_> {
+    /// True time, which a real node does not know.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// The node's Local_Reference_Time, if it has one.
+    pub fn time(&self) -> Option<TimeStamp> {
+        self.time
+    }
+
+    /// Sends one of this node's messages.
+    ///
+    /// # Errors
+    ///
+    /// The node has no such message, the length is not the message's, or its channel is not running.
+    pub fn send(&mut self, message: &str, data: &[u8]) -> Result<(), String> {
+        let number = self.design.outgoing(self.node, message, data)?;
+        match self
+            .stack
+            .status(self.design.messages[number].from.channel())
+            .map(|status| status.state)
+        {
+            Some(ChannelState::Running) => {}
+            _ => return Err(format!("the channel of `{message}` is not running")),
+        }
+        self.orders.push(Order::Send {
+            message: number,
+            data: data.to_vec(),
+        });
+        Ok(())
+    }
+
+    fn send_pattern(&mut self, message: &str) {
+        if let Ok(message) = self.design.message_names.find(message) {
+            self.orders.push(Order::Send {
+                message,
+                data: pattern(self.now, self.design.messages[message].bytes),
+            });
+        }
+    }
+
+    /// Closes the connections with the node called `peer`. A master leaves them closed until
+    /// [`Services::connect`].
+    ///
+    /// # Errors
+    ///
+    /// There is no such connection, or the text is above 40 bytes.
+    pub fn disconnect(
+        &mut self,
+        peer: &str,
+        kind: DisconnectType,
+        text: &str,
+    ) -> Result<(), String> {
+        if text.len() > MAX_TEXT {
+            return Err(format!("the text has at most {MAX_TEXT} bytes"));
+        }
+        let ends = self.design.connections_with(self.node, peer)?;
+        self.orders
+            .extend(ends.into_iter().map(|end| Order::Disconnect {
+                end,
+                kind,
+                text: text.into(),
+            }));
+        Ok(())
+    }
+
+    /// Lets this node open its connections with the node called `peer` again.
+    ///
+    /// # Errors
+    ///
+    /// There is no such connection.
+    pub fn connect(&mut self, peer: &str) -> Result<(), String> {
+        self.orders.extend(
+            self.design
+                .connections_with(self.node, peer)?
+                .into_iter()
+                .map(Order::Connect),
+        );
+        Ok(())
+    }
+}

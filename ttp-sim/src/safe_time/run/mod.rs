@@ -1,0 +1,352 @@
+//! One run: real stacks on simulated clocks and buses.
+
+mod availability;
+mod bus;
+mod node;
+mod outcome;
+mod safety;
+
+use std::collections::VecDeque;
+use std::rc::Rc;
+
+use rand::{Rng, SeedableRng};
+use safe_time_layer::stack::SendToken;
+use safe_time_layer::{ChannelState, ClockState, Closure, Instant};
+
+use self::bus::{Arrival, Frame, Line};
+use super::Network;
+use super::design::{Design, End, NodeStack, TICK};
+use super::host::{Host, Order};
+use crate::report::{MessageReport, Report};
+use crate::trace::Trace;
+use crate::world::{FaultKind, World};
+use crate::{Agenda, Oscillator, Random, Recorder, Time};
+
+/// `life` counts a node's power-ons, so that nothing from before a crash reaches it afterwards.
+#[derive(Debug)]
+enum Event {
+    PowerOn(usize),
+    Fault {
+        fault: usize,
+        active: bool,
+    },
+    Timer {
+        node: u8,
+        generation: u32,
+    },
+    Token {
+        node: u8,
+        life: u16,
+        bus: u8,
+    },
+    Receive {
+        node: u8,
+        life: u16,
+        arrival: Arrival,
+    },
+    Sent {
+        node: u8,
+        life: u16,
+        token: SendToken,
+        at: Time,
+    },
+    /// A message's period. It ends with the session of its port.
+    Due {
+        message: usize,
+        session: u32,
+    },
+    Connect {
+        end: End,
+        session: u32,
+    },
+    /// For the trace only.
+    Packet {
+        arrival: Arrival,
+        retry: bool,
+        garbled: bool,
+    },
+    Quiet {
+        bus: u8,
+    },
+}
+
+#[derive(Clone, Debug)]
+struct PortState {
+    state: ChannelState,
+    since: Time,
+    closure: Option<Closure>,
+    /// Counts its changes of state.
+    session: u32,
+    /// The host has closed it, and does not want it opened.
+    held: bool,
+    sends: u64,
+    /// The serial of the latest delivery, the session that it came in, and its time.
+    delivered: Option<(u64, u32, Time)>,
+}
+
+#[derive(Debug)]
+struct NodeState {
+    /// `None`: off.
+    clock: Option<ClockState>,
+    /// When that last changed.
+    since: Time,
+    error: Option<&'static str>,
+    life: u16,
+    started: Time,
+    oscillator: Oscillator,
+    deadline: Option<Instant>,
+    /// The reading for which a timer event is on the agenda.
+    armed: Option<Instant>,
+    generation: u32,
+    queues: [Vec<Rc<Frame>>; 2],
+    last_handled: [Time; 2],
+    ports: Vec<PortState>,
+}
+
+impl NodeState {
+    fn is_on(&self) -> bool {
+        self.clock.is_some()
+    }
+}
+
+/// Everything in a run but the stacks and hosts, so that it can take their actions.
+struct Scene<'a> {
+    design: &'a Design,
+    world: &'a World,
+    now: Time,
+    agenda: Agenda<Event>,
+    random: Random,
+    recorder: Recorder<'a>,
+    nodes: Vec<NodeState>,
+    lines: [Line; 2],
+    /// The faults that last now.
+    active: Vec<usize>,
+    /// Reports that the user's host has yet to see.
+    news: VecDeque<safe_time_layer::Report>,
+    /// Changes that the report had no room for.
+    unrecorded: u64,
+}
+
+struct Run<'a, 'h> {
+    scene: Scene<'a>,
+    stacks: Vec<NodeStack>,
+    hosts: Vec<Option<&'h mut dyn Host>>,
+    orders: Vec<Order>,
+}
+
+impl<'a> Scene<'a> {
+    fn new(network: &'a Network, world: &'a World, trace: &'a mut dyn Trace) -> Self {
+        let design = &network.design;
+        assert_eq!(
+            world.nodes.len(),
+            design.nodes.len(),
+            "the world is of another cluster"
+        );
+        let port = PortState {
+            state: ChannelState::Closed,
+            since: Time::ZERO,
+            closure: None,
+            session: 0,
+            held: false,
+            sends: 0,
+            delivered: None,
+        };
+        let nodes = world
+            .nodes
+            .iter()
+            .zip(design.per_port(port))
+            .map(|(node, ports)| NodeState {
+                clock: None,
+                since: Time::ZERO,
+                error: None,
+                life: 0,
+                started: Time::ZERO,
+                oscillator: Oscillator::new(TICK, node, Time::ZERO),
+                deadline: None,
+                armed: None,
+                generation: 0,
+                queues: Default::default(),
+                last_handled: [Time::ZERO; 2],
+                ports,
+            });
+        let mut recorder = Recorder::new(network, world, trace);
+        let message = |name: &str| MessageReport {
+            name: name.to_owned(),
+            ..MessageReport::default()
+        };
+        recorder.report.messages = design.message_names.iter().map(message).collect();
+        Self {
+            design,
+            world,
+            now: Time::ZERO,
+            agenda: Agenda::new(),
+            random: Random::seed_from_u64(world.seed),
+            recorder,
+            nodes: nodes.collect(),
+            lines: Default::default(),
+            active: Vec::new(),
+            news: VecDeque::new(),
+            unrecorded: 0,
+        }
+    }
+
+    fn port(&self, end: End) -> &PortState {
+        &self.nodes[end.node].ports[end.port]
+    }
+
+    fn port_mut(&mut self, end: End) -> &mut PortState {
+        &mut self.nodes[end.node].ports[end.port]
+    }
+
+    fn lateness(&mut self, node: usize) -> Time {
+        match self.world.nodes[node].lateness {
+            Time::ZERO => Time::ZERO,
+            most => Time::from_picos(self.random.random_range(0..=most.picos())),
+        }
+    }
+
+    /// Whether a fault of this kind lasts in `node`.
+    fn suffers(&self, node: usize, kind: FaultKind) -> bool {
+        self.active
+            .iter()
+            .map(|&fault| &self.world.faults[fault])
+            .any(|fault| fault.kind == kind && fault.node == Some(node))
+    }
+}
+
+pub(super) fn run(
+    network: &Network,
+    world: &World,
+    hosts: Vec<Option<&mut dyn Host>>,
+    trace: &mut dyn Trace,
+) -> Report {
+    let mut scene = Scene::new(network, world, trace);
+    for (number, fault) in world.faults.iter().enumerate() {
+        assert!(
+            fault.node.is_none_or(|node| node < world.nodes.len()),
+            "a fault is of a node that is not there"
+        );
+        scene.agenda.add(
+            fault.at,
+            Event::Fault {
+                fault: number,
+                active: true,
+            },
+        );
+    }
+    for (number, node) in world.nodes.iter().enumerate() {
+        scene.agenda.add(node.power_on, Event::PowerOn(number));
+    }
+    let stacks = (0..world.nodes.len())
+        .map(|node| network.design.stack(node, 0))
+        .collect();
+    let mut run = Run {
+        scene,
+        stacks,
+        hosts,
+        orders: Vec::new(),
+    };
+    while let Some((now, event)) = run.scene.agenda.next_until(world.duration) {
+        run.scene.now = now;
+        run.dispatch(event);
+    }
+    run.scene.now = world.duration;
+    run.scene.check_recovery();
+    run.scene.into_report()
+}
+
+impl Run<'_, '_> {
+    fn dispatch(&mut self, event: Event) {
+        let scene = &mut self.scene;
+        let lives = |node: u8, life| scene.nodes[usize::from(node)].life == life;
+        match event {
+            Event::PowerOn(node) => self.power_on(node),
+            Event::Fault {
+                fault,
+                active: true,
+            } => self.start_fault(fault),
+            Event::Fault {
+                fault,
+                active: false,
+            } => self.end_fault(fault),
+            Event::Timer { node, generation }
+                if scene.nodes[usize::from(node)].generation == generation =>
+            {
+                self.timer(node.into())
+            }
+            Event::Token { node, life, bus } if lives(node, life) => {
+                scene.token(node.into(), bus.into())
+            }
+            Event::Receive {
+                node,
+                life,
+                arrival,
+            } if lives(node, life) => self.receive(node.into(), &arrival),
+            Event::Sent {
+                node,
+                life,
+                token,
+                at,
+            } if lives(node, life) => self.sent(node.into(), token, at),
+            Event::Due { message, session }
+                if scene.port(scene.design.messages[message].from).session == session =>
+            {
+                self.due(message, session);
+            }
+            Event::Connect { end, session } if scene.port(end).session == session => {
+                self.connect(end)
+            }
+            Event::Packet {
+                arrival,
+                retry,
+                garbled,
+            } => scene.capture(&arrival, retry, garbled),
+            Event::Quiet { bus } => scene.quiet(bus.into()),
+            _ => {}
+        }
+    }
+
+    fn start_fault(&mut self, number: usize) {
+        let scene = &mut self.scene;
+        let fault = &scene.world.faults[number];
+        scene.recorder.fault(scene.now, fault, true);
+        if fault.kind != FaultKind::ClockJump {
+            scene.active.push(number);
+            scene.agenda.add(
+                fault.end(),
+                Event::Fault {
+                    fault: number,
+                    active: false,
+                },
+            );
+        }
+        let powered = fault.node.is_none_or(|node| scene.nodes[node].is_on());
+        match (fault.kind, fault.node) {
+            (FaultKind::Crash, Some(node)) if powered => scene.power_off(node),
+            (FaultKind::ClockJump, Some(node)) if powered => {
+                scene.nodes[node].oscillator.jump(fault.by);
+                scene.nodes[node].armed = None;
+                scene.arm(node);
+            }
+            (FaultKind::Noise | FaultKind::Babble, _) if powered && scene.recorder.tracing => {
+                for bus in (0..scene.design.bus.channels).filter(|&bus| fault.affects_channel(bus))
+                {
+                    scene.occupy(bus, fault.end().min(scene.world.duration), fault.node, &[]);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn end_fault(&mut self, number: usize) {
+        let scene = &mut self.scene;
+        let fault = &scene.world.faults[number];
+        scene.recorder.fault(scene.now, fault, false);
+        scene.active.retain(|&other| other != number);
+        if let (FaultKind::Crash, Some(node)) = (fault.kind, fault.node)
+            && scene.world.nodes[node].power_on <= scene.now
+        {
+            self.power_on(node);
+        }
+    }
+}

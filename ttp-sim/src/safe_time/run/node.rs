@@ -1,0 +1,404 @@
+//! A node's driver and host: it makes the stack's events, and carries out its actions.
+
+use std::cell::Cell;
+
+use rand::Rng;
+use safe_time_layer::stack::{self, Action, Actions, SendToken};
+use safe_time_layer::{ChannelState, ClockState, Delivery, Instant, Report, Step};
+
+use super::bus::{Arrival, Tag};
+use super::{Event, Run, Scene};
+use crate::safe_time::account;
+use crate::safe_time::design::{BUSES, End, TICK};
+use crate::safe_time::host::{Host, Order, Services, pattern};
+use crate::world::FaultKind;
+use crate::{Oscillator, Time};
+
+/// A connection that fails every second for weeks must not fill the memory.
+const MAX_CHANGES: usize = 100_000;
+
+impl Scene<'_> {
+    pub(super) fn reading(&self, node: usize) -> Instant {
+        self.nodes[node].oscillator.reading(self.now)
+    }
+
+    /// Sees to it that a timer event comes no later than the deadline. One that is too early only
+    /// sets the next, which saves an event for every deadline that is put off.
+    pub(super) fn arm(&mut self, node: usize) {
+        let state = &self.nodes[node];
+        let Some(deadline) = state
+            .deadline
+            .filter(|&deadline| state.armed.is_none_or(|armed| deadline < armed))
+        else {
+            return;
+        };
+        let at = state.oscillator.time_of(deadline).max(self.now) + self.lateness(node);
+        let state = &mut self.nodes[node];
+        state.armed = Some(deadline);
+        state.generation = state.generation.wrapping_add(1);
+        self.agenda.add(
+            at,
+            Event::Timer {
+                node: node as u8,
+                generation: state.generation,
+            },
+        );
+    }
+
+    pub(super) fn power_off(&mut self, node: usize) {
+        let state = &mut self.nodes[node];
+        (state.clock, state.error, state.since) = (None, None, self.now);
+        (state.deadline, state.armed) = (None, None);
+        state.life = state.life.wrapping_add(1);
+        state.generation = state.generation.wrapping_add(1);
+        state.queues.iter_mut().for_each(Vec::clear);
+        for port in &mut state.ports {
+            (port.state, port.closure, port.held) = (ChannelState::Closed, None, false);
+            port.session += 1;
+        }
+        self.recorder.state(self.now, node, "off", None);
+    }
+
+    /// Carries out a step. `tag` goes with its first telegram; a delivery is handed back.
+    #[inline]
+    fn carry_out<'s>(
+        &mut self,
+        node: usize,
+        step: Step<Actions<'s>>,
+        mut tag: Option<Tag>,
+    ) -> Option<Delivery<'s>> {
+        let was_isolated = self.nodes[node].clock.is_some_and(ClockState::is_isolated);
+        let mut delivery = None;
+        for action in step.actions {
+            match action {
+                Action::Transmit { telegram, token } => {
+                    self.check_silence(node, was_isolated, telegram.command());
+                    self.enqueue(node, &telegram, token, tag.take());
+                }
+                Action::Deliver(delivered) => delivery = Some(delivered),
+                Action::Report(report) => self.note(node, report),
+                _ => {}
+            }
+        }
+        self.nodes[node].deadline = step.deadline;
+        self.arm(node);
+        delivery
+    }
+
+    fn note(&mut self, node: usize, report: Report) {
+        self.news.push_back(report);
+        self.cover(report);
+        // Refused multicasts come with every frame, and change nothing.
+        if !matches!(report, Report::Rejected { .. }) {
+            if self.recorder.report.events.len() >= MAX_CHANGES
+                && !matches!(report, Report::Clock { .. })
+            {
+                self.unrecorded += 1;
+            } else if let Some(change) = account::change(self.design, node, report) {
+                self.recorder.change(self.now, Some(node), change);
+            }
+        }
+        match report {
+            Report::Clock {
+                state: ClockState::ReferenceRunning,
+                ..
+            } => {}
+            Report::Clock { state, cause } => {
+                let own = &mut self.nodes[node];
+                (own.clock, own.since, own.error) =
+                    (Some(state), self.now, cause.map(account::cause_name));
+                match cause {
+                    Some(cause) => self.check_isolation(node, cause),
+                    None => self.open_connections(node),
+                }
+            }
+            Report::Channel {
+                channel,
+                state,
+                closure,
+            } => {
+                let end = End {
+                    node,
+                    port: channel.0.into(),
+                };
+                if let Some(closure) = closure {
+                    self.measure_detection(end);
+                    self.check_closure(end, closure);
+                }
+                let now = self.now;
+                let port = self.port_mut(end);
+                (port.state, port.since, port.closure) = (state, now, closure.or(port.closure));
+                port.session += 1;
+                match state {
+                    ChannelState::Running => self.start_messages(end),
+                    ChannelState::Closed => self.retry(end),
+                    _ => {}
+                }
+            }
+            _ => return,
+        }
+        self.measure_startup();
+    }
+
+    fn open_connections(&mut self, node: usize) {
+        for connection in self
+            .design
+            .connections
+            .iter()
+            .filter(|connection| connection.master.node == node)
+        {
+            let end = connection.master;
+            self.agenda.add(
+                self.now,
+                Event::Connect {
+                    end,
+                    session: self.port(end).session,
+                },
+            );
+        }
+    }
+
+    fn retry(&mut self, end: End) {
+        if let Some(connection) = self.design.mastered_by(end) {
+            self.agenda.add(
+                self.now + connection.retry,
+                Event::Connect {
+                    end,
+                    session: self.port(end).session,
+                },
+            );
+        }
+    }
+
+    fn start_messages(&mut self, end: End) {
+        for &message in &self.design.port(end).messages {
+            let phase = self
+                .random
+                .random_range(0..self.design.messages[message].period.picos());
+            self.agenda.add(
+                self.now + Time::from_picos(phase),
+                Event::Due {
+                    message,
+                    session: self.port(end).session,
+                },
+            );
+        }
+    }
+}
+
+impl Run<'_, '_> {
+    pub(super) fn power_on(&mut self, node: usize) {
+        let scene = &mut self.scene;
+        if scene.nodes[node].is_on() || scene.suffers(node, FaultKind::Crash) {
+            return;
+        }
+        let stack = scene.design.stack(node, scene.random.random());
+        let state = &mut scene.nodes[node];
+        state.oscillator = Oscillator::new(TICK, &scene.world.nodes[node], scene.now);
+        (state.clock, state.since, state.started) =
+            (Some(stack.clock_state()), scene.now, scene.now);
+        state.deadline = stack.deadline();
+        scene.recorder.state(
+            scene.now,
+            node,
+            account::state_name(stack.clock_state()),
+            None,
+        );
+        scene.arm(node);
+        if stack.clock_state().has_time() {
+            scene.open_connections(node);
+        }
+        self.stacks[node] = stack;
+        self.call_host(node, |host, services| host.start(services));
+        self.serve_host(node);
+    }
+
+    pub(super) fn timer(&mut self, node: usize) {
+        let now = self.scene.reading(node);
+        self.scene.nodes[node].armed = None;
+        if self.scene.nodes[node]
+            .deadline
+            .is_none_or(|deadline| now < deadline)
+        {
+            return self.scene.arm(node);
+        }
+        self.scene.carry_out(
+            node,
+            self.stacks[node].handle(now, stack::Event::Timer),
+            None,
+        );
+        self.serve_host(node);
+    }
+
+    pub(super) fn sent(&mut self, node: usize, token: SendToken, at: Time) {
+        let event = stack::Event::Sent {
+            token,
+            at: self.scene.nodes[node].oscillator.reading(at),
+        };
+        let now = self.scene.reading(node);
+        self.scene
+            .carry_out(node, self.stacks[node].handle(now, event), None);
+        self.serve_host(node);
+        let scene = &self.scene;
+        let times = self
+            .stacks
+            .iter()
+            .enumerate()
+            .map(|(node, stack)| stack.time(scene.reading(node)));
+        let times: Vec<_> = times.collect();
+        self.scene.check_precision(&times);
+    }
+
+    pub(super) fn receive(&mut self, node: usize, arrival: &Arrival) {
+        let (scene, frame) = (&mut self.scene, &*arrival.frame);
+        let corrupted = arrival.corruption.map(|seed| frame.corrupted(seed));
+        let event = stack::Event::Received {
+            at: scene.nodes[node].oscillator.reading(arrival.at),
+            bus: BUSES[usize::from(arrival.bus)],
+            route: frame.route,
+            bytes: corrupted.as_ref().unwrap_or(&frame.bytes),
+        };
+        if let Some(delivery) = scene.carry_out(
+            node,
+            self.stacks[node].handle(scene.reading(node), event),
+            None,
+        ) {
+            let end = End {
+                node,
+                port: delivery.channel.0.into(),
+            };
+            scene.check_delivery(end, delivery.data, frame.tag.as_ref(), arrival.at);
+            if self.hosts[node].is_some() {
+                let design = scene.design;
+                let name = frame
+                    .tag
+                    .as_ref()
+                    .map_or("", |tag| design.message_names.name(tag.message));
+                // The delivery borrows the stack, which the host may look at.
+                let data = delivery.data.to_vec();
+                let owned = delivery.with_data(&data);
+                self.call_host(node, |host, services| host.deliver(services, name, &owned));
+            }
+        }
+        self.serve_host(node);
+    }
+
+    pub(super) fn due(&mut self, message: usize, session: u32) {
+        let (design, now) = (self.scene.design, self.scene.now);
+        let node = design.messages[message].from.node;
+        self.scene.agenda.add(
+            now + design.messages[message].period,
+            Event::Due { message, session },
+        );
+        if self.hosts[node].is_some() {
+            self.call_host(node, |host, services| {
+                host.due(services, design.message_names.name(message))
+            });
+        } else if !self.scene.suffers(node, FaultKind::HostStall) {
+            self.send(message, pattern(now, design.messages[message].bytes));
+        }
+        self.serve_host(node);
+    }
+
+    fn send(&mut self, message: usize, data: Vec<u8>) {
+        let scene = &mut self.scene;
+        let end = scene.design.messages[message].from;
+        let mut handed = stack::link::TelegramBytes::from_slice(&data).unwrap_or_default();
+        if scene.suffers(end.node, FaultKind::WrongValue) {
+            handed.iter_mut().for_each(|byte| *byte = !*byte);
+        }
+        // A refusal means that the channel is closing, which the host is about to hear.
+        if let Ok(step) =
+            self.stacks[end.node].send(scene.reading(end.node), end.channel(), &handed)
+        {
+            scene.port_mut(end).sends += 1;
+            scene.recorder.report.messages[message].sent += 1;
+            let tag = Tag {
+                message,
+                serial: scene.port(end).sends,
+                sent: scene.now,
+                data,
+                delivered: Cell::new(false),
+            };
+            scene.carry_out(end.node, step, Some(tag));
+        }
+    }
+
+    pub(super) fn connect(&mut self, end: End) {
+        self.try_to_connect(end);
+        self.serve_host(end.node);
+    }
+
+    fn try_to_connect(&mut self, end: End) {
+        let scene = &mut self.scene;
+        if scene.port(end).held || scene.port(end).state != ChannelState::Closed {
+            return;
+        }
+        if !scene.suffers(end.node, FaultKind::HostStall)
+            && let Ok(step) = self.stacks[end.node].connect(scene.reading(end.node), end.channel())
+        {
+            scene.carry_out(end.node, step, None);
+        } else {
+            scene.retry(end);
+        }
+    }
+
+    fn call_host(&mut self, node: usize, call: impl FnOnce(&mut dyn Host, &mut Services<'_>)) {
+        let scene = &self.scene;
+        if let Some(host) = self.hosts[node]
+            .as_deref_mut()
+            .filter(|_| !scene.suffers(node, FaultKind::HostStall))
+        {
+            let stack = &self.stacks[node];
+            let time = stack.time(scene.reading(node));
+            call(
+                host,
+                &mut Services {
+                    design: scene.design,
+                    node,
+                    now: scene.now,
+                    time,
+                    stack,
+                    orders: &mut self.orders,
+                },
+            );
+        }
+    }
+
+    /// Carries out the host's orders and tells it the news, until neither leads to more.
+    #[inline]
+    fn serve_host(&mut self, node: usize) {
+        if self.hosts[node].is_none() {
+            return self.scene.news.clear();
+        }
+        loop {
+            for order in std::mem::take(&mut self.orders) {
+                self.obey(node, order);
+            }
+            let Some(report) = self.scene.news.pop_front() else {
+                return;
+            };
+            self.call_host(node, |host, services| host.report(services, report));
+        }
+    }
+
+    fn obey(&mut self, node: usize, order: Order) {
+        let scene = &mut self.scene;
+        match order {
+            Order::Send { message, data } => self.send(message, data),
+            Order::Connect(end) => {
+                if std::mem::take(&mut scene.port_mut(end).held) {
+                    scene.retry(end);
+                }
+            }
+            Order::Disconnect { end, kind, text } => {
+                scene.port_mut(end).held = scene.design.mastered_by(end).is_some();
+                if let Ok(step) =
+                    self.stacks[node].disconnect(scene.reading(node), end.channel(), kind, &text)
+                {
+                    scene.carry_out(node, step, None);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! Each checker can fail. `sequence` and `isolation` need a broken node, and have unit tests.
+
+use crate::*;
+
+fn tripped(sim: &str) -> Vec<&'static str> {
+    let mut properties: Vec<_> = run(&pair("", "", sim))
+        .violations
+        .iter()
+        .map(|violation| violation.property)
+        .collect();
+    properties.sort_unstable();
+    properties.dedup();
+    properties
+}
+
+#[test]
+fn data_that_is_spoilt_above_the_crc_trips_integrity() {
+    assert_eq!(
+        tripped("fault = [{ kind = 'wrong-value', node = 'stm', at = '20 s' }]"),
+        ["integrity"]
+    );
+}
+
+#[test]
+fn a_constant_delay_of_the_reference_clock_trips_age_and_precision() {
+    // SUBSET-056 7.2.1.20: an offset that is there from the start shows only in the set-up.
+    let fault = "fault = [{ kind = 'delay', node = 'onboard', by = '300 ms' }]";
+    assert_eq!(tripped(fault), ["age", "precision"]);
+    let report = run(&pair("", "", fault));
+    assert_eq!(report.message("status").unwrap().delivered, 0);
+}
+
+#[test]
+fn a_tolerance_that_is_too_narrow_trips_availability() {
+    let report = run(&pair(
+        "bus_dynamic_transfer = '-15 ms'",
+        "",
+        "expect_recovery = true",
+    ));
+    assert!(report.violates("availability") && report.violations[0].detail.contains("26h"));
+}
+
+#[test]
+fn the_loss_of_the_reference_clock_trips_availability_and_recovery() {
+    let crash = "fault = [{ kind = 'crash', node = 'onboard', at = '15 s', until = '16 s' }]";
+    assert_eq!(
+        tripped(&format!("expect_recovery = true\n{crash}")),
+        ["availability", "recovery"]
+    );
+    assert_eq!(tripped(crash), [""; 0]);
+}
+
+#[test]
+fn a_channel_that_runs_and_delivers_nothing_trips_recovery() {
+    assert_eq!(
+        tripped(
+            "expect_recovery = true\nfault = [{ kind = 'host-stall', node = 'stm', at = '20 s' }]"
+        ),
+        ["recovery"]
+    );
+}
