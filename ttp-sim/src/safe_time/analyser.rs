@@ -93,7 +93,7 @@ impl<'a> Follower<'a> {
         let (latest, sequence) = (&mut numbers[subject.packet.channel], telegram.sequence);
         match *latest {
             Some(1..) if sequence == 0 => {
-                subject.say(FindingKind::State, "its multicast numbers start again")
+                subject.say(FindingKind::State, "its multicast numbers start again");
             }
             Some(latest) if sequence < latest => {
                 return subject.say(
@@ -102,7 +102,7 @@ impl<'a> Follower<'a> {
                 );
             }
             Some(latest) if sequence - latest > 1 => {
-                subject.missing(sequence - latest - 1, sequence)
+                subject.missing(sequence - latest - 1, sequence);
             }
             _ => {}
         }
@@ -121,7 +121,8 @@ impl<'a> Follower<'a> {
                 return self.sync = Some((number, first.min(subject.end)));
             }
             Some((number, at)) if number.checked_add(1) == Some(sync.number) => {
-                if self.anchor.replace((at, sync.previous_time)).is_none() {
+                let earlier = self.anchor.replace((at, sync.previous_time));
+                if earlier.is_none() {
                     subject.say(FindingKind::State, "the Reference Time is known");
                 }
             }

@@ -104,7 +104,7 @@ impl Explanation {
                 self.name("Data", format!("{} bytes", bytes.len()));
                 match other {
                     Err(MessageError::Reserved(_)) => {
-                        self.name("reserved", format!("command {command:02X}h"))
+                        self.name("reserved", format!("command {command:02X}h"));
                     }
                     Err(error) => self.fault(error),
                     Ok(_) => {}
@@ -168,7 +168,7 @@ impl Explanation {
         let kind = telegram.kind().to_string();
         match telegram.body() {
             Ok(Body::ConnectRequest(set_up) | Body::ConnectConfirm(set_up)) => {
-                self.set_up(&kind, &set_up)
+                self.set_up(&kind, &set_up);
             }
             Ok(Body::Authentication(number) | Body::AuthenticationAcknowledgement(number)) => {
                 self.put("safelink.authentication", number);

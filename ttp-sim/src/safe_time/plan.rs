@@ -10,8 +10,7 @@ use crate::{Diagnostic, Time};
 pub(super) fn plan(design: &Design) -> Plan {
     let (bus, name) = (&design.bus, |node| design.names.name(node));
     let load = design.load();
-    let mut plan = Plan::default();
-    plan.figures = vec![
+    let figures = vec![
         ("reference clock", name(design.reference).to_owned()),
         ("buses", format!("{} at {}", bus.channels, bus.bit_rate)),
         ("token rotation", bus.token_rotation.to_string()),
@@ -30,12 +29,17 @@ pub(super) fn plan(design: &Design) -> Plan {
         ("bus load", format!("{:.1} %", load * 100.0)),
     ];
 
+    let mut plan = Plan {
+        figures,
+        warnings: design.warnings.clone(),
+        ..Plan::default()
+    };
+
     let mut tolerances = table(
         "Tolerances",
         &["from", "to", "SAP", "kind", "STTmin", "STTmax"],
     );
     let mut multicasts = Vec::new();
-    plan.warnings = design.warnings.clone();
     for (from, to) in design.ends().flat_map(|from| {
         design
             .port(from)

@@ -109,7 +109,7 @@ impl Driver<'_> {
                             self.plan_attempt(channel.0.into(), |retry| now + retry);
                         }
                         Report::Channel { channel, .. } => {
-                            self.attempts[usize::from(channel.0)] = None
+                            self.attempts[usize::from(channel.0)] = None;
                         }
                         _ => {}
                     }
@@ -153,7 +153,7 @@ impl<'a> Live<'a> {
                 ) {
                     Ok(step) => self.driver.carry_out(now, step, outputs),
                     Err(CommandError::Link(_)) => {
-                        self.driver.plan_attempt(port, |retry| now + retry)
+                        self.driver.plan_attempt(port, |retry| now + retry);
                     }
                     Err(_) => {}
                 }

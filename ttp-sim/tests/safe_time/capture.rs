@@ -45,7 +45,7 @@ fn analyse(network: &Network, packets: &[(Time, usize, Vec<u8>)]) -> Vec<Finding
     let (mut analyser, mut findings) = (network.analyser(), Vec::new());
     for (at, channel, bytes) in packets {
         analyser.packet(&Packet::new(*at, *channel, bytes), &mut |finding| {
-            findings.push(finding)
+            findings.push(finding);
         });
     }
     findings

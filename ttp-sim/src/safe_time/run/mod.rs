@@ -272,10 +272,10 @@ impl Run<'_, '_> {
             Event::Timer { node, generation }
                 if scene.nodes[usize::from(node)].generation == generation =>
             {
-                self.timer(node.into())
+                self.timer(node.into());
             }
             Event::Token { node, life, bus } if lives(node, life) => {
-                scene.token(node.into(), bus.into())
+                scene.token(node.into(), bus.into());
             }
             Event::Receive {
                 node,
@@ -294,7 +294,7 @@ impl Run<'_, '_> {
                 self.due(message, session);
             }
             Event::Connect { end, session } if scene.port(end).session == session => {
-                self.connect(end)
+                self.connect(end);
             }
             Event::Packet {
                 arrival,

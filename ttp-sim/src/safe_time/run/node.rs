@@ -292,7 +292,7 @@ impl Run<'_, '_> {
         );
         if self.hosts[node].is_some() {
             self.call_host(node, |host, services| {
-                host.due(services, design.message_names.name(message))
+                host.due(services, design.message_names.name(message));
             });
         } else if !self.scene.suffers(node, FaultKind::HostStall) {
             self.send(message, pattern(now, design.messages[message].bytes));
