@@ -105,7 +105,7 @@ impl Layer {
     }
 
     /// Gives the clock an event, and lets every channel follow if that changes its state.
-    pub(crate) fn with_clock(
+    fn with_clock(
         &mut self,
         now: Instant,
         slots: &mut [impl Slot],
@@ -142,13 +142,46 @@ impl Layer {
         }
     }
 
-    /// Starts a call with an event, which comes after the timers.
+    /// Starts a call with an event for the clock. It comes between the clock's timers and the
+    /// channels', so that no channel has anything but a Disconnect to send if the node is isolated.
+    pub(crate) fn clock_event(
+        &mut self,
+        now: Instant,
+        slots: &mut [impl Slot],
+        event: impl FnOnce(&mut Clock),
+    ) {
+        self.begin(slots);
+        self.with_clock(now, slots, |clock| {
+            clock.expire(now);
+            event(clock);
+        });
+        self.expire_if_due(now, slots);
+    }
+
+    /// Starts a call with the timers.
     #[inline]
     pub(crate) fn begin_event(&mut self, now: Instant, slots: &mut [impl Slot]) {
         self.begin(slots);
+        self.expire_if_due(now, slots);
+    }
+
+    #[inline]
+    fn expire_if_due(&mut self, now: Instant, slots: &mut [impl Slot]) {
         if self.deadline.is_some_and(|deadline| deadline <= now) {
             self.expire(now, slots);
         }
+    }
+
+    /// Starts a call with an event for one slot, and gives that slot.
+    #[inline]
+    pub(crate) fn channel_event<'s, T: Slot>(
+        &mut self,
+        now: Instant,
+        slots: &'s mut [T],
+        id: ChannelId,
+    ) -> Option<&'s mut T> {
+        self.begin_event(now, slots);
+        self.touch(slots, id)
     }
 
     /// Ends a call. The caller adds what borrows its input.

@@ -183,15 +183,14 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
     /// Takes one event. One for a channel that the node does not have is ignored.
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         let (layer, channels) = (&mut self.layer, self.channels.as_mut());
-        layer.begin_event(now, channels);
         let mut delivery = None;
         match event {
-            Event::Timer => {}
+            Event::Timer => layer.begin_event(now, channels),
             Event::Established {
                 channel,
                 configuration,
             } => {
-                if let Some(channel) = layer.touch(channels, channel) {
+                if let Some(channel) = layer.channel_event(now, channels, channel) {
                     channel.established(&layer.context(now), configuration);
                 }
             }
@@ -201,7 +200,7 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
                 command,
                 data,
             } => {
-                if let Some(channel) = layer.touch(channels, channel) {
+                if let Some(channel) = layer.channel_event(now, channels, channel) {
                     delivery = channel.receive(&layer.context(now), at, command, data);
                 }
             }
@@ -210,7 +209,7 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
                 closure,
                 text,
             } => {
-                if let Some(channel) = layer.touch(channels, channel) {
+                if let Some(channel) = layer.channel_event(now, channels, channel) {
                     channel.closed(closure, text);
                 }
             }
@@ -220,13 +219,15 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
                 command,
                 data,
             } => {
-                layer.with_clock(now, channels, |clock| {
+                layer.clock_event(now, channels, |clock| {
                     clock.sync_received(now, at, sender, command, data);
                 });
             }
-            Event::SyncSent { number, at } => layer.clock.sync_sent(now, number, at),
+            Event::SyncSent { number, at } => {
+                layer.clock_event(now, channels, |clock| clock.sync_sent(now, number, at));
+            }
             Event::Failure => {
-                layer.with_clock(now, channels, |clock| clock.fail(LostSync::Failure));
+                layer.clock_event(now, channels, |clock| clock.fail(LostSync::Failure));
             }
         }
         self.finish(None, delivery.map(Action::Deliver))

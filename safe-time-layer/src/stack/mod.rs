@@ -257,10 +257,9 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     /// Takes one event.
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         let (layer, ports) = (&mut self.layer, self.ports.as_mut());
-        layer.begin_event(now, ports);
         let mut delivery = None;
         match event {
-            Event::Timer => {}
+            Event::Timer => layer.begin_event(now, ports),
             Event::Received {
                 at,
                 bus,
@@ -269,23 +268,26 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
             } => {
                 if let TimeLink::Receiver(receiver) = &mut self.time_link
                     && receiver.route() == route
+                    && let Ok(sync) = receiver.receive(bytes)
                 {
-                    if let Ok(sync) = receiver.receive(bytes) {
-                        layer.with_clock(now, ports, |clock| {
-                            clock.sync_received(now, at, route.sender, sync.command, sync.data);
-                        });
+                    layer.clock_event(now, ports, |clock| {
+                        clock.sync_received(now, at, route.sender, sync.command, sync.data);
+                    });
+                } else if let Some(port) = ports.iter().find(|port| port.inbound == route) {
+                    let id = port.channel().id();
+                    if let Some(port) = layer.channel_event(now, ports, id) {
+                        delivery = port.receive(&layer.context(now), at, bus, bytes);
                     }
-                } else if let Some(id) = ports
-                    .iter()
-                    .find(|port| port.inbound == route)
-                    .map(|port| port.channel().id())
-                    && let Some(port) = layer.touch(ports, id)
-                {
-                    delivery = port.receive(&layer.context(now), at, bus, bytes);
+                } else {
+                    layer.begin_event(now, ports);
                 }
             }
-            Event::Sent { token, at } => layer.clock.sync_sent(now, token.0, at),
-            Event::Failure => layer.with_clock(now, ports, |clock| clock.fail(LostSync::Failure)),
+            Event::Sent { token, at } => {
+                layer.clock_event(now, ports, |clock| clock.sync_sent(now, token.0, at));
+            }
+            Event::Failure => {
+                layer.clock_event(now, ports, |clock| clock.fail(LostSync::Failure));
+            }
         }
         self.finish(None, delivery)
     }

@@ -115,3 +115,18 @@ fn the_application_can_stop_a_multicast_and_start_it_again() {
     assert_eq!(bench.connect(FIRST).unwrap().sent, [(0xA4, words(20, 0))]);
     assert_eq!(bench.state(), ChannelState::Running);
 }
+
+#[test]
+fn a_startup_message_that_is_due_does_not_follow_the_isolation() {
+    for by_the_host in [false, true] {
+        let mut bench = Bench::new(&[Channel::multicast_sender()]).synchronised();
+        bench.previous_time += 200;
+        let seen = if by_the_host {
+            bench.now += 500;
+            bench.event(&[], |_| Event::Failure)
+        } else {
+            bench.sync_after(500)
+        };
+        assert_eq!((seen.lost().is_some(), seen.sent), (true, vec![]));
+    }
+}

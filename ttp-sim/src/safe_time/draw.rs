@@ -137,7 +137,10 @@ fn calm(design: &Design) -> Time {
     let clock = (design.sync_interval() * 18).max(startup);
     let connections = design.connections.iter().map(|connection| {
         let stuck = connection.idle_timeout + connection.acknowledgement_timeout + connection.retry;
-        clock.max(stuck) + connection.retry * 2
+        clock
+            .max(stuck)
+            .max(design.constant(Constant::ConnectionSetupTimeLimit))
+            + connection.retry * 2
     });
     connections.max().unwrap_or(clock) + SECOND
 }

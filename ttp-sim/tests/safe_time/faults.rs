@@ -189,3 +189,19 @@ fn a_loss_during_authentication_is_final_as_the_state_table_says() {
     }
     assert!(finals > 0);
 }
+
+#[test]
+fn with_restart_an_isolated_node_is_switched_on_again_and_reconnects() {
+    let sim =
+        "restart = '2 s'\nfault = [{ kind = 'clock-jump', node = 'stm', at = '15 s', by = '1 s' }]";
+    let report = run(&pair("", "", sim));
+    let states: Vec<_> = report.states("stm").collect();
+    assert_eq!(
+        (states[2].1, states[3]),
+        ("isolated", (states[2].0 + Time::from_secs(2), "off"))
+    );
+    assert_eq!(
+        (reasons(&report, "onboard"), connection_state(&report)),
+        (vec![0x22], "running")
+    );
+}

@@ -1,7 +1,7 @@
 //! The checkers of a world with `expect_recovery`: nothing closes without a cause, and in the end
 //! all runs again that the standards let run.
 
-use safe_time_layer::{ChannelState, ClockState, Closure, LostSync, Reason};
+use safe_time_layer::{ChannelState, ClockState, Closure, Constant, LostSync, Reason};
 
 use super::Scene;
 use crate::Time;
@@ -63,6 +63,10 @@ impl Scene<'_> {
         // The longest that either layer takes to notice a loss.
         let slowest = match connection.idle_timeout {
             Time::ZERO => Time::MAX,
+            // At SL0 a Run can be spoilt into a telegram that is ignored, with no gap in the numbers.
+            _ if reason == Reason::MASTER_TIMEOUT || reason == Reason::SLAVE_TIMEOUT => {
+                self.design.constant(Constant::ConnectionSetupTimeLimit) + MARGIN
+            }
             idle => idle.max(connection.acknowledgement_timeout) + connection.retry + MARGIN,
         };
         let unready = |end: &End| {

@@ -26,6 +26,11 @@ use crate::{Agenda, Oscillator, Random, Recorder, Time};
 #[derive(Debug)]
 enum Event {
     PowerOn(usize),
+    /// The host of an isolated node switches it off and on.
+    Restart {
+        node: u8,
+        life: u16,
+    },
     Fault {
         fault: usize,
         active: bool,
@@ -261,6 +266,10 @@ impl Run<'_, '_> {
         let lives = |node: u8, life| scene.nodes[usize::from(node)].life == life;
         match event {
             Event::PowerOn(node) => self.power_on(node),
+            Event::Restart { node, life } if lives(node, life) => {
+                scene.power_off(node.into());
+                self.power_on(node.into());
+            }
             Event::Fault {
                 fault,
                 active: true,

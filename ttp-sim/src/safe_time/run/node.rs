@@ -108,7 +108,15 @@ impl Scene<'_> {
                 (own.clock, own.since, own.error) =
                     (Some(state), self.now, cause.map(account::cause_name));
                 match cause {
-                    Some(cause) => self.check_isolation(node, cause),
+                    Some(cause) => {
+                        let restart = Event::Restart {
+                            node: node as u8,
+                            life: own.life,
+                        };
+                        self.agenda
+                            .add(self.now + self.world.restart.unwrap_or(Time::MAX), restart);
+                        self.check_isolation(node, cause);
+                    }
                     None => self.open_connections(node),
                 }
             }
