@@ -20,5 +20,6 @@ mod handle;
 pub mod image;
 #[cfg(feature = "compile")]
 pub mod output;
+pub mod rodl;
 
 pub use handle::Handle;

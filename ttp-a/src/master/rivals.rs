@@ -1,0 +1,142 @@
+//! One master at a time: when a shadow takes over, and when an active master gives way.
+
+use crate::rodl::Rank;
+use crate::slave::config::Cadence;
+use crate::{Character, Fireworks, Instant, Ticks};
+
+/// Characters that make no round put a takeover off by at most this many timeouts.
+const PATIENCE: u64 = 8;
+/// An active master gives way after this many disturbed periods in a row.
+const DISTURBED_PERIODS: u8 = 3;
+
+/// The multi-master timeouts in ticks (lecture chapter 8.5).
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Timeouts {
+    pub(super) rank: Rank,
+    pub(super) takeover: u64,
+    pub(super) step: u64,
+}
+
+/// A shadow's watch on the bus.
+#[derive(Clone, Debug)]
+pub(super) struct Watch {
+    character: Instant,
+    round: Instant,
+    /// It gave way, perhaps because its own transmitter is broken, so all the others go first.
+    gave_way: bool,
+}
+
+impl Watch {
+    pub(super) const fn new(now: Instant, gave_way: bool) -> Self {
+        Self {
+            character: now,
+            round: now,
+            gave_way,
+        }
+    }
+
+    pub(super) const fn heard_character(&mut self, start: Instant) {
+        self.character = start;
+    }
+
+    pub(super) const fn heard_round(&mut self, now: Instant) {
+        (self.round, self.gave_way) = (now, false);
+    }
+
+    pub(super) fn takeover(&self, timeouts: &Timeouts) -> Instant {
+        let behind = if self.gave_way {
+            u64::from(timeouts.rank.masters())
+        } else {
+            0
+        };
+        let timeout = timeouts.takeover + behind * timeouts.step;
+        let pause = (u64::from(timeouts.rank.place()) + behind + 1) * timeouts.step;
+        let impatient =
+            (self.round + Ticks::new(PATIENCE * timeout)).max(self.character + Ticks::new(pause));
+        impatient.min(self.character + Ticks::new(timeout))
+    }
+}
+
+/// The data byte by which the master of that rank is known.
+pub(super) const fn signature(rank: Rank) -> u8 {
+    0xA0 | rank.place()
+}
+
+/// A character that the master sent.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sent {
+    pub(super) character: Character,
+    pub(super) start: Instant,
+    /// Whether it opens a round, as a fireworks or parameter byte.
+    pub(super) opens: bool,
+}
+
+/// An active master's evidence of another one.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Rivals {
+    /// Enough for an echo that comes two slots late.
+    sent: [Option<Sent>; 4],
+    /// The last character that was no echo.
+    foreign: Option<(Character, Instant)>,
+    pub(super) disturbed: bool,
+    disturbed_periods: u8,
+}
+
+impl Rivals {
+    pub(super) const fn note(&mut self, sent: Sent) {
+        let [a, b, c, _] = self.sent;
+        self.sent = [Some(sent), a, b, c];
+    }
+
+    /// What the master itself sent within a bit cell of `start`.
+    pub(super) fn own(&self, start: Instant, cadence: &Cadence) -> Option<Sent> {
+        let cell = u64::from(cadence.cell >> 8);
+        self.sent
+            .into_iter()
+            .flatten()
+            .find(|sent| sent.start.ticks().abs_diff(start.ticks()) <= cell)
+    }
+
+    /// Takes a character that is no echo. Returns whether it and the one before open another
+    /// master's round.
+    pub(super) fn opens_round(
+        &mut self,
+        character: Character,
+        start: Instant,
+        cadence: &Cadence,
+    ) -> bool {
+        let Some((first, then)) = self.foreign.replace((character, start)) else {
+            return false;
+        };
+        let apart =
+            |gap: u32| start.since(then).get().abs_diff(gap.into()) <= cadence.window.into();
+        if is_sync(first, cadence) {
+            return is_sync(character, cadence) && apart(cadence.slot >> 8);
+        }
+        first.is_clean(cadence.fireworks)
+            && Fireworks::from_byte(first.byte()).is_some()
+            && character.is_clean(cadence.data)
+            && apart(cadence.fireworks_gap)
+    }
+
+    /// Ends a period. Returns whether the bus has been garbled for so long that another master may
+    /// be the cause.
+    pub(super) fn end_period(&mut self) -> bool {
+        let disturbed = core::mem::take(&mut self.disturbed);
+        self.disturbed_periods = if disturbed {
+            self.disturbed_periods.saturating_add(1)
+        } else {
+            0
+        };
+        self.disturbed_periods >= DISTURBED_PERIODS
+    }
+}
+
+/// The sync byte. In the compact profile it has the fireworks' parity too, and only claims the bus.
+pub(super) const fn sync_byte(cadence: &Cadence) -> Character {
+    Character::new(Character::SYNC.byte(), cadence.fireworks)
+}
+
+pub(super) fn is_sync(character: Character, cadence: &Cadence) -> bool {
+    character == sync_byte(cadence)
+}

@@ -1,0 +1,539 @@
+//! Following a master's rounds: the protocol state machine of the slave paper.
+//!
+//! Slaves of both kinds and shadow masters are built on it.
+
+use super::config::Cadence;
+use super::startup::{StartUp, is_plausible};
+use crate::action::{Report, due};
+use crate::data::{ErrorCode, TimeStamp};
+use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
+use crate::round::{Buffers, HORIZON, Placed, Walker, after};
+use crate::uart::{BitCell, Level};
+use crate::{Character, Event, Fireworks, Instant, State, Ticks};
+
+/// An RC slave corrects its rate on a master byte at least this many slots after the last time.
+/// The compiler counts on it when it places resynchronisation bytes.
+const RATE_SLOTS: u8 = 4;
+
+/// 1024 / n for n from 4 to 31, so that correcting the rate takes no division.
+const RECIPROCALS: [u8; 28] = [
+    255, 205, 171, 146, 128, 114, 102, 93, 85, 79, 73, 68, 64, 60, 57, 54, 51, 49, 47, 45, 43, 41,
+    39, 38, 37, 35, 34, 33,
+];
+
+/// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
+/// is [`Action::Failed`](crate::Action::Failed).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Phase {
+    /// An RC slave waits for a falling edge.
+    StartSynchronisation,
+    /// It measures the sync pattern.
+    CaptureTime,
+    /// It checks the third sync byte, and waits for the line to fall idle.
+    ProcessSyncByte,
+    /// The slave waits for a fireworks byte.
+    ProcessFireworks,
+    /// It waits for the parameter byte.
+    ProcessParameter,
+    /// The current slot is another node's concern.
+    DataSlot,
+    /// It sends or receives in the current slot.
+    TransmitData,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    Locking,
+    Settling,
+    Fireworks,
+    Parameter,
+    Slots,
+}
+
+/// The RODLs to follow, and which of their slots the node sends and receives in.
+#[derive(Clone, Copy)]
+pub(crate) struct Duty<'a> {
+    pub(crate) table: &'a [Record],
+    pub(crate) sends: Flags,
+    pub(crate) receives: Flags,
+}
+
+/// The latest master byte of a periodic round, from which local time is counted.
+#[derive(Clone, Copy, Debug)]
+struct Reference {
+    start: u32,
+    /// Slots since the parameter byte.
+    slots: u8,
+    /// `None` while there is no local time.
+    round_bit: Option<bool>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Follower {
+    /// `Instant::MAX` for none.
+    deadline: Instant,
+    pub(crate) walker: Walker,
+    startup: StartUp,
+    /// When the wait of `Settling` ends, or else when the slave stops being synchronised.
+    expiry: u32,
+    /// Between rounds: the start of the latest character or slot.
+    last: u32,
+    /// Standard profile: how far master bytes have moved the slots since the rate was corrected.
+    slip: i32,
+    /// The slot of that correction, counted from the parameter byte.
+    corrected: u8,
+    /// In the compact profile, its start is that of the latest trusted round.
+    reference: Reference,
+    stage: Stage,
+    fireworks: u8,
+    synchronised: bool,
+    /// Compact profile: a round has just ended as its RODL says, so a fireworks byte is next.
+    in_step: bool,
+    /// Whether the host is told of the round under way.
+    announced: bool,
+}
+
+impl Follower {
+    pub(crate) const fn new(cadence: &Cadence) -> Self {
+        Self {
+            deadline: Instant::MAX,
+            walker: cadence.walker(),
+            startup: StartUp::NEW,
+            expiry: 0,
+            last: 1 << 31,
+            slip: 0,
+            reference: Reference {
+                start: 0,
+                slots: 0,
+                round_bit: None,
+            },
+            corrected: 0,
+            stage: if cadence.rc {
+                Stage::Locking
+            } else {
+                Stage::Fireworks
+            },
+            fireworks: 0,
+            synchronised: false,
+            in_step: false,
+            announced: false,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        (self.deadline != Instant::MAX).then_some(self.deadline)
+    }
+
+    #[inline]
+    pub(crate) const fn state(&self) -> State {
+        if self.synchronised {
+            State::Synchronised
+        } else {
+            State::Unsynchronised
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn wants_edges(&self) -> bool {
+        matches!(self.stage, Stage::Locking | Stage::Settling)
+    }
+
+    #[inline]
+    pub(crate) const fn bit_cell(&self, cadence: &Cadence) -> BitCell {
+        BitCell::from_256ths(if cadence.rc {
+            self.walker.slot >> 4
+        } else {
+            cadence.cell
+        })
+    }
+
+    pub(crate) const fn awaits_alias(&self) -> bool {
+        matches!(self.stage, Stage::Parameter) && self.fireworks >> 1 == RodlName::CLIENT_SERVER
+    }
+
+    pub(crate) const fn in_client_server_round(&self) -> bool {
+        matches!(self.stage, Stage::Slots) && self.fireworks >> 1 == RodlName::CLIENT_SERVER
+    }
+
+    pub(crate) fn phase(&self, table: &[Record]) -> Phase {
+        match (
+            self.stage,
+            self.startup.periods(),
+            self.walker.current(table),
+        ) {
+            (Stage::Locking, None, _) => Phase::StartSynchronisation,
+            (Stage::Locking, Some(0..2), _) => Phase::CaptureTime,
+            (Stage::Locking | Stage::Settling, ..) => Phase::ProcessSyncByte,
+            (Stage::Fireworks, ..) => Phase::ProcessFireworks,
+            (Stage::Parameter, ..) => Phase::ProcessParameter,
+            (Stage::Slots, _, Some(slot)) if self.walker.takes_part(slot) => Phase::TransmitData,
+            (Stage::Slots, ..) => Phase::DataSlot,
+        }
+    }
+
+    /// `at` in local time, which starts at the parameter byte's receive interrupt, in the middle of
+    /// its stop bit (network paper 4.1, 5.3).
+    pub(crate) fn time_stamp(&self, at: Instant) -> Result<TimeStamp, ErrorCode> {
+        let round_bit = self.reference.round_bit.ok_or(ErrorCode::Time)?;
+        // In sixteenths of a tick, 124 slots fit in 32 bits.
+        let slot = self.walker.slot >> 4;
+        let parameter = (self.reference.start)
+            .wrapping_sub(slot.wrapping_mul(self.reference.slots.into()) >> 4);
+        let elapsed = (at.ticks() as u32)
+            .wrapping_sub(parameter)
+            .wrapping_sub((slot * 21) >> 9);
+        if elapsed >= 1 << 27 || self.deadline.offset_from(at).unsigned_abs() >= 1 << 31 {
+            return Err(ErrorCode::Time);
+        }
+        let whole = (elapsed << 4).checked_div(slot).ok_or(ErrorCode::Time)?;
+        let cell = (((elapsed << 4) - whole * slot) << 4)
+            .checked_div(slot)
+            .ok_or(ErrorCode::Time)?;
+        TimeStamp::new(whole.min(255) as u8, cell as u8, round_bit)
+    }
+
+    #[inline]
+    pub(crate) fn handle<const N: usize>(
+        &mut self,
+        now: Instant,
+        event: Event,
+        cadence: &Cadence,
+        duty: Duty<'_>,
+        buffers: &mut Buffers<N>,
+        report: &mut Report,
+    ) {
+        let clock = now.ticks() as u32;
+        if now >= self.deadline {
+            if now.since(self.deadline) > Ticks::from(HORIZON) {
+                return self.oversleep(cadence, clock, report);
+            }
+        } else if matches!(event, Event::Timer) {
+            return;
+        }
+        // An event from the future happened now, and one from beyond the horizon is forgotten.
+        let recent = |at| {
+            let age = now.since(at).get();
+            (age < u64::from(HORIZON)).then(|| clock.wrapping_sub(age as u32))
+        };
+        match event {
+            Event::Character { character, start } if !self.wants_edges() => {
+                if let Some(start) = recent(start) {
+                    self.character(character, start, cadence, duty, buffers, report);
+                }
+            }
+            Event::Edge { level, at } if self.wants_edges() => {
+                if let Some(at) = recent(at) {
+                    self.edge(level, at, cadence);
+                }
+            }
+            _ => {}
+        }
+        self.deadline = match self.catch_up(clock, cadence, duty.table, buffers, report) {
+            Some(wake) => now + Ticks::from(wake.wrapping_sub(clock)),
+            None => Instant::MAX,
+        };
+    }
+
+    /// Does what is due at `clock`, and returns when to wake next.
+    #[inline]
+    fn catch_up<const N: usize>(
+        &mut self,
+        clock: u32,
+        cadence: &Cadence,
+        table: &[Record],
+        buffers: &mut Buffers<N>,
+        report: &mut Report,
+    ) -> Option<u32> {
+        if self.stage == Stage::Slots {
+            match self.walker.run(clock, table, buffers, report) {
+                Some(wake) => return Some(wake),
+                None => self.end_round(cadence, report),
+            }
+        }
+        if self.stage == Stage::Settling && after(clock, self.expiry) >= 0 {
+            self.stage = Stage::Fireworks;
+            self.last = self.expiry.wrapping_sub(self.walker.slot >> 7);
+            self.expiry = self.expiry.wrapping_add(cadence.hold);
+            self.announce_cell(report);
+            self.set_synchronised(true, report);
+        }
+        if self.synchronised && after(clock, self.expiry) >= 0 {
+            self.lose_master(cadence, report);
+        }
+        (self.synchronised || self.stage == Stage::Settling).then_some(self.expiry)
+    }
+
+    fn edge(&mut self, level: Level, at: u32, cadence: &Cadence) {
+        if self.stage == Stage::Locking {
+            let Some(slot) = self.startup.edge(level, at, cadence.slot) else {
+                return;
+            };
+            self.stage = Stage::Settling;
+            self.set_slot(slot);
+        }
+        // The pattern is never high for eight cells.
+        self.expiry = at.wrapping_add(self.walker.slot >> 9);
+    }
+
+    #[inline]
+    fn character<const N: usize>(
+        &mut self,
+        character: Character,
+        start: u32,
+        cadence: &Cadence,
+        duty: Duty<'_>,
+        buffers: &mut Buffers<N>,
+        report: &mut Report,
+    ) {
+        if self.stage == Stage::Slots {
+            match self.walker.place(start, duty.table, buffers, report) {
+                Placed::Past => return,
+                Placed::InSlot(slot, _)
+                    if slot.is(self.walker.vital) && character.has_framing_error() =>
+                {
+                    self.walker.abort(report);
+                }
+                Placed::InSlot(slot, offset) => {
+                    if !character.has_framing_error() {
+                        self.resynchronise(slot, start, offset, cadence, report);
+                    }
+                    return self.walker.accept(slot, character, buffers, report);
+                }
+                Placed::Astray => {
+                    self.walker.abort(report);
+                    self.walker.restart(start);
+                }
+                Placed::Beyond => {}
+            }
+            // The character may be the true fireworks, if the round was a false one.
+            self.end_round(cadence, report);
+        }
+        self.between_rounds(character, start, cadence, duty, report);
+    }
+
+    /// Looks for the start of a round: a fireworks byte by its parity and by the gaps around it.
+    fn between_rounds(
+        &mut self,
+        character: Character,
+        start: u32,
+        cadence: &Cadence,
+        duty: Duty<'_>,
+        report: &mut Report,
+    ) {
+        let gap = start.wrapping_sub(self.last);
+        if self.walker.is_past(gap as i32) {
+            return;
+        }
+        self.last = start;
+        if self.stage == Stage::Parameter {
+            self.stage = Stage::Fireworks;
+            if character.is_clean(cadence.data) && self.measure(gap, cadence, report) {
+                return self.parameter(character.byte(), start, cadence, duty, report);
+            }
+        }
+        let in_step = core::mem::take(&mut self.in_step);
+        if !character.is_clean(cadence.fireworks)
+            || Fireworks::from_byte(character.byte()).is_none()
+        {
+            return;
+        }
+        self.fireworks = character.byte();
+        let slot = self.walker.slot_ticks();
+        if cadence.compact {
+            // With no parameter byte to confirm it, a data byte with one flipped bit looks just
+            // like this. So a node that is not sure follows one whole round without taking part.
+            let off_grid = after(start, self.reference.start.wrapping_add(cadence.period));
+            let on_grid = self.synchronised && off_grid.unsigned_abs() <= slot >> 2;
+            let trusted = (in_step || on_grid) && !report.has(due::ENDED);
+            if trusted {
+                self.reference.start = start;
+                self.set_synchronised(true, report);
+            }
+            self.begin(
+                start.wrapping_add(cadence.fireworks_gap),
+                0,
+                trusted,
+                duty,
+                report,
+            );
+        } else if gap >= slot + (slot >> 1) - (slot >> 4) {
+            // Rounds are over 5/3 slot apart; no two characters of one round are over 4/3.
+            self.stage = Stage::Parameter;
+        }
+    }
+
+    /// Checks the synchronisation interval, and takes an RC slave's rate from it (network paper
+    /// 4.2). If it is within 4 %, the UART was near enough to have read the fireworks right.
+    #[inline]
+    fn measure(&mut self, interval: u32, cadence: &Cadence, report: &mut Report) -> bool {
+        // The interval is 4/3 slot, so a slot is 192/256 of it.
+        let (slot, expected) = (interval.wrapping_mul(192), self.walker.slot);
+        if interval >= 1 << 24 || slot.abs_diff(expected) > (expected >> 5) + (expected >> 7) {
+            return false;
+        }
+        if cadence.rc {
+            self.retune(slot, cadence, report);
+        }
+        true
+    }
+
+    #[inline]
+    fn parameter(
+        &mut self,
+        parameter: u8,
+        start: u32,
+        cadence: &Cadence,
+        duty: Duty<'_>,
+        report: &mut Report,
+    ) {
+        self.expiry = start.wrapping_add(cadence.hold);
+        self.set_synchronised(true, report);
+        (self.slip, self.corrected) = (0, 0);
+        let periodic = self.fireworks >> 1 != RodlName::CLIENT_SERVER;
+        if periodic {
+            self.reference = Reference {
+                start,
+                slots: 0,
+                round_bit: Some(self.fireworks & 1 != 0),
+            };
+        }
+        let first = start.wrapping_add((self.walker.slot + 0x80) >> 8);
+        self.begin(first, parameter, true, duty, report);
+    }
+
+    fn begin(
+        &mut self,
+        first: u32,
+        parameter: u8,
+        trusted: bool,
+        duty: Duty<'_>,
+        report: &mut Report,
+    ) {
+        let Some(rodl) = Rodl::find(duty.table, self.fireworks >> 1) else {
+            return;
+        };
+        self.stage = Stage::Slots;
+        self.announced = trusted && rodl.name != RodlName::CLIENT_SERVER;
+        if self.announced {
+            report.started(self.fireworks, parameter);
+        }
+        let part = |flags| if trusted { flags } else { Flags::NONE };
+        self.walker
+            .begin(rodl, first, part(duty.sends), part(duty.receives));
+    }
+
+    /// Takes the slot grid from a master byte (network paper 4.1), or in the compact profile from
+    /// any byte (lecture chapter 8.5, "Time-outs").
+    #[inline]
+    fn resynchronise(
+        &mut self,
+        slot: Slot,
+        start: u32,
+        offset: i32,
+        cadence: &Cadence,
+        report: &mut Report,
+    ) {
+        if cadence.compact {
+            self.walker.restart(start);
+        } else if slot.is(Flags::MASTER) {
+            self.walker.restart(start);
+            let slots = self.walker.closed.wrapping_add(1);
+            if self.announced {
+                (self.reference.start, self.reference.slots) = (start, slots);
+            }
+            self.slip = self.slip.wrapping_add(offset);
+            if cadence.rc && slots.wrapping_sub(self.corrected) >= RATE_SLOTS {
+                self.correct_rate(slots, cadence, report);
+            }
+        }
+    }
+
+    fn correct_rate(&mut self, slots: u8, cadence: &Cadence, report: &mut Report) {
+        let (mut count, mut shift) = (slots.wrapping_sub(self.corrected), 2);
+        while count >= 32 {
+            (count, shift) = (count >> 1, shift + 1);
+        }
+        let reciprocal = RECIPROCALS
+            .get(usize::from(count.wrapping_sub(RATE_SLOTS)))
+            .map_or(0, |r| i32::from(*r));
+        let correction = self.slip.wrapping_mul(reciprocal) >> shift;
+        self.retune(
+            self.walker.slot.wrapping_add_signed(correction),
+            cadence,
+            report,
+        );
+        (self.slip, self.corrected) = (0, slots);
+    }
+
+    fn retune(&mut self, slot: u32, cadence: &Cadence, report: &mut Report) {
+        if is_plausible(slot, cadence.slot) {
+            self.set_slot(slot);
+            self.announce_cell(report);
+        }
+    }
+
+    /// Two bit cells for the receive window, and half of one for the send window.
+    #[inline]
+    fn set_slot(&mut self, slot: u32) {
+        (
+            self.walker.slot,
+            self.walker.window,
+            self.walker.send_window,
+        ) = (slot, slot >> 11, slot >> 13);
+    }
+
+    #[inline]
+    fn announce_cell(&self, report: &mut Report) {
+        report.due |= due::RETUNE;
+        report.cell = BitCell::from_256ths(self.walker.slot >> 4);
+    }
+
+    fn end_round(&mut self, cadence: &Cadence, report: &mut Report) {
+        self.stage = Stage::Fireworks;
+        self.last = self.walker.start.wrapping_sub(self.walker.slot_ticks());
+        self.in_step = !report.has(due::CONTROL_ERROR);
+        if self.announced {
+            report.due |= due::ENDED;
+            self.expiry = self.last.wrapping_add(cadence.hold);
+        } else {
+            report.due &= !due::CONTROL_ERROR;
+        }
+    }
+
+    fn set_synchronised(&mut self, synchronised: bool, report: &mut Report) {
+        if self.synchronised != synchronised {
+            self.synchronised = synchronised;
+            report.state(self.state());
+        }
+    }
+
+    /// Goes back to where it was at power-up.
+    fn lose_master(&mut self, cadence: &Cadence, report: &mut Report) {
+        self.set_synchronised(false, report);
+        self.stage = if cadence.rc {
+            Stage::Locking
+        } else {
+            Stage::Fireworks
+        };
+        (self.startup, self.reference.round_bit, self.in_step) = (StartUp::NEW, None, false);
+    }
+
+    /// The call is so late that no time it holds means anything.
+    #[cold]
+    fn oversleep(&mut self, cadence: &Cadence, clock: u32, report: &mut Report) {
+        self.leave_round(cadence, report);
+        self.lose_master(cadence, report);
+        (self.deadline, self.last) = (Instant::MAX, clock);
+    }
+
+    /// Ends any round under way with a control error.
+    pub(crate) fn leave_round(&mut self, cadence: &Cadence, report: &mut Report) {
+        if self.stage == Stage::Slots {
+            self.walker.abort(report);
+            self.end_round(cadence, report);
+        }
+    }
+}
