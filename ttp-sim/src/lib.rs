@@ -12,6 +12,7 @@ pub mod report;
 pub mod safe_time;
 pub mod station;
 pub mod trace;
+pub mod ttp_a;
 pub mod world;
 
 use agenda::Agenda;
@@ -28,6 +29,7 @@ pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Ti
 pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
     match file.protocol() {
         // One arm a protocol.
+        Protocol::TtpA => Ok(Box::new(ttp_a::Network::new(file)?)),
         Protocol::SafeTime => Ok(Box::new(safe_time::Network::new(file)?)),
         other => Err(Diagnostic::new(format!("cannot simulate {other}"))),
     }
@@ -37,6 +39,7 @@ pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
 pub fn random_cluster(protocol: Protocol, random: &mut Random) -> Option<String> {
     match protocol {
         // One arm a protocol.
+        Protocol::TtpA => Some(ttp_a::random_cluster(random)),
         Protocol::SafeTime => Some(safe_time::random_cluster(random)),
         _ => None,
     }

@@ -111,7 +111,7 @@ pub fn encode_digital(switches: Result<&[bool], ErrorCode>, message: &mut [u8]) 
     };
     match switches {
         Ok(switches) if switches.len().div_ceil(6) <= message.len() => {
-            fill(message, switches.chunks(6).map(byte))
+            fill(message, switches.chunks(6).map(byte));
         }
         Ok(_) => fill(message, [ErrorCode::CodeSpace.in_band()]),
         Err(error) => fill(message, [error.in_band()]),

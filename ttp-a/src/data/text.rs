@@ -23,7 +23,7 @@ pub fn decode_text(message: &[u8]) -> Result<&str, ErrorCode> {
 pub fn encode_text(text: Result<&str, ErrorCode>, message: &mut [u8]) {
     match text {
         Ok(text) if text.len() <= message.len() && text.bytes().all(is_text) => {
-            fill(message, text.bytes())
+            fill(message, text.bytes());
         }
         Ok(_) => fill(message, [ErrorCode::CodeSpace.in_band()]),
         Err(error) => fill(message, [error.in_band()]),

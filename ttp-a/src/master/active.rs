@@ -104,7 +104,7 @@ impl Active {
                     match self.job {
                         Job::Periodic => {
                             self.walker
-                                .accept(slot, character, &mut common.buffers, report)
+                                .accept(slot, character, &mut common.buffers, report);
                         }
                         _ => self
                             .walker

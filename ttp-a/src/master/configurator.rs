@@ -87,13 +87,13 @@ impl<'a> Configurator<'a> {
         let retries = core::mem::take(&mut self.retries);
         match (self.stage, reply.result) {
             (Stage::Status, Ok([_, 1, high, low])) if [high, low] == setup_check(&setup) => {
-                self.next_slave()
+                self.next_slave();
             }
             (Stage::Status, _) => self.stage = Stage::Select,
             (Stage::Select, _) => self.stage = Stage::Assign,
             (Stage::Assign, Ok(_)) => self.stage = Stage::Transfer(0),
             (Stage::Transfer(index), Ok(_)) if index < records => {
-                self.stage = Stage::Transfer(index + 1)
+                self.stage = Stage::Transfer(index + 1);
             }
             (Stage::Transfer(_), Ok(_)) => {
                 self.next_slave();

@@ -1,0 +1,1 @@
+//! TTP/A nodes against the sources.

@@ -1,0 +1,250 @@
+//! TTP/A on a wired-AND line, edge by edge.
+//!
+//! Every node reads the line with the software UART and its own oscillator. So RC slaves really
+//! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
+//!
+//! ```
+//! use ttp_sim::ttp_a::{HostEvent, Interface, Network};
+//! use ttp_sim::{Cluster, ClusterFile};
+//!
+//! let network = Network::new(&ClusterFile::parse("tank.toml", r#"
+//!     protocol = "ttp-a"
+//!     node = [{ name = "pump", role = "master" }, { name = "gauge", oscillator = "rc" }]
+//!     message = [{ name = "level", sender = "gauge", type = "short-analog" }]
+//!     sim.node.gauge.drift_ppm = -450_000
+//! "#)?)?;
+//!
+//! let mut gauge = |_: HostEvent<'_>, node: &mut Interface<'_, '_>| node.write("level", &[150]).unwrap();
+//! let mut levels = Vec::new();
+//! let mut pump = |event: HostEvent<'_>, _: &mut Interface<'_, '_>| {
+//!     if let HostEvent::Received { bytes, .. } = event {
+//!         levels.push(bytes[0]);
+//!     }
+//! };
+//! let report = network.run_with_hosts(network.world(), &mut (), &mut [("gauge", &mut gauge), ("pump", &mut pump)])?;
+//! assert!(report.is_clean());
+//! assert!(levels.len() > 50 && levels.iter().all(|level| *level == 150));
+//! # Ok::<(), ttp_sim::Diagnostic>(())
+//! ```
+
+mod account;
+mod analyser;
+mod builtin;
+mod checks;
+mod device;
+mod draw;
+mod generate;
+mod host;
+mod line;
+mod notes;
+mod packet;
+mod plan;
+mod run;
+mod station;
+mod transmit;
+
+use std::time::Duration;
+
+use ttp_a::{Instant, TickRate};
+use ttp_medl::output::OutputFile;
+use ttp_medl::rodl::compile::Design;
+
+use crate::analysis::Analyser;
+use crate::plan::Plan;
+use crate::report::{Details, Report};
+use crate::station::Station;
+use crate::trace::{Packet, Trace};
+use crate::world::{Dialect, FaultKind, World};
+use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
+use device::{Device, Hardware};
+pub(crate) use generate::random_cluster;
+pub use host::{Host, HostEvent, Interface};
+
+const PICOS_PER_SECOND: u64 = 1_000_000_000_000;
+
+fn time(duration: Duration) -> Time {
+    Time::from_nanos(duration.as_nanos() as u64)
+}
+
+/// A compiled TTP/A cluster and the world that its file describes.
+#[derive(Clone, Debug)]
+pub struct Network {
+    design: Design,
+    world: World,
+    /// Every node's nominal clock.
+    tick: Time,
+    rate: TickRate,
+}
+
+impl Network {
+    /// Compiles `file`.
+    ///
+    /// # Errors
+    ///
+    /// If the file is wrong or its design does not fit.
+    pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
+        let design = Design::compile(file)?;
+        let period = time(design.timing().period());
+        let mut dialect = Dialect::new(design.node_names(), (period * 20).max(Time::from_secs(1)));
+        dialect.channels = design.buses().len();
+        dialect.modes = Some(design.mode_names());
+        dialect.refused = &[(
+            FaultKind::Duplicate,
+            "nothing stores a character between sender and receiver",
+        )];
+        let world = World::read(file, &dialect)?;
+        check_world(&design, &world, file)?;
+
+        // The longest tick within the granularity that goes evenly into a second.
+        let granularity = time(design.timing().granularity()).picos();
+        let ticks = (0..=12).flat_map(|twos| (0..=12).map(move |fives| 5_u64.pow(fives) << twos));
+        let tick = ticks.filter(|tick| *tick <= granularity).max().unwrap_or(1);
+        let rate = TickRate::from_hertz((PICOS_PER_SECOND / tick) as u32)
+            .unwrap_or(TickRate::MICROSECONDS);
+        let network = Self {
+            design,
+            world,
+            tick: Time::from_picos(tick),
+            rate,
+        };
+        for node in 0..network.design.nodes().len() {
+            let schedule = network.design.schedule(node);
+            Hardware::new(schedule, rate)
+                .and_then(|hardware| {
+                    Device::new(&network.design, &hardware, Instant::ZERO).map(drop)
+                })
+                .map_err(|error| {
+                    let error = file.root().place_of("granularity").error(error.to_string());
+                    error.with_help("simulated clocks tick at the `granularity`: raise it")
+                })?;
+        }
+        Ok(network)
+    }
+
+    /// The compiled design.
+    pub fn design(&self) -> &Design {
+        &self.design
+    }
+
+    /// Simulates the cluster in `world`. The named nodes run the given hosts, and the others the
+    /// built-in one.
+    ///
+    /// # Errors
+    ///
+    /// If there is no node of one of the names.
+    ///
+    /// # Panics
+    ///
+    /// As [`Cluster::run`].
+    pub fn run_with_hosts(
+        &self,
+        world: &World,
+        trace: &mut dyn Trace,
+        hosts: &mut [(&str, &mut dyn Host)],
+    ) -> Result<Report, Diagnostic> {
+        let mut by_node: Vec<Option<&mut dyn Host>> = self.nodes().iter().map(|_| None).collect();
+        for (name, host) in hosts {
+            by_node[self.nodes().find(name)?] = Some(&mut **host);
+        }
+        Ok(run::run(self, world, trace, by_node))
+    }
+}
+
+/// Refuses what `[sim]` allows in general but has no meaning on this bus.
+fn check_world(design: &Design, world: &World, file: &ClusterFile) -> Result<(), Diagnostic> {
+    let sim = file.root().table("sim")?;
+    for (command, table) in world
+        .commands
+        .iter()
+        .zip(sim.tables("command", usize::MAX)?)
+    {
+        if !design.nodes()[command.node].is_master() {
+            return Err(table
+                .place_of("node")
+                .error("only a master's host can choose the mode"));
+        }
+    }
+    for (fault, table) in world.faults.iter().zip(sim.tables("fault", usize::MAX)?) {
+        let Some(node) = fault.node.map(|node| &design.nodes()[node]) else {
+            continue;
+        };
+        if fault.channel.is_some_and(|bus| !node.buses[bus]) {
+            return Err(table
+                .place_of("channel")
+                .error("the node is not on this bus"));
+        }
+        if fault.kind == FaultKind::Delay && fault.by.picos() < 0 {
+            if node.is_master() {
+                let error = table
+                    .place_of("by")
+                    .error("a master cannot be early: its bytes define the bus's time");
+                return Err(error.with_help("move its clock with a `clock-jump`"));
+            }
+            if fault.probability < 1.0 {
+                return Err(table
+                    .place_of("probability")
+                    .error("a slave is early in all of its slots or in none"));
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Cluster for Network {
+    fn protocol(&self) -> Protocol {
+        Protocol::TtpA
+    }
+
+    fn name(&self) -> &str {
+        self.design.name()
+    }
+
+    fn nodes(&self) -> &Names {
+        self.design.node_names()
+    }
+
+    fn channels(&self) -> usize {
+        self.design.buses().len()
+    }
+
+    fn world(&self) -> &World {
+        &self.world
+    }
+
+    fn plan(&self) -> Plan {
+        plan::plan(&self.design)
+    }
+
+    fn outputs(&self) -> Vec<OutputFile> {
+        self.design.outputs()
+    }
+
+    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
+        run::run(
+            self,
+            world,
+            trace,
+            self.nodes().iter().map(|_| None).collect(),
+        )
+    }
+
+    fn account(&self, report: &Report) -> Vec<(Time, String)> {
+        account::account(report)
+    }
+
+    fn draw(&self, severity: Severity, random: &mut Random) -> World {
+        draw::world(self, severity, random)
+    }
+
+    fn fields(&self, packet: &Packet<'_>) -> Details {
+        packet::fields(packet.bytes)
+    }
+
+    fn analyser(&self) -> Box<dyn Analyser + '_> {
+        Box::new(analyser::BusAnalyser::new(&self.design))
+    }
+
+    fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {
+        Box::new(station::LiveNode::new(self, node))
+    }
+}
