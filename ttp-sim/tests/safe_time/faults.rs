@@ -200,8 +200,9 @@ fn with_restart_an_isolated_node_is_switched_on_again_and_reconnects() {
         (states[2].1, states[3]),
         ("isolated", (states[2].0 + Time::from_secs(2), "off"))
     );
+    // A step of a whole idle timeout trips that timer before the clock's checks.
     assert_eq!(
         (reasons(&report, "onboard"), connection_state(&report)),
-        (vec![0x22], "running")
+        (vec![0x05], "running")
     );
 }
