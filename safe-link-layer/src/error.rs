@@ -62,6 +62,8 @@ impl core::error::Error for ConfigError {}
 pub enum CommandError {
     /// The state table ignores the command in this state.
     State(State),
+    /// The answer to an abandoned Connect Request may still be on its way.
+    TooSoon,
     /// The supervision has run out, and the timer event that closes the connection is overdue.
     TimedOut,
     /// The data or text does not fit.
@@ -80,6 +82,9 @@ impl fmt::Display for CommandError {
         match self {
             Self::State(state) => {
                 write!(f, "the connection takes no such command in state {state:?}")
+            }
+            Self::TooSoon => {
+                f.write_str("the last attempt has just been given up: wait for the straggler time")
             }
             Self::TimedOut => f.write_str("the connection has timed out: handle the timer event"),
             Self::TooLong { max } => write!(f, "too long: send at most {max} bytes"),

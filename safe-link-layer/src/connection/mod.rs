@@ -121,6 +121,8 @@ pub struct Connection {
     /// The end of the idle interval.
     idle_due: Option<Instant>,
     last_bad: Option<(Instant, Bus)>,
+    /// Until then, the Confirm of an abandoned Request may still arrive.
+    confirm_pending: Option<Instant>,
 }
 
 impl Connection {
@@ -155,6 +157,7 @@ impl Connection {
             timeout: None,
             idle_due: None,
             last_bad: None,
+            confirm_pending: None,
         })
     }
 
@@ -232,15 +235,29 @@ impl Connection {
         })
     }
 
+    /// Whether [`Connection::connect`] would be accepted.
+    ///
+    /// # Errors
+    ///
+    /// The state is not Idle, or a Request was abandoned less than the straggler time ago. Nothing
+    /// would tell its Confirm from the new one's, and the wrong authentication would be final.
+    pub fn may_connect(&self, now: Instant) -> Result<(), CommandError> {
+        if self.state != State::Idle {
+            Err(CommandError::State(self.state))
+        } else if self.confirm_pending.is_some_and(|until| now < until) {
+            Err(CommandError::TooSoon)
+        } else {
+            Ok(())
+        }
+    }
+
     /// Sends a Connect Request.
     ///
     /// # Errors
     ///
-    /// The state is not Idle.
+    /// As [`Connection::may_connect`].
     pub fn connect(&mut self, now: Instant) -> Result<Step<Actions<'static>>, CommandError> {
-        if self.state != State::Idle {
-            return Err(CommandError::State(self.state));
-        }
+        self.may_connect(now)?;
         Ok(self.step(now, |call| {
             call.wait(State::WaitConfirm);
             call.transmit_set_up(REQUEST);

@@ -86,6 +86,10 @@ impl<'a> Call<'_, 'a> {
 
     /// The table's NF and F.
     pub(super) fn close(&mut self, disconnect: Disconnect<'a>) {
+        let link = &mut *self.link;
+        let abandons =
+            link.state == State::WaitConfirm && link.timeout.is_some_and(|at| self.now < at);
+        link.confirm_pending = abandons.then_some(self.now + link.settings.straggler_time);
         self.transmit(Contents::disconnect(disconnect));
         self.leave(Origin::Local, disconnect);
     }

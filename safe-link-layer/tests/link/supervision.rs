@@ -133,6 +133,7 @@ fn each_set_up_has_a_new_random_number() {
             .command(|link| random.map(|random| link.set_random(random)));
         let request = bench.connect().sent.remove(0);
         bench.disconnect(DisconnectType::NonFinal);
+        bench.after_us(250_000);
         u32::from_le_bytes(request[2..6].try_into().unwrap())
     };
     let numbers: std::collections::BTreeSet<_> = (0..100).map(|_| attempt(None)).collect();
@@ -202,4 +203,26 @@ fn nothing_is_sent_on_a_connection_whose_timeout_is_overdue() {
         .send(Instant::from_ticks(2_000_000), 0x89, Payload::new(b"x"))
         .err();
     assert_eq!(error, Some(CommandError::TimedOut));
+}
+
+#[test]
+fn the_confirm_of_an_abandoned_request_cannot_answer_the_next() {
+    let mut bench = Bench::new(Sl4, Settings::new()).reach(State::WaitConfirm);
+    bench.disconnect(DisconnectType::NonFinal);
+    bench.after_us(249_999);
+    assert_eq!(
+        bench.link.machine().may_connect(bench.now),
+        Err(CommandError::TooSoon)
+    );
+    assert_eq!(bench.connect(), Seen::default());
+    assert_eq!(
+        bench.set_up(2, PEER_RANDOM).discarded,
+        Some(Discard::Unexpected)
+    );
+    bench.after_us(1);
+    assert_eq!(bench.connect().sent.len(), 1);
+
+    // After the acknowledgement timeout there is nothing to wait for.
+    bench.after_us(5_000_000);
+    assert_eq!(bench.connect().sent.len(), 1);
 }

@@ -338,7 +338,8 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     ///
     /// # Errors
     ///
-    /// The port is a slave or is not closed, or the clock is not synchronised.
+    /// The port is a slave or is not closed, the clock is not synchronised, or the link is not
+    /// ready: see [`link::Connection::may_connect`].
     pub fn connect(
         &mut self,
         now: Instant,
@@ -347,7 +348,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         let (layer, port) = self.begin(channel)?;
         let cx = layer.context(now);
         port.channel().may_connect(&cx)?;
-        port.may_connect()?;
+        port.may_connect(now)?;
         port.channel_mut().connect(&cx);
         port.flush(now);
         Ok(self.end(now, None))

@@ -162,12 +162,9 @@ impl Port {
         Ok(())
     }
 
-    /// A master's link is busy while a peer that takes itself for the master too is setting it up.
-    pub(super) fn may_connect(&self) -> Result<(), CommandError> {
+    pub(super) fn may_connect(&self, now: Instant) -> Result<(), CommandError> {
         match &self.link {
-            Link::Connection(link) if link.state() != link::State::Idle => {
-                Err(CommandError::Link(link::CommandError::State(link.state())))
-            }
+            Link::Connection(link) => link.may_connect(now).map_err(CommandError::Link),
             _ => Ok(()),
         }
     }
