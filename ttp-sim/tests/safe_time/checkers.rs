@@ -59,3 +59,19 @@ fn a_channel_that_runs_and_delivers_nothing_trips_recovery() {
         ["recovery"]
     );
 }
+
+#[test]
+fn a_node_that_starts_between_the_two_copies_of_a_sync_message_is_within_its_proven_error() {
+    let top = "channels = 2\ntoken_rotation = '200 ms'";
+    let reports = (0..10).map(|seed| {
+        run(&pair(
+            top,
+            "",
+            &format!("seed = {seed}\nnode.stm.power_on = '100 ms'"),
+        ))
+    });
+    let skews = reports
+        .inspect(|report| assert_eq!(report.violations, []))
+        .map(|report| report.max_skew);
+    assert!(skews.max().unwrap() > Time::from_millis(3));
+}

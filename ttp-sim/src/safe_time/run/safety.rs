@@ -200,7 +200,19 @@ impl Scene<'_> {
         let drift = self.memory().scaled(self.relative_drift(node) * stretch);
         let step = design.constant(Constant::MaxClockInaccuracyAfterAdjustFactor)
             + design.bus.token_rotation;
-        ROUNDING + drift + if disturbed { step } else { Time::ZERO }
+        // On two buses, a node that has just started may have missed the earlier copy for one of
+        // its 16 pairs, and late drivers may hand over the later copy first.
+        let mut copies = Time::ZERO;
+        if design.bus.channels == 2 {
+            copies = self.world.nodes[node]
+                .lateness
+                .max(self.world.nodes[design.reference].lateness)
+                .min(design.bus.token_rotation);
+            if self.now <= self.nodes[node].started + self.memory() {
+                copies += design.bus.token_rotation / 16;
+            }
+        }
+        ROUNDING + drift + copies + if disturbed { step } else { Time::ZERO }
     }
 }
 
