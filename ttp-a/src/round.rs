@@ -164,14 +164,16 @@ impl Walker {
         buffers: &mut Buffers<N>,
         report: &mut Report,
     ) -> Placed {
-        let window = self.window as i32;
+        let (window, current) = (self.window as i32, self.position);
         while let Some(slot) = self.current(table) {
             let offset = after(start, self.start);
             if offset > window {
                 self.pass(slot, buffers, report);
             } else if offset >= -window {
                 return Placed::InSlot(slot, offset);
-            } else if self.is_past(offset.saturating_add(self.slot_ticks() as i32)) {
+            } else if self.position == current
+                && self.is_past(offset.saturating_add(self.slot_ticks() as i32))
+            {
                 return Placed::Past;
             } else {
                 return Placed::Astray;

@@ -7,7 +7,7 @@ use super::rivals::{Rivals, Sent, is_sync, signature, sync_byte};
 use crate::action::{Report, due};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, REQUEST, Request, dialogue};
-use crate::rodl::{Flags, Record, Rodl, RodlName};
+use crate::rodl::{Flags, Rank, Record, Rodl, RodlName, Slot};
 use crate::round::{Buffers, HORIZON, Placed, Walker};
 use crate::{Character, Fireworks, Instant, State, Ticks};
 
@@ -36,6 +36,8 @@ pub(super) struct Active {
     rivals: Rivals,
     /// Periodic rounds since the last signature.
     unsigned: u8,
+    /// When the signature slot of the latest periodic round starts.
+    signature_slot: Instant,
     /// Whether it has begun its first periodic round. Until then it only claims the bus.
     pub(super) established: bool,
     pub(super) deadline: Instant,
@@ -67,6 +69,7 @@ impl Active {
             },
             rivals: Rivals::default(),
             unsigned: 0,
+            signature_slot: Instant::MAX,
             established: false,
             deadline: now,
         }
@@ -95,9 +98,7 @@ impl Active {
             let opens_round = self.rivals.opens_round(character, start, &cadence);
             match self.place(start, common, report) {
                 Placed::InSlot(slot, _) => {
-                    let signed =
-                        character.is_clean(cadence.data) && character.byte() & 0xF8 == 0xA0;
-                    rival = slot.is(Flags::SIGNATURE) && signed;
+                    rival = false;
                     if cadence.compact && !character.has_framing_error() {
                         self.walker.restart(start.ticks() as u32);
                     }
@@ -119,13 +120,32 @@ impl Active {
                     }
                 }
             }
-            rival |= opens_round;
+            rival |= opens_round || self.is_signed_by_another(character, start, common);
         }
         if rival && common.has_rivals() {
             Err(GiveWay)
         } else {
             Ok(())
         }
+    }
+
+    /// The other's slots may lie most of a slot off, and each still be deaf to the other's fireworks.
+    fn is_signed_by_another(
+        &self,
+        character: Character,
+        start: Instant,
+        common: &Common<'_>,
+    ) -> bool {
+        let (rank, off) = (
+            common.timeouts.rank,
+            start.offset_from(self.signature_slot).unsigned_abs(),
+        );
+        let signs = |place| {
+            place != rank.place() && character.byte() == signature(Rank::new(place, rank.masters()))
+        };
+        off < (self.walker.slot_ticks() - 2 * self.walker.window).into()
+            && character.is_clean(common.cadence.data)
+            && (0..rank.masters()).any(signs)
     }
 
     fn place(&mut self, start: Instant, common: &mut Common<'_>, report: &mut Report) -> Placed {
@@ -308,6 +328,12 @@ impl Active {
             }
         };
         if let Some(rodl) = rodl {
+            let last = rodl.slots.last().map(|record| Slot::from_record(*record));
+            if last.is_some_and(|slot| slot.is(Flags::SIGNATURE)) {
+                let before = ((rodl.slots.len() as u64 - 1) * u64::from(common.cadence.slot)) >> 8;
+                self.signature_slot =
+                    at + Ticks::new(u64::from(first.wrapping_sub(at.ticks() as u32)) + before);
+            }
             self.walker.begin(rodl, first, sends, Flags::RECEIVE);
             self.in_slots = true;
         }

@@ -103,6 +103,7 @@ struct Common<'a> {
     /// When the next periodic round must have begun for the host's values to count as fresh.
     overdue: Instant,
     request: Option<Request>,
+    host_is_next: bool,
     /// A reply, and the membership.
     notices: [Option<Action<'static>>; 2],
 }
@@ -128,14 +129,19 @@ impl Common<'_> {
         *if self.round_bit { odd } else { even } = Some(start);
     }
 
-    /// The host goes first.
+    /// The host and the configurator take turns, so that neither can starve the other.
     fn next_request(&mut self) -> Option<Request> {
-        self.request
-            .or_else(|| self.configurator.request(self.firewall.membership))
+        let own = self.configurator.request(self.firewall.membership);
+        if self.host_is_next {
+            self.request.or(own)
+        } else {
+            own.or(self.request)
+        }
     }
 
     fn finish_request(&mut self, request: Request, result: Result<Record, Failure>) {
         let reply = Reply { request, result };
+        self.host_is_next = self.request != Some(request);
         let [notice, _] = &mut self.notices;
         *notice = match self.request.take_if(|own| *own == request) {
             Some(_) => Some(Action::Reply(reply)),
@@ -235,6 +241,7 @@ impl<'a> Master<'a> {
             parameter_starts: [None; 2],
             overdue: Instant::MAX,
             request: None,
+            host_is_next: true,
             notices: [None; 2],
         };
         let watch = Watch::new(now, false);

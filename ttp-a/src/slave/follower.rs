@@ -3,6 +3,8 @@
 //! Slaves of both kinds and shadow masters are built on it.
 
 use super::config::Cadence;
+use super::local_time::Reference;
+use super::rate::Slip;
 use super::startup::{StartUp, is_plausible};
 use crate::action::{Report, due};
 use crate::data::{ErrorCode, TimeStamp};
@@ -10,16 +12,6 @@ use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
 use crate::round::{Buffers, HORIZON, Placed, Walker, after};
 use crate::uart::{BitCell, Level};
 use crate::{Character, Event, Fireworks, Instant, State, Ticks};
-
-/// An RC slave corrects its rate on a master byte at least this many slots after the last time.
-/// The compiler counts on it when it places resynchronisation bytes.
-const RATE_SLOTS: u8 = 4;
-
-/// 1024 / n for n from 4 to 31, so that correcting the rate takes no division.
-const RECIPROCALS: [u8; 28] = [
-    255, 205, 171, 146, 128, 114, 102, 93, 85, 79, 73, 68, 64, 60, 57, 54, 51, 49, 47, 45, 43, 41,
-    39, 38, 37, 35, 34, 33,
-];
 
 /// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
 /// is [`Action::Failed`](crate::Action::Failed).
@@ -43,13 +35,24 @@ pub enum Phase {
     TransmitData,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 enum Stage {
-    Locking,
+    Locking(StartUp),
+    /// The rate is known, and the rest of the sync round has yet to pass.
     Settling,
     Fireworks,
     Parameter,
-    Slots,
+    Slots(Slip),
+}
+
+impl Stage {
+    const fn at_power_up(cadence: &Cadence) -> Self {
+        if cadence.rc {
+            Self::Locking(StartUp::NEW)
+        } else {
+            Self::Fireworks
+        }
+    }
 }
 
 /// The RODLs to follow, and which of their slots the node sends and receives in.
@@ -60,30 +63,16 @@ pub(crate) struct Duty<'a> {
     pub(crate) receives: Flags,
 }
 
-/// The latest master byte of a periodic round, from which local time is counted.
-#[derive(Clone, Copy, Debug)]
-struct Reference {
-    start: u32,
-    /// Slots since the parameter byte.
-    slots: u8,
-    /// `None` while there is no local time.
-    round_bit: Option<bool>,
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Follower {
     /// `Instant::MAX` for none.
     deadline: Instant,
     pub(crate) walker: Walker,
-    startup: StartUp,
+
     /// When the wait of `Settling` ends, or else when the slave stops being synchronised.
     expiry: u32,
-    /// Between rounds: the start of the latest character or slot.
+    /// Between rounds: the start of the latest character or slot, or the latest falling edge.
     last: u32,
-    /// Standard profile: how far master bytes have moved the slots since the rate was corrected.
-    slip: i32,
-    /// The slot of that correction, counted from the parameter byte.
-    corrected: u8,
     /// In the compact profile, its start is that of the latest trusted round.
     reference: Reference,
     stage: Stage,
@@ -100,21 +89,13 @@ impl Follower {
         Self {
             deadline: Instant::MAX,
             walker: cadence.walker(),
-            startup: StartUp::NEW,
+
             expiry: 0,
             last: 1 << 31,
-            slip: 0,
-            reference: Reference {
-                start: 0,
-                slots: 0,
-                round_bit: None,
-            },
-            corrected: 0,
-            stage: if cadence.rc {
-                Stage::Locking
-            } else {
-                Stage::Fireworks
-            },
+
+            reference: Reference::NONE,
+
+            stage: Stage::at_power_up(cadence),
             fireworks: 0,
             synchronised: false,
             in_step: false,
@@ -138,7 +119,7 @@ impl Follower {
 
     #[inline]
     pub(crate) const fn wants_edges(&self) -> bool {
-        matches!(self.stage, Stage::Locking | Stage::Settling)
+        matches!(self.stage, Stage::Locking(_) | Stage::Settling)
     }
 
     #[inline]
@@ -155,44 +136,32 @@ impl Follower {
     }
 
     pub(crate) const fn in_client_server_round(&self) -> bool {
-        matches!(self.stage, Stage::Slots) && self.fireworks >> 1 == RodlName::CLIENT_SERVER
+        matches!(self.stage, Stage::Slots(_)) && self.fireworks >> 1 == RodlName::CLIENT_SERVER
     }
 
     pub(crate) fn phase(&self, table: &[Record]) -> Phase {
-        match (
-            self.stage,
-            self.startup.periods(),
-            self.walker.current(table),
-        ) {
-            (Stage::Locking, None, _) => Phase::StartSynchronisation,
-            (Stage::Locking, Some(0..2), _) => Phase::CaptureTime,
-            (Stage::Locking | Stage::Settling, ..) => Phase::ProcessSyncByte,
-            (Stage::Fireworks, ..) => Phase::ProcessFireworks,
-            (Stage::Parameter, ..) => Phase::ProcessParameter,
-            (Stage::Slots, _, Some(slot)) if self.walker.takes_part(slot) => Phase::TransmitData,
-            (Stage::Slots, ..) => Phase::DataSlot,
+        match self.stage {
+            Stage::Locking(startup) => match startup.periods() {
+                None => Phase::StartSynchronisation,
+                Some(0..2) => Phase::CaptureTime,
+                Some(_) => Phase::ProcessSyncByte,
+            },
+            Stage::Settling => Phase::ProcessSyncByte,
+            Stage::Fireworks => Phase::ProcessFireworks,
+            Stage::Parameter => Phase::ProcessParameter,
+            Stage::Slots(_) => match self.walker.current(table) {
+                Some(slot) if self.walker.takes_part(slot) => Phase::TransmitData,
+                _ => Phase::DataSlot,
+            },
         }
     }
 
-    /// `at` in local time, which starts at the parameter byte's receive interrupt, in the middle of
-    /// its stop bit (network paper 4.1, 5.3).
     pub(crate) fn time_stamp(&self, at: Instant) -> Result<TimeStamp, ErrorCode> {
-        let round_bit = self.reference.round_bit.ok_or(ErrorCode::Time)?;
-        // In sixteenths of a tick, 124 slots fit in 32 bits.
-        let slot = self.walker.slot >> 4;
-        let parameter = (self.reference.start)
-            .wrapping_sub(slot.wrapping_mul(self.reference.slots.into()) >> 4);
-        let elapsed = (at.ticks() as u32)
-            .wrapping_sub(parameter)
-            .wrapping_sub((slot * 21) >> 9);
-        if elapsed >= 1 << 27 || self.deadline.offset_from(at).unsigned_abs() >= 1 << 31 {
+        if self.deadline.offset_from(at).unsigned_abs() >= 1 << 31 {
             return Err(ErrorCode::Time);
         }
-        let whole = (elapsed << 4).checked_div(slot).ok_or(ErrorCode::Time)?;
-        let cell = (((elapsed << 4) - whole * slot) << 4)
-            .checked_div(slot)
-            .ok_or(ErrorCode::Time)?;
-        TimeStamp::new(whole.min(255) as u8, cell as u8, round_bit)
+        self.reference
+            .time_stamp(at.ticks() as u32, self.walker.slot)
     }
 
     #[inline]
@@ -247,13 +216,13 @@ impl Follower {
         buffers: &mut Buffers<N>,
         report: &mut Report,
     ) -> Option<u32> {
-        if self.stage == Stage::Slots {
+        if matches!(self.stage, Stage::Slots(_)) {
             match self.walker.run(clock, table, buffers, report) {
                 Some(wake) => return Some(wake),
                 None => self.end_round(cadence, report),
             }
         }
-        if self.stage == Stage::Settling && after(clock, self.expiry) >= 0 {
+        if matches!(self.stage, Stage::Settling) && after(clock, self.expiry) >= 0 {
             self.stage = Stage::Fireworks;
             self.last = self.expiry.wrapping_sub(self.walker.slot >> 7);
             self.expiry = self.expiry.wrapping_add(cadence.hold);
@@ -263,12 +232,16 @@ impl Follower {
         if self.synchronised && after(clock, self.expiry) >= 0 {
             self.lose_master(cadence, report);
         }
-        (self.synchronised || self.stage == Stage::Settling).then_some(self.expiry)
+        (self.synchronised || matches!(self.stage, Stage::Settling)).then_some(self.expiry)
     }
 
     fn edge(&mut self, level: Level, at: u32, cadence: &Cadence) {
-        if self.stage == Stage::Locking {
-            let Some(slot) = self.startup.edge(level, at, cadence.slot) else {
+        if let Stage::Locking(startup) = &mut self.stage {
+            let elapsed = at.wrapping_sub(self.last);
+            if level == Level::Low {
+                self.last = at;
+            }
+            let Some(slot) = startup.edge(level, elapsed, cadence.slot) else {
                 return;
             };
             self.stage = Stage::Settling;
@@ -288,7 +261,7 @@ impl Follower {
         buffers: &mut Buffers<N>,
         report: &mut Report,
     ) {
-        if self.stage == Stage::Slots {
+        if matches!(self.stage, Stage::Slots(_)) {
             match self.walker.place(start, duty.table, buffers, report) {
                 Placed::Past => return,
                 Placed::InSlot(slot, _)
@@ -328,7 +301,7 @@ impl Follower {
             return;
         }
         self.last = start;
-        if self.stage == Stage::Parameter {
+        if matches!(self.stage, Stage::Parameter) {
             self.stage = Stage::Fireworks;
             if character.is_clean(cadence.data) && self.measure(gap, cadence, report) {
                 return self.parameter(character.byte(), start, cadence, duty, report);
@@ -391,7 +364,7 @@ impl Follower {
     ) {
         self.expiry = start.wrapping_add(cadence.hold);
         self.set_synchronised(true, report);
-        (self.slip, self.corrected) = (0, 0);
+
         let periodic = self.fireworks >> 1 != RodlName::CLIENT_SERVER;
         if periodic {
             self.reference = Reference {
@@ -415,7 +388,7 @@ impl Follower {
         let Some(rodl) = Rodl::find(duty.table, self.fireworks >> 1) else {
             return;
         };
-        self.stage = Stage::Slots;
+        self.stage = Stage::Slots(Slip::NONE);
         self.announced = trusted && rodl.name != RodlName::CLIENT_SERVER;
         if self.announced {
             report.started(self.fireworks, parameter);
@@ -444,28 +417,17 @@ impl Follower {
             if self.announced {
                 (self.reference.start, self.reference.slots) = (start, slots);
             }
-            self.slip = self.slip.wrapping_add(offset);
-            if cadence.rc && slots.wrapping_sub(self.corrected) >= RATE_SLOTS {
-                self.correct_rate(slots, cadence, report);
+            if cadence.rc
+                && let Stage::Slots(slip) = &mut self.stage
+                && let Some(correction) = slip.add(offset, slots)
+            {
+                self.retune(
+                    self.walker.slot.wrapping_add_signed(correction),
+                    cadence,
+                    report,
+                );
             }
         }
-    }
-
-    fn correct_rate(&mut self, slots: u8, cadence: &Cadence, report: &mut Report) {
-        let (mut count, mut shift) = (slots.wrapping_sub(self.corrected), 2);
-        while count >= 32 {
-            (count, shift) = (count >> 1, shift + 1);
-        }
-        let reciprocal = RECIPROCALS
-            .get(usize::from(count.wrapping_sub(RATE_SLOTS)))
-            .map_or(0, |r| i32::from(*r));
-        let correction = self.slip.wrapping_mul(reciprocal) >> shift;
-        self.retune(
-            self.walker.slot.wrapping_add_signed(correction),
-            cadence,
-            report,
-        );
-        (self.slip, self.corrected) = (0, slots);
     }
 
     fn retune(&mut self, slot: u32, cadence: &Cadence, report: &mut Report) {
@@ -513,12 +475,8 @@ impl Follower {
     /// Goes back to where it was at power-up.
     fn lose_master(&mut self, cadence: &Cadence, report: &mut Report) {
         self.set_synchronised(false, report);
-        self.stage = if cadence.rc {
-            Stage::Locking
-        } else {
-            Stage::Fireworks
-        };
-        (self.startup, self.reference.round_bit, self.in_step) = (StartUp::NEW, None, false);
+        self.stage = Stage::at_power_up(cadence);
+        (self.reference, self.in_step) = (Reference::NONE, false);
     }
 
     /// The call is so late that no time it holds means anything.
@@ -531,7 +489,7 @@ impl Follower {
 
     /// Ends any round under way with a control error.
     pub(crate) fn leave_round(&mut self, cadence: &Cadence, report: &mut Report) {
-        if self.stage == Stage::Slots {
+        if matches!(self.stage, Stage::Slots(_)) {
             self.walker.abort(report);
             self.end_round(cadence, report);
         }

@@ -2,6 +2,8 @@
 
 pub(crate) mod config;
 pub(crate) mod follower;
+mod local_time;
+mod rate;
 mod startup;
 
 pub use config::SlaveConfig;

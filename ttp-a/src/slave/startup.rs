@@ -12,15 +12,12 @@ const PERIODS: u8 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StartUp {
-    /// When the line last fell.
-    fall: u32,
-    /// How long it then stayed low; zero until it has risen.
+    /// How long the line stayed low after it last fell; zero until it has risen.
     low: u32,
-    /// The length of the good periods so far, and of the last of them.
+    /// The length of the good periods so far, and their number.
     total: u32,
-    last: u32,
-    /// Falling edges in the present run.
-    falls: u8,
+    periods: u8,
+    has_fallen: bool,
 }
 
 /// Whether `low` is a quarter of `period`, to within a quarter of a cell.
@@ -31,39 +28,43 @@ fn is_two_cells(low: u32, period: u32) -> bool {
 
 impl StartUp {
     pub(crate) const NEW: Self = Self {
-        fall: 0,
         low: 0,
         total: 0,
-        last: 0,
-        falls: 0,
+        periods: 0,
+        has_fallen: false,
     };
 
     /// How many good periods it has seen, if it has seen a falling edge.
     pub(crate) const fn periods(&self) -> Option<u8> {
-        self.falls.checked_sub(1)
+        if self.has_fallen {
+            Some(self.periods)
+        } else {
+            None
+        }
     }
 
-    /// Takes an edge. At the end of the pattern, returns a slot's length in 256ths of a tick.
-    /// `nominal` is that length at the clock's nominal rate.
+    /// Takes an edge that comes `elapsed` after the last falling one. At the end of the pattern,
+    /// returns a slot's length in 256ths of a tick. `nominal` is that at the clock's nominal rate.
     #[inline]
-    pub(crate) fn edge(&mut self, level: Level, at: u32, nominal: u32) -> Option<u32> {
-        let elapsed = at.wrapping_sub(self.fall);
+    pub(crate) fn edge(&mut self, level: Level, elapsed: u32, nominal: u32) -> Option<u32> {
         if level == Level::High {
             self.low = elapsed;
             // Four periods are two slots.
-            return (self.falls > PERIODS && is_two_cells(elapsed, self.last))
+            return (self.periods == PERIODS && is_two_cells(elapsed, self.total >> 2))
                 .then_some(self.total << 7);
         }
         let plausible = elapsed < 1 << 22 && is_plausible(elapsed << 9, nominal);
-        if self.falls == 0 || !plausible || !is_two_cells(self.low, elapsed) {
-            (self.falls, self.total) = (1, 0);
-        } else if (2..=PERIODS).contains(&self.falls) && elapsed.abs_diff(self.last) <= elapsed >> 4
-        {
-            (self.falls, self.total) = (self.falls + 1, self.total + elapsed);
-        } else {
-            (self.falls, self.total) = (2, elapsed);
-        }
-        (self.fall, self.low, self.last) = (at, 0, elapsed);
+        let like_the_others =
+            || (elapsed * u32::from(self.periods)).abs_diff(self.total) <= self.total >> 4;
+        (self.periods, self.total) =
+            if !self.has_fallen || !plausible || !is_two_cells(self.low, elapsed) {
+                (0, 0)
+            } else if self.periods < PERIODS && like_the_others() {
+                (self.periods + 1, self.total + elapsed)
+            } else {
+                (1, elapsed)
+            };
+        (self.low, self.has_fallen) = (0, true);
         None
     }
 }

@@ -1,1 +1,18 @@
-//! TTP/A nodes against the sources.
+//! TTP/A nodes against the two papers and the lecture chapter.
+//!
+//! Unless a test says otherwise, the bus runs at 10 kbit/s and times are in microseconds: a bit cell
+//! is 100, a slot 1600, and the parameter byte comes 2133 after the fireworks.
+
+mod bench;
+mod compact;
+mod contract;
+mod data;
+mod diagnostic;
+mod fusion;
+mod generated;
+mod master;
+mod pins;
+mod slave;
+mod startup;
+mod takeover;
+mod uart;

@@ -100,7 +100,7 @@ impl Slot {
     pub const IDLE: Self = Self::from_record([0; 4]);
     /// A byte from the master that serves only to resynchronise on.
     pub const RESYNC: Self = Self::IDLE.with(Flags::MASTER);
-    /// The slot in which two active masters find each other out.
+    /// The last slot on a bus with several masters, in which two active ones find each other out.
     pub const SIGNATURE: Self = Self::IDLE.with(Flags::SIGNATURE);
 
     /// Sends byte number `byte` of the message at `port`.

@@ -61,6 +61,8 @@ struct NodeTruth {
     /// Whether its host last wrote wrong values, and when it last sent such.
     writes_wrong: bool,
     sent_wrong: Option<Time>,
+    /// For each bus, a master's messages as they were when its latest round began.
+    published: [Vec<Option<Bytes>>; 2],
 }
 
 pub(super) struct Checks<'a> {
@@ -70,8 +72,7 @@ pub(super) struct Checks<'a> {
     buses: Vec<BusTruth>,
     nodes: Vec<NodeTruth>,
     messages: Vec<MessageReport>,
-    /// The masters' messages as they were when the round began.
-    published: [Vec<Bytes>; 2],
+
     first_master: Option<Time>,
 }
 
@@ -96,7 +97,7 @@ impl<'a> Checks<'a> {
             buses: vec![bus; design.buses().len()],
             nodes: vec![NodeTruth::default(); nodes],
             messages: design.message_names().iter().map(report).collect(),
-            published: [(); 2].map(|()| vec![Bytes::filled(0, 0); messages]),
+
             first_master: None,
         }
     }
@@ -232,10 +233,16 @@ impl<'a> Checks<'a> {
             reference: (0, first),
             first,
         });
-        for (message, published) in self.published[bus.index()].iter_mut().enumerate() {
-            if master.sends(message) {
-                *published = master.value(message);
-            }
+    }
+
+    pub(super) fn round_started(&mut self, device: &Device<'_>, bus: Bus) {
+        if device.state_on(bus) == Some(State::Master) {
+            let published = &mut self.nodes[device.node].published[bus.index()];
+            published.clear();
+            published.extend(
+                (0..self.messages.len())
+                    .map(|message| device.sends(message).then(|| device.value(message))),
+            );
         }
     }
 
@@ -398,7 +405,7 @@ impl<'a> Checks<'a> {
         if transmission.is_none_or(|transmission| transmission.round != round.start) {
             let by_master = sender.node == round.master;
             let bytes = if by_master {
-                self.published[bus.index()][message]
+                (*self.nodes[sender.node].published[bus.index()].get(message)?)?
             } else {
                 sender.value(message)
             };

@@ -112,8 +112,7 @@ fn recovery_time(design: &Design) -> Time {
         .filter_map(|bus| setups(*bus))
         .max()
         .unwrap_or(0)
-        * 7
-        / 2;
+        * 4;
     takeover * 2 + time(timing.period()) * (locking + configuring + 4)
 }
 

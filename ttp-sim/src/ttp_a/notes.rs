@@ -68,6 +68,7 @@ impl Run<'_, '_, '_> {
                 self.report_state(node);
             }
             Note::RoundStarted(fireworks) => {
+                self.checks.round_started(device, bus);
                 let mode = fireworks.rodl().and_then(|rodl| mode_of(design, rodl));
                 let before = std::mem::replace(&mut of.uarts[bus.index()].mode, mode);
                 if let Some(mode) = mode.filter(|mode| before.unwrap_or(0) != *mode) {

@@ -1,0 +1,135 @@
+//! The lecture chapter's wire form.
+
+use ttp_a::data::ErrorCode;
+use ttp_a::*;
+
+use crate::bench::Seen::*;
+use crate::bench::{Bench, Cluster};
+
+/// A window is 5 + 3 + 0.96 microseconds, a slot 1100 + 8.96 + 50, and the first slot starts four
+/// windows later still.
+const CLUSTER: &str = r#"
+profile = "compact"
+round = "10 ms"
+node = [{ name = "master", role = "master" }, { name = "peer" }, { name = "sensor" }]
+message = [
+    { name = "a", sender = "peer", receivers = "sensor" },
+    { name = "b", sender = "peer", receivers = "sensor" },
+    { name = "own", sender = "sensor" },
+]
+"#;
+const FIRST: u64 = 1195;
+const SLOT: u64 = 1159;
+
+fn data(byte: u8) -> Character {
+    Character::new(byte, Parity::Even)
+}
+
+fn fireworks(byte: u8) -> Character {
+    Character::new(byte, Parity::Odd)
+}
+
+/// A sensor that has followed one round, and heard the next fireworks at 20,000.
+fn in_round() -> Bench<Slave<'static, 64>> {
+    let mut sensor = Bench::new(Cluster::new(CLUSTER).slave("sensor"));
+    sensor.hear(10_000, fireworks(0));
+    sensor.hear(10_000 + FIRST, data(1));
+    sensor.run_until(19_000);
+    assert_eq!(sensor.take(), [], "it takes no part in its first round");
+    sensor.hear(20_000, fireworks(1));
+    assert_eq!(sensor.take(), [Became(State::Synchronised), Started(1, 0)]);
+    sensor
+}
+
+#[test]
+fn the_compact_master_sends_an_odd_fireworks_byte_and_no_parameter_byte() {
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    master.run_until(55_000);
+    let sent = master.take_sent();
+    let start = sent[3].0;
+    assert_eq!(
+        sent[3..],
+        [
+            (start, fireworks(1)),
+            (start + 10_000, fireworks(0)),
+            (start + 20_000, fireworks(1))
+        ]
+    );
+}
+
+#[test]
+fn each_received_byte_restarts_the_timeouts() {
+    let mut sensor = in_round();
+    sensor.hear(20_000 + FIRST + 8, data(1));
+    sensor.hear(20_000 + FIRST + SLOT + 16, data(2));
+    sensor.run_until(29_000);
+    assert_eq!(
+        sensor.take(),
+        [
+            Got(1, vec![1]),
+            Got(2, vec![2]),
+            Sent(20_000 + FIRST + 2 * SLOT + 16, data(0xF4)),
+            Ended
+        ]
+    );
+}
+
+#[test]
+fn a_timeout_carries_on_past_a_dead_sender() {
+    let mut sensor = in_round();
+    sensor.run_until(29_000);
+    let none = |port| Failed(port, ErrorCode::NoMessage);
+    assert_eq!(
+        sensor.take(),
+        [
+            none(1),
+            Sent(20_000 + FIRST + 2 * SLOT, data(0xF4)),
+            none(2),
+            Ended
+        ]
+    );
+}
+
+#[test]
+fn a_control_error_costs_only_its_own_round() {
+    let mut sensor = in_round();
+    sensor.hear(20_000 + FIRST + 10, data(1));
+    sensor.hear(20_000 + FIRST + SLOT + 10, data(2));
+    sensor.run_until(29_000);
+    assert_eq!(
+        sensor.take(),
+        [
+            Failed(1, ErrorCode::Time),
+            Failed(2, ErrorCode::Time),
+            ControlError,
+            Ended
+        ]
+    );
+    sensor.hear(30_000, fireworks(0));
+    assert_eq!(sensor.take(), [Started(0, 0)]);
+}
+
+#[test]
+fn a_new_node_is_not_led_astray_by_a_byte_that_always_has_a_flipped_bit() {
+    let mut sensor = Bench::new(Cluster::new(CLUSTER).slave("sensor"));
+    sensor.hear(10_000 + FIRST, fireworks(0));
+    sensor.hear(10_000 + FIRST + SLOT, data(2));
+    for round in [20_000, 30_000] {
+        sensor.hear(round, fireworks(0));
+        sensor.hear(round + FIRST, fireworks(0));
+        sensor.hear(round + FIRST + SLOT, data(2));
+    }
+    sensor.run_until(39_000);
+    let own = Sent(30_000 + FIRST + 2 * SLOT, data(0xF4));
+    assert_eq!(
+        sensor.take(),
+        [
+            Became(State::Synchronised),
+            Started(0, 0),
+            Failed(1, ErrorCode::Parity),
+            Got(2, vec![2]),
+            own,
+            Ended
+        ]
+    );
+}

@@ -1,0 +1,282 @@
+// The TTP/A cluster "quotes \" and */ stay text", as `ttp compile` wrote it. Change the cluster file, not this.
+
+/// The parameters of the bus.
+#[allow(dead_code)]
+pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new(
+    ::ttp_a::Profile::Standard,
+    10000,
+    ::core::time::Duration::from_nanos(52270000),
+)
+.with_drift_ppm(100)
+.with_latency(::core::time::Duration::from_nanos(5000))
+.with_granularity(::core::time::Duration::from_nanos(1000))
+.with_processing(::core::time::Duration::from_nanos(50000))
+.with_longest_idle(::core::time::Duration::from_nanos(109879160))
+.with_longest_round(6)
+.with_sync_every(1);
+
+/// The RODL of each mode.
+#[allow(dead_code, unused_imports)]
+pub mod modes {
+    /// `"run"`.
+    pub const RUN: ::ttp_a::RodlName = ::ttp_a::RodlName::of_mode(0);
+    /// `"self test"`.
+    pub const SELF_TEST: ::ttp_a::RodlName = ::ttp_a::RodlName::of_mode(1);
+}
+
+/// What 0 % and 100 % of each analog value stand for.
+#[allow(dead_code, unused_imports)]
+pub mod ranges {
+    /// In thousandths.
+    pub const LEVEL: ::ttp_a::data::Range = ::ttp_a::data::Range::new(-500, 10000).unwrap();
+    /// In thousandths.
+    pub const SCHEDULE_2: ::ttp_a::data::Range = ::ttp_a::data::Range::new(-500, 10000).unwrap();
+    /// In thousandths.
+    pub const FUSED: ::ttp_a::data::Range = ::ttp_a::data::Range::new(-500, 10000).unwrap();
+}
+
+/// The node `"Main unit"`.
+#[allow(dead_code, unused_imports)]
+pub mod main_unit {
+    use ::ttp_a::Handle;
+    use ::ttp_a::rodl::*;
+
+    /// Its bit in the membership.
+    pub const NODE: u8 = 0;
+    /// The words of its message area.
+    pub const AREA_WORDS: usize = 42;
+    /// `"level"`, standard-analog.
+    pub const LEVEL: Handle = Handle::new(0, 2);
+    /// `"schedule"`, short-analog.
+    pub const SCHEDULE_2: Handle = Handle::new(21, 1);
+    /// `"'set' point"`, free.
+    pub const SET_POINT: Handle = Handle::new(28, 1);
+    /// `"fused"`, fused.
+    pub const FUSED: Handle = Handle::new(35, 3);
+
+    const RODLS_0: &[Record] = &[
+        round(0, 5),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().original().record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    const RODLS_1: &[Record] = &[
+        round(0, 6),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::receive(Port::new(1, 0, 1), 0).record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().original().record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    const SETUPS_1: &[Record] = &[
+        [255, 255, 0, 0],
+        [0, 0, 0, 1],
+        [1, 3, 1, 11],
+        [0, 0, 0, 7],
+        [3, 0, 6, 0],
+        [0, 0, 0, 0],
+        [0, 0, 0, 0],
+        [25, 0, 0, 0],
+        [4, 0, 0, 0],
+        [4, 0, 0, 0],
+        [128, 0, 0, 0],
+        [3, 1, 3, 0],
+        [0, 0, 0, 0],
+        [0, 0, 0, 0],
+        [128, 0, 0, 0],
+    ];
+
+    const MESSAGES: &[MessageRecord] = &[
+        Message::new(Port::new(0, 0, 2), DataType::StandardAnalog, 0).sent_by(2).on([true, true]).record(),
+        Message::new(Port::new(1, 0, 1), DataType::ShortAnalog, 21).sent_by(3).on([false, true]).record(),
+        Message::new(Port::new(2, 0, 1), DataType::Free, 28).on([true, true]).record(),
+    ];
+
+    const FUSIONS: &[FusionRecord] = &[
+        Fusion::new(&[0, 1], 256, 35).record(),
+    ];
+
+    /// Its schedule.
+    pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
+        .with_oscillator(Oscillator::Crystal)
+        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(0, 2)))
+        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(0, 2)).with_setups(SETUPS_1))
+        .with_messages(MESSAGES)
+        .with_fusions(FUSIONS);
+}
+
+/// The node `"type"`.
+#[allow(dead_code, unused_imports)]
+pub mod type_ {
+    use ::ttp_a::Handle;
+    use ::ttp_a::rodl::*;
+
+    /// Its bit in the membership.
+    pub const NODE: u8 = 1;
+    /// The words of its message area.
+    pub const AREA_WORDS: usize = 42;
+    /// `"level"`, standard-analog.
+    pub const LEVEL: Handle = Handle::new(0, 2);
+    /// `"schedule"`, short-analog.
+    pub const SCHEDULE_2: Handle = Handle::new(21, 1);
+    /// `"'set' point"`, free.
+    pub const SET_POINT: Handle = Handle::new(28, 1);
+    /// `"fused"`, fused.
+    pub const FUSED: Handle = Handle::new(35, 3);
+
+    const RODLS_0: &[Record] = &[
+        round(0, 5),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().original().record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    const RODLS_1: &[Record] = &[
+        round(0, 6),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::receive(Port::new(1, 0, 1), 0).record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().original().record(),
+        Slot::send(Port::new(2, 0, 1), 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::receive(Port::new(0, 0, 2), 0).record(),
+        Slot::receive(Port::new(0, 0, 2), 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    const SETUPS_1: &[Record] = &[
+        [255, 255, 0, 0],
+        [0, 0, 0, 1],
+        [1, 3, 1, 11],
+        [0, 0, 0, 7],
+        [3, 0, 6, 0],
+        [0, 0, 0, 0],
+        [0, 0, 0, 0],
+        [25, 0, 0, 0],
+        [4, 0, 0, 0],
+        [4, 0, 0, 0],
+        [128, 0, 0, 0],
+        [3, 1, 3, 0],
+        [0, 0, 0, 0],
+        [0, 0, 0, 0],
+        [128, 0, 0, 0],
+    ];
+
+    const MESSAGES: &[MessageRecord] = &[
+        Message::new(Port::new(0, 0, 2), DataType::StandardAnalog, 0).sent_by(2).on([true, true]).record(),
+        Message::new(Port::new(1, 0, 1), DataType::ShortAnalog, 21).sent_by(3).on([false, true]).record(),
+        Message::new(Port::new(2, 0, 1), DataType::Free, 28).on([true, true]).record(),
+    ];
+
+    const FUSIONS: &[FusionRecord] = &[
+        Fusion::new(&[0, 1], 256, 35).record(),
+    ];
+
+    /// Its schedule.
+    pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
+        .with_oscillator(Oscillator::Crystal)
+        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(1, 2)))
+        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(1, 2)).with_setups(SETUPS_1))
+        .with_messages(MESSAGES)
+        .with_fusions(FUSIONS);
+}
+
+/// The node `"датчик"`.
+#[allow(dead_code, unused_imports)]
+pub mod датчик {
+    use ::ttp_a::Handle;
+    use ::ttp_a::rodl::*;
+
+    /// Its bit in the membership.
+    pub const NODE: u8 = 2;
+    /// The size of its buffers.
+    pub const BUFFER_BYTES: usize = 2;
+    /// Its alias.
+    pub const ALIAS: u8 = 9;
+    /// `"level"`, standard-analog, sent.
+    pub const LEVEL: Port = Port::new(0, 0, 2);
+    /// `"'set' point"`, free, received.
+    pub const SET_POINT: Port = Port::new(1, 0, 1);
+
+    const RODLS_0: &[Record] = &[
+        round(0, 5),
+        Slot::send(LEVEL, 0).record(),
+        Slot::send(LEVEL, 1).record(),
+        Slot::receive(SET_POINT, 0).by_master().original().record(),
+        Slot::receive(SET_POINT, 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::send(LEVEL, 0).record(),
+        Slot::send(LEVEL, 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    const RODLS_1: &[Record] = &[
+        round(0, 6),
+        Slot::send(LEVEL, 0).record(),
+        Slot::send(LEVEL, 1).record(),
+        Slot::IDLE.record(),
+        Slot::receive(SET_POINT, 0).by_master().original().record(),
+        Slot::receive(SET_POINT, 0).by_master().repeat().record(),
+        Slot::SIGNATURE.record(),
+        round(1, 3),
+        Slot::send(LEVEL, 0).record(),
+        Slot::send(LEVEL, 1).record(),
+        Slot::SIGNATURE.record(),
+    ];
+
+    /// Its schedule.
+    pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
+        .with_oscillator(Oscillator::Rc)
+        .with_alias(9)
+        .on(Bus::First, Attachment::slave(RODLS_0))
+        .on(Bus::Second, Attachment::slave(RODLS_1));
+}
+
+/// The node `"new"`.
+#[allow(dead_code, unused_imports)]
+pub mod new {
+    use ::ttp_a::Handle;
+    use ::ttp_a::rodl::*;
+
+    /// Its bit in the membership.
+    pub const NODE: u8 = 3;
+    /// The size of its buffers.
+    pub const BUFFER_BYTES: usize = 1;
+    /// Its alias.
+    pub const ALIAS: u8 = 1;
+    /// The name by which the master finds it.
+    pub const PHYSICAL_NAME: u64 = 0xffff000000000001;
+    /// The records of RODLs that it is given.
+    pub const RODL_RECORDS: usize = 11;
+    /// `"schedule"`, short-analog, sent.
+    pub const SCHEDULE_2: Port = Port::new(0, 0, 1);
+
+    const RODLS_1: &[Record] = &[
+    ];
+
+    /// Its schedule.
+    pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
+        .with_oscillator(Oscillator::Crystal)
+        .on(Bus::Second, Attachment::slave(RODLS_1));
+}

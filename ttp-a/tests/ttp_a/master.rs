@@ -1,0 +1,364 @@
+//! An active master, and what its host sees.
+
+use std::time::Duration;
+
+use ttp_a::data::{Analog, ErrorCode, TimeStamp};
+use ttp_a::*;
+
+use crate::bench::Seen::*;
+use crate::bench::*;
+
+/// Slot 0 is the master's, 1 and 2 are a's, 3 and 4 are b's, and 5 is the signature.
+pub(crate) const CLUSTER: &str = r#"
+round = "20 ms"
+node = [{ name = "master", role = "master" }, { name = "backup", role = "shadow" }, { name = "a" }, { name = "b" }]
+message = [
+    { name = "order", sender = "master" },
+    { name = "a", sender = "a", type = "standard-analog" },
+    { name = "b", sender = "b", type = "standard-analog" },
+]
+fusion = [{ name = "both", inputs = ["a", "b"] }]
+mode = [{ name = "all" }, { name = "few", messages = ["b"] }]
+"#;
+
+type Active = Bench<Master<'static>>;
+
+fn active() -> (Cluster, Active, MessageArea<'static>) {
+    let cluster = Cluster::new(CLUSTER);
+    let (master, area) = cluster.master("master");
+    (cluster, master, area)
+}
+
+/// One round in which the slaves' four slots hold these bytes.
+fn round(master: &mut Active, bytes: [Option<u8>; 4]) -> u64 {
+    let start = master.next_round();
+    for (number, byte) in (1..).zip(bytes) {
+        byte.into_iter()
+            .for_each(|byte| master.hear(slot(start, number), data(byte)));
+    }
+    master.run_until(start + 19_000);
+    start
+}
+
+fn fireworks_of(sent: Vec<(u64, Character)>) -> Vec<(u64, u8)> {
+    let periodic = sent
+        .into_iter()
+        .filter(|(_, character)| character.parity() == Parity::Even && character.byte() < 0x7E);
+    periodic
+        .map(|(at, character)| (at, character.byte()))
+        .collect()
+}
+
+#[test]
+fn a_master_listens_then_claims_the_bus_then_alternates_the_round_bit() {
+    let (cluster, mut master, area) = active();
+    area.publish(cluster.0.handle("order").unwrap(), &[0x33])
+        .unwrap();
+    master.node.command(|master| master.set_parameter(0x77));
+    master.run_until(78_000);
+    // Two periods and one step of four slots and 12 microseconds.
+    let (claim, start) = (46_412, 46_412 + 4 * SLOT);
+    let mut expected =
+        Vec::from_iter((0..3).map(|number| (claim + number * SLOT, Character::SYNC)));
+    for (at, byte) in [(start, 1), (start + 20_000, 0)] {
+        expected.extend([
+            (at, fireworks(byte)),
+            (at + 2133, data(0x77)),
+            (slot(at, 0), data(0x33)),
+        ]);
+    }
+    assert_eq!(master.take_sent(), expected);
+    assert_eq!(master.machine().state(), State::Master);
+}
+
+#[test]
+fn periodic_rounds_stay_on_an_exact_grid() {
+    // 20.0003 ms is no whole number of ticks, and the driver is always as late as it may be.
+    let (mut master, _) = Cluster::new(&CLUSTER.replace("20 ms", "20000.3 us")).master("master");
+    while master.now < 10_100_000 {
+        master.call(master.deadline() + 5, Event::Timer);
+    }
+    let rounds = fireworks_of(master.take_sent());
+    assert_eq!(rounds[500].0 - rounds[0].0, 10_000_150);
+}
+
+#[test]
+fn a_late_master_skips_rounds_and_keeps_the_grid() {
+    let (mut master, _) = Cluster::new(crate::slave::CLUSTER).master("master");
+    let start = round(&mut master, [None; 4]);
+    master.take();
+    master.call(start + 20_007, Event::Timer);
+    assert_eq!(master.take(), [Missed]);
+    master.call(start + 3_600_010_000, Event::Timer);
+    assert_eq!(master.take(), [Missed]);
+    assert_eq!(master.next_round(), start + 3_600_020_000);
+}
+
+#[test]
+fn sync_rounds_come_between_periodic_ones_with_over_five_thirds_of_a_slot_between() {
+    let text = "sync_every = 2\nnode = [{ name = 'm', role = 'master' }, { name = 's', oscillator = 'rc' }]\nmessage = [{ name = 'v', sender = 'm' }]";
+    let (mut master, _) = Cluster::new(text).master("m");
+    master.run_until(200_000);
+    let sent = master.take_sent();
+    let letter = |(_, character): &(u64, Character)| match character.parity() {
+        Parity::Odd => 'd',
+        Parity::Even => {
+            if *character == Character::SYNC {
+                'S'
+            } else {
+                'F'
+            }
+        }
+    };
+    assert!(
+        sent.iter()
+            .map(letter)
+            .collect::<String>()
+            .starts_with("SSSFddFddSSSFddFddSSSFdd")
+    );
+    for pair in sent.windows(2) {
+        let gap = pair[1].0 - pair[0].0;
+        match (letter(&pair[0]), letter(&pair[1])) {
+            ('F', _) => assert_eq!(gap, 2133),
+            ('S', 'S') | ('d', 'd') => assert_eq!(gap, SLOT),
+            _ => assert!(gap > 5 * SLOT / 3),
+        }
+    }
+}
+
+#[test]
+fn a_long_period_is_filled_with_empty_rounds_for_rc_slaves() {
+    let (mut master, _) = Cluster::new("round = '1 s'\nnode = [{ name = 'm', role = 'master' }, { name = 's', oscillator = 'rc' }]").master("m");
+    master.run_until(5_000_000);
+    let starts: Vec<u64> = master
+        .take_sent()
+        .iter()
+        .filter(|(_, sent)| sent.parity() == Parity::Even && *sent != Character::SYNC)
+        .map(|(at, _)| *at)
+        .collect();
+    // At half its nominal rate, a slave moves 3.9 % in 195 ms.
+    assert!(
+        starts.len() < 40 && starts.windows(2).all(|pair| pair[1] - pair[0] < 195_000),
+        "{starts:?}"
+    );
+}
+
+#[test]
+fn the_host_sees_values_statuses_and_the_fused_value() {
+    let (cluster, mut master, area) = active();
+    let start = round(&mut master, [71, 0x05, 71, 0x06].map(Some));
+    assert_eq!(cluster.read(area, "a"), (Status::Correct, vec![71, 0x05]));
+    assert_eq!(
+        cluster.read(area, "both"),
+        (Status::Correct, vec![0x40, 71, 0])
+    );
+    let stamp = area
+        .read(cluster.0.handle("both").unwrap(), &mut [0; 3])
+        .unwrap()
+        .stamp;
+    assert_eq!(u64::from(stamp), slot(start, 2));
+
+    // A sensor's own error code reaches the host, and takes the sensor out of the fusion.
+    round(&mut master, [0xF5, 0x0F, 90, 0x06].map(Some));
+    assert_eq!(cluster.read(area, "a"), (Status::Correct, vec![0xF5, 0x0F]));
+    assert_eq!(
+        Analog::decode_fused([0x60, 90, 0]),
+        Analog::decode_standard([90, 0x06])
+    );
+    assert_eq!(
+        cluster.read(area, "both"),
+        (Status::Correct, vec![0x60, 90, 0])
+    );
+
+    round(&mut master, [None; 4]);
+    assert_eq!(
+        cluster.read(area, "both"),
+        (Status::Missing, vec![0x60, 90, 0])
+    );
+}
+
+#[test]
+fn a_sender_that_dies_inside_a_message_leaves_the_old_value_and_an_error() {
+    let (cluster, mut master, area) = active();
+    round(&mut master, [10, 0x20, 30, 0x40].map(Some));
+    round(&mut master, [Some(11), None, Some(31), Some(0x40)]);
+    assert_eq!(
+        master.take_messages(),
+        [Failed(1, ErrorCode::NoMessage), Got(2, vec![31, 0x40])]
+    );
+    assert_eq!(cluster.read(area, "a"), (Status::Missing, vec![10, 0x20]));
+}
+
+#[test]
+fn errors_in_value_and_in_time_reach_the_host() {
+    let (cluster, mut master, area) = active();
+    let start = master.next_round();
+    for (number, character) in (1..).zip([data(200), data(0), fireworks(3), data(0)]) {
+        master.hear(slot(start, number), character);
+    }
+    assert_eq!(
+        master.take_messages(),
+        [
+            Failed(1, ErrorCode::CodeSpace),
+            Failed(2, ErrorCode::Parity)
+        ]
+    );
+    assert_eq!(
+        [cluster.read(area, "a").0, cluster.read(area, "b").0],
+        [Status::Incorrect; 2]
+    );
+
+    let start = master.next_round();
+    master.hear(slot(start, 1) - 400, data(1));
+    assert_eq!(
+        master.take_messages(),
+        [
+            Failed(1, ErrorCode::Time),
+            Failed(2, ErrorCode::Time),
+            ControlError
+        ]
+    );
+    assert_eq!(cluster.read(area, "a").0, Status::Invalid);
+    assert_eq!(master.next_round(), start + 20_000);
+}
+
+#[test]
+fn membership_is_who_was_heard_in_the_latest_round() {
+    let (_, mut master, _) = active();
+    for (bytes, members) in [
+        ([Some(1); 4], Some(0b1100)),
+        ([Some(1); 4], None),
+        ([None, None, Some(1), Some(1)], Some(0b1000)),
+    ] {
+        round(&mut master, bytes);
+        assert_eq!(
+            master
+                .take()
+                .into_iter()
+                .find(|seen| matches!(seen, Members(_))),
+            members.map(Members)
+        );
+    }
+    assert!(
+        master.machine().membership().contains(3) && !master.machine().membership().contains(2)
+    );
+}
+
+#[test]
+fn the_host_changes_the_rodl_for_the_next_round() {
+    let (cluster, mut master, area) = active();
+    let start = round(&mut master, [Some(1); 4]);
+    assert_eq!(
+        master
+            .node
+            .command(|master| master.select(RodlName::of_mode(2))),
+        Err(CommandError::UnknownRodl)
+    );
+    master
+        .node
+        .command(|master| master.select(RodlName::of_mode(1)))
+        .unwrap();
+    master.take();
+    master.run_until(start + 39_000);
+    assert_eq!(fireworks_of(master.take_sent()), [(start + 20_000, 0b10)]);
+    assert_eq!(
+        cluster.read(area, "a").0,
+        Status::Missing,
+        "a message without a slot is not fresh"
+    );
+}
+
+#[test]
+fn a_master_s_echo_may_be_present_absent_or_a_slot_late() {
+    let run = |echo: Option<u64>| {
+        let (_, mut master, _) = active();
+        let (mut all, mut due) = (Vec::new(), std::collections::VecDeque::new());
+        while master.now < 250_000 {
+            match due.pop_front_if(|(at, _, _)| *at < master.deadline()) {
+                Some((at, start, character)) => master.hear_at(at, start, character),
+                None => master.call(master.deadline(), Event::Timer),
+            }
+            for seen in master.take() {
+                if let (Sent(at, character), Some(late)) = (&seen, echo) {
+                    due.push_back((at + RECEIVE + late, *at, *character));
+                }
+                all.push(seen);
+            }
+        }
+        all.truncate(70);
+        all
+    };
+    let without = run(None);
+    assert!(
+        without.contains(&Failed(1, ErrorCode::NoMessage))
+            && !without.contains(&Became(State::Shadow))
+    );
+    assert_eq!((run(Some(0)), run(Some(SLOT))), (without.clone(), without));
+}
+
+#[test]
+fn an_external_clock_corrects_the_rate_of_the_rounds() {
+    let (_, mut master, _) = active();
+    let follow = |master: &mut Active, local, external| {
+        master.node.command(|master| {
+            master.follow_clock(Instant::from_ticks(local), Duration::from_micros(external))
+        })
+    };
+    // The master's clock is 200 ppm fast.
+    follow(&mut master, 0, 7_000_000).unwrap();
+    follow(&mut master, 1_000_200, 8_000_000).unwrap();
+    assert_eq!(
+        follow(&mut master, 2_002_000, 9_000_000),
+        Err(CommandError::ExternalClock)
+    );
+    assert_eq!(
+        follow(&mut master, 3_000_000, 1),
+        Err(CommandError::ExternalClock)
+    );
+    master.run_until(1_100_000);
+    let rounds = fireworks_of(master.take_sent());
+    assert_eq!(rounds[50].0 - rounds[0].0, 1_000_200);
+}
+
+#[test]
+fn a_time_stamp_of_this_round_or_the_last_converts_to_the_master_s_time() {
+    let (_, mut master, _) = active();
+    let time_of = |master: &Active, bit| {
+        master
+            .machine()
+            .time_of(TimeStamp::new(3, 5, bit).unwrap())
+            .map(Instant::ticks)
+    };
+    let first = master.next_round();
+    let offset = 2133 + RECEIVE + 3 * SLOT + 500;
+    assert_eq!(
+        (time_of(&master, true), time_of(&master, false)),
+        (Some(first + offset), None)
+    );
+    let second = master.next_round();
+    assert_eq!(
+        (time_of(&master, true), time_of(&master, false)),
+        (Some(first + offset), Some(second + offset))
+    );
+}
+
+#[test]
+fn a_master_needs_its_own_schedule_and_a_large_enough_area() {
+    let cluster = Cluster::new(CLUSTER);
+    let new = |node, area| {
+        Master::new(
+            &cluster.schedule(node),
+            Bus::First,
+            TickRate::MICROSECONDS,
+            area,
+            Instant::ZERO,
+        )
+        .err()
+    };
+    assert_eq!(new("a", cluster.area("master")), Some(ConfigError::Role));
+    // Four entries, each a counter and two copies of three words.
+    assert_eq!(
+        new("master", cluster.area("a")),
+        Some(ConfigError::Area(28))
+    );
+}
