@@ -36,6 +36,7 @@ mod draw;
 mod generate;
 mod host;
 mod line;
+mod meaning;
 mod notes;
 mod packet;
 mod plan;

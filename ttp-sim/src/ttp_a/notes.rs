@@ -1,10 +1,11 @@
 //! What becomes of a machine's actions: the line, the checkers, the report and the host.
 
 use serde_json::json;
-use ttp_a::data::{Analog, ErrorCode};
+use ttp_a::data::ErrorCode;
 use ttp_a::{Bus, Character, Instant, State};
 
-use super::device::{Device, Note, mode_of, names_of};
+use super::device::{Note, mode_of, names_of};
+use super::meaning::fused;
 use super::packet::{Kind, kind};
 use super::run::Run;
 use super::{HostEvent, Interface};
@@ -232,29 +233,3 @@ impl Run<'_, '_, '_> {
     }
 }
 
-/// A master's fused value, if it has one: its bytes, and its value and confidence.
-pub(super) fn fused(master: &Device<'_>, fusion: usize) -> Option<([u8; 3], Details)> {
-    let (design, mut bytes) = (master.design, [0; 3]);
-    let handle = design.schedule(master.node).fusions().nth(fusion)?.handle();
-    master
-        .area
-        .read(handle, &mut bytes)
-        .ok()
-        .filter(|reading| reading.status.is_correct())?;
-    let reading = Analog::decode_fused(bytes).ok()?;
-    let range = design.messages()[design.fusions()[fusion].inputs[0]].range;
-    let details = [
-        (
-            "value",
-            json!(super::analyser::in_range(reading.value, range)),
-        ),
-        ("confidence", json!(reading.confidence.class())),
-    ];
-    Some((
-        bytes,
-        details
-            .into_iter()
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect(),
-    ))
-}

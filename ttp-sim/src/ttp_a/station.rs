@@ -8,9 +8,8 @@ use ttp_a::diagnostic::{Alias, File, Refusal, Reply, Request};
 use ttp_a::{Bus, Event, Instant, Profile};
 use ttp_medl::rodl::Oscillator;
 
-use super::analyser::meaning;
 use super::device::{Device, Hardware, Note, mode_of, names_of};
-use super::notes::fused;
+use super::meaning::{fused, meaning};
 use super::{Network, packet};
 use crate::Time;
 use crate::report::{Change, Details};
