@@ -35,10 +35,8 @@ impl Period {
         let Some((then, before)) = self.reading.replace((local, external)) else {
             return Ok(());
         };
-        let span = external
-            .checked_sub(before)
-            .ok_or(CommandError::ExternalClock)?
-            .as_nanos();
+        let span = (external.as_nanos().checked_sub(before.as_nanos()))
+            .ok_or(CommandError::ExternalClock)?;
         if span < self.nanos.into() {
             self.reading = Some((then, before));
             return Ok(());

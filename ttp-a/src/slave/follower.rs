@@ -11,7 +11,7 @@ use crate::data::{ErrorCode, TimeStamp};
 use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
 use crate::round::{Buffers, HORIZON, Placed, Walker, after};
 use crate::uart::{BitCell, Level};
-use crate::{Character, Event, Fireworks, Instant, State, Ticks};
+use crate::{Character, Event, Fireworks, Instant, State};
 
 /// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
 /// is [`Action::Failed`](crate::Action::Failed).
@@ -164,6 +164,7 @@ impl Follower {
             .time_stamp(at.ticks() as u32, self.walker.slot)
     }
 
+    /// Takes one event, and returns the deadline.
     #[inline]
     pub(crate) fn handle<const N: usize>(
         &mut self,
@@ -173,19 +174,20 @@ impl Follower {
         duty: Duty<'_>,
         buffers: &mut Buffers<N>,
         report: &mut Report,
-    ) {
+    ) -> Option<Instant> {
         let clock = now.ticks() as u32;
-        if now >= self.deadline {
-            if now.since(self.deadline) > Ticks::from(HORIZON) {
-                return self.oversleep(cadence, clock, report);
+        match now.ticks().checked_sub(self.deadline.ticks()) {
+            None if matches!(event, Event::Timer) => return self.deadline(),
+            Some(late) if late > u64::from(HORIZON) => {
+                self.oversleep(cadence, clock, report);
+                return None;
             }
-        } else if matches!(event, Event::Timer) {
-            return;
+            _ => {}
         }
         // An event from the future happened now, and one from beyond the horizon is forgotten.
-        let recent = |at| {
-            let age = now.since(at).get();
-            (age < u64::from(HORIZON)).then(|| clock.wrapping_sub(age as u32))
+        let recent = |at: Instant| match now.ticks().wrapping_sub(at.ticks()) {
+            age if age < u64::from(HORIZON) => Some(at.ticks() as u32),
+            _ => (at > now).then_some(clock),
         };
         match event {
             Event::Character { character, start } if !self.wants_edges() => {
@@ -200,10 +202,12 @@ impl Follower {
             }
             _ => {}
         }
-        self.deadline = match self.catch_up(clock, cadence, duty.table, buffers, report) {
-            Some(wake) => now + Ticks::from(wake.wrapping_sub(clock)),
-            None => Instant::MAX,
-        };
+        let wake = self.catch_up(clock, cadence, duty.table, buffers, report);
+        let deadline =
+            wake.and_then(|wake| now.ticks().checked_add(wake.wrapping_sub(clock).into()));
+        let deadline = deadline.map(Instant::from_ticks);
+        self.deadline = deadline.unwrap_or(Instant::MAX);
+        deadline
     }
 
     /// Does what is due at `clock`, and returns when to wake next.

@@ -55,7 +55,7 @@ impl<'a, const N: usize> Slave<'a, N> {
             receives: Flags::RECEIVE,
         };
         let mut report = Report::NOTHING;
-        self.follower.handle(
+        let deadline = self.follower.handle(
             now,
             event,
             &self.config.cadence,
@@ -72,7 +72,7 @@ impl<'a, const N: usize> Slave<'a, N> {
                 received,
                 notices: &[],
             },
-            self.follower.deadline(),
+            deadline,
         )
     }
 

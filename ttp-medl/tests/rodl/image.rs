@@ -36,17 +36,29 @@ fn documented_body() -> Vec<u8> {
 
 #[test]
 fn a_rodl_image_of_format_1_has_the_documented_layout() {
-    let (design, image) = (compile(ENGINE).unwrap(), seal(Kind::Rodl, &documented_body()));
+    let (design, image) = (
+        compile(ENGINE).unwrap(),
+        seal(Kind::Rodl, &documented_body()),
+    );
     let oil = design.schedule(4);
-    let oil = oil.with_timing(oil.timing().with_longest_idle(std::time::Duration::from_millis(100)));
-    assert_eq!((Schedule::from_image(&image), oil.to_image()), (Ok(oil), image.clone()));
+    let oil = oil.with_timing(
+        oil.timing()
+            .with_longest_idle(std::time::Duration::from_millis(100)),
+    );
+    assert_eq!(
+        (Schedule::from_image(&image), oil.to_image()),
+        (Ok(oil), image.clone())
+    );
 }
 
 #[test]
 fn every_node_s_image_reads_back_as_its_schedule() {
     for design in EXAMPLES.map(|text| compile(text).unwrap()) {
         for (node, file) in (0..design.nodes().len()).zip(design.outputs()) {
-            assert_eq!(Schedule::from_image(file.bytes()), Ok(design.schedule(node)));
+            assert_eq!(
+                Schedule::from_image(file.bytes()),
+                Ok(design.schedule(node))
+            );
         }
     }
 }
@@ -55,20 +67,32 @@ fn every_node_s_image_reads_back_as_its_schedule() {
 fn a_body_with_a_good_checksum_is_still_verified() {
     let mut refused = 0;
     for design in EXAMPLES.map(|text| compile(text).unwrap()) {
-        let body = open(&design.schedule(0).to_image(), Kind::Rodl).unwrap().to_vec();
+        let body = open(&design.schedule(0).to_image(), Kind::Rodl)
+            .unwrap()
+            .to_vec();
         for length in 0..body.len() {
-            assert!(matches!(Schedule::from_image(&seal(Kind::Rodl, &body[..length])), Err(ImageError::Malformed(_))));
+            assert!(matches!(
+                Schedule::from_image(&seal(Kind::Rodl, &body[..length])),
+                Err(ImageError::Malformed(_))
+            ));
         }
-        for (at, value) in (0..body.len()).flat_map(|at| [0, 1, 0x7F, 0xFF].map(|value| (at, value))) {
+        for (at, value) in
+            (0..body.len()).flat_map(|at| [0, 1, 0x7F, 0xFF].map(|value| (at, value)))
+        {
             let mut changed = body.clone();
             changed[at] = value;
             let image = seal(Kind::Rodl, &changed);
             match Schedule::from_image(&image) {
-                Ok(schedule) => assert_eq!(Schedule::from_image(&schedule.to_image()), Ok(schedule)),
+                Ok(schedule) => {
+                    assert_eq!(Schedule::from_image(&schedule.to_image()), Ok(schedule));
+                }
                 Err(_) => refused += 1,
             }
         }
     }
     assert!(refused > 1000, "{refused}");
-    assert_eq!(Schedule::from_image(&seal(Kind::Medl, &documented_body())), Err(ImageError::WrongKind));
+    assert_eq!(
+        Schedule::from_image(&seal(Kind::Medl, &documented_body())),
+        Err(ImageError::WrongKind)
+    );
 }

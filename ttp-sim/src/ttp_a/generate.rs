@@ -43,9 +43,11 @@ fn head(random: &mut Random) -> Head {
         random.random_bool(0.25),
         if random.random_bool(0.2) { 2 } else { 1 },
     );
-    let rate = *[2_400_u32, 9_600, 10_000, 10_000, 19_200, 115_200, 1_000_000]
-        .choose(random)
-        .unwrap_or(&10_000);
+    let rate = *[
+        1_200_u32, 2_400, 9_600, 10_000, 10_000, 19_200, 115_200, 1_000_000,
+    ]
+    .choose(random)
+    .unwrap_or(&10_000);
     let profile = if compact { "compact" } else { "standard" };
     let mut text = format!(
         "protocol = \"ttp-a\"\nname = \"random\"\nprofile = \"{profile}\"\nbit_rate = \"{rate} bit/s\"\nbuses = {buses}\n"

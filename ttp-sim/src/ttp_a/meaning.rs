@@ -67,10 +67,7 @@ pub(super) fn fused(master: &Device<'_>, fusion: usize) -> Option<([u8; 3], Deta
     let reading = Analog::decode_fused(bytes).ok()?;
     let range = design.messages()[design.fusions()[fusion].inputs[0]].range;
     let details = [
-        (
-            "value",
-            json!(in_range(reading.value, range)),
-        ),
+        ("value", json!(in_range(reading.value, range))),
         ("confidence", json!(reading.confidence.class())),
     ];
     Some((

@@ -232,4 +232,3 @@ impl Run<'_, '_, '_> {
         self.recorder.report
     }
 }
-

@@ -23,23 +23,41 @@ fn a_slave_s_time_stamp_means_the_same_moment_to_the_master() {
     let mut slave = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
         if event == HostEvent::RoundEnded {
             events.push(node.true_time().nanos() / 1000);
-            let stamp = node.time_stamp().map(|stamp| Rated::new(stamp, Confidence::HIGHEST));
-            node.write("when", &TimeStamp::encode_standard(stamp)).unwrap();
+            let stamp = node
+                .time_stamp()
+                .map(|stamp| Rated::new(stamp, Confidence::HIGHEST));
+            node.write("when", &TimeStamp::encode_standard(stamp))
+                .unwrap();
         }
     };
     let mut master = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
         // A client-server round comes between the event and its report.
         let _ = node.request(Request::read(Alias::new(1).unwrap(), File::TEXT, 0));
-        if let HostEvent::Received { message: "when", bytes: &[a, b], .. } = event
+        if let HostEvent::Received {
+            message: "when",
+            bytes: &[a, b],
+            ..
+        } = event
             && let Ok(stamp) = TimeStamp::decode_standard([a, b])
         {
             converted.push(node.time_of(stamp.value).unwrap().ticks());
         }
     };
-    let report = network.run_with_hosts(network.world(), &mut (), &mut [("s", &mut slave), ("m", &mut master)]).unwrap();
+    let report = network
+        .run_with_hosts(
+            network.world(),
+            &mut (),
+            &mut [("s", &mut slave), ("m", &mut master)],
+        )
+        .unwrap();
     assert!(report.is_clean() && report.reached["reply"] > 20 && converted.len() > 20);
     // The format rounds down to a bit cell, and the slave may be 3/4 of one off.
-    assert!(events.iter().zip(&converted).all(|(event, converted)| (-175..=75).contains(&(*converted as i64 - *event as i64))));
+    assert!(
+        events
+            .iter()
+            .zip(&converted)
+            .all(|(event, converted)| (-175..=75).contains(&(*converted as i64 - *event as i64)))
+    );
 }
 
 #[test]
@@ -47,32 +65,53 @@ fn hosts_get_their_parameters_and_serve_their_own_files() {
     let (network, test) = (network(SEATS), File::application(40).unwrap());
     let mut seat = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
         if let HostEvent::Request(request) = event {
-            node.respond(Ok(node.parameters()[usize::from(request.record)])).unwrap();
+            node.respond(Ok(node.parameters()[usize::from(request.record)]))
+                .unwrap();
         }
     };
     let mut answer = None;
     let mut climate = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| match event {
-        HostEvent::Received { message: "driver_temperature", .. } => drop(node.request(Request::execute(Alias::new(1).unwrap(), test, 0, [0; 4]))),
+        HostEvent::Received {
+            message: "driver_temperature",
+            ..
+        } => drop(node.request(Request::execute(Alias::new(1).unwrap(), test, 0, [0; 4]))),
         HostEvent::Reply(reply) => answer = reply.result.ok().map(i32::from_be_bytes),
         _ => {}
     };
-    network.run_with_hosts(network.world(), &mut (), &mut [("driver_seat", &mut seat), ("climate", &mut climate)]).unwrap();
+    network
+        .run_with_hosts(
+            network.world(),
+            &mut (),
+            &mut [("driver_seat", &mut seat), ("climate", &mut climate)],
+        )
+        .unwrap();
     assert_eq!(answer, Some(-12));
 }
 
 #[test]
 fn a_master_that_follows_an_external_clock_keeps_its_rounds_in_step_with_it() {
-    let network = network(&format!("{}node.master.drift_ppm = 100", SMALL.replace("\"2 s\"", "\"20 s\"")));
+    let network = network(&format!(
+        "{}node.master.drift_ppm = 100",
+        SMALL.replace("\"2 s\"", "\"20 s\"")
+    ));
     let mut starts = Vec::new();
     let mut master = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
         if event == HostEvent::RoundStarted {
             starts.push(node.true_time());
-            node.follow_clock(Duration::from_nanos(node.true_time().nanos())).unwrap();
+            node.follow_clock(Duration::from_nanos(node.true_time().nanos()))
+                .unwrap();
         }
     };
-    network.run_with_hosts(network.world(), &mut (), &mut [("master", &mut master)]).unwrap();
+    network
+        .run_with_hosts(network.world(), &mut (), &mut [("master", &mut master)])
+        .unwrap();
     // On its own clock it would gain 1.8 ms.
-    assert!(starts[910].offset_from(starts[10] + Time::from_secs(18)).magnitude() < Time::from_micros(5));
+    assert!(
+        starts[910]
+            .offset_from(starts[10] + Time::from_secs(18))
+            .magnitude()
+            < Time::from_micros(5)
+    );
 }
 
 #[test]
@@ -81,11 +120,28 @@ fn a_host_s_mistakes_are_named() {
     let mut errors = Vec::new();
     let mut host = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
         if event == HostEvent::PowerOn {
-            let results = [node.write("b", &[1]), node.write("a", &[1, 2]), node.select("default")];
+            let results = [
+                node.write("b", &[1]),
+                node.write("a", &[1, 2]),
+                node.select("default"),
+            ];
             errors.extend(results.map(|result| result.unwrap_err().to_string()));
         }
     };
-    assert!(network.run_with_hosts(network.world(), &mut (), &mut [("z", &mut host)]).is_err());
-    network.run_with_hosts(network.world(), &mut (), &mut [("a", &mut host)]).unwrap();
-    assert_eq!(errors, ["this node does not send `b`", "`a` has 1 bytes, not 2", "only a master's host can choose the mode"]);
+    assert!(
+        network
+            .run_with_hosts(network.world(), &mut (), &mut [("z", &mut host)])
+            .is_err()
+    );
+    network
+        .run_with_hosts(network.world(), &mut (), &mut [("a", &mut host)])
+        .unwrap();
+    assert_eq!(
+        errors,
+        [
+            "this node does not send `b`",
+            "`a` has 1 bytes, not 2",
+            "only a master's host can choose the mode"
+        ]
+    );
 }

@@ -52,7 +52,11 @@ fn small_with(fault: &str) -> String {
 }
 
 fn properties(report: &Report) -> Vec<&'static str> {
-    let mut properties: Vec<_> = report.violations.iter().map(|violation| violation.property).collect();
+    let mut properties: Vec<_> = report
+        .violations
+        .iter()
+        .map(|violation| violation.property)
+        .collect();
     properties.sort_unstable();
     properties.dedup();
     properties
@@ -75,7 +79,12 @@ impl Capture {
 
 impl Trace for Capture {
     fn packet(&mut self, packet: &Packet<'_>) {
-        self.packets.push((packet.at, packet.channel, packet.bytes.to_vec(), packet.sender));
+        self.packets.push((
+            packet.at,
+            packet.channel,
+            packet.bytes.to_vec(),
+            packet.sender,
+        ));
     }
 
     fn level(&mut self, at: Time, channel: usize, high: bool) {

@@ -56,15 +56,27 @@ proptest! {
 
 #[test]
 fn without_its_resynchronisation_bytes_a_ramping_slave_leaves_its_slots() {
-    let world = "\n[sim]\nduration = '3 s'\nnode.b = { drift_ppm = -400_000, ramp_ppm_per_s = 100_000 }";
+    let world =
+        "\n[sim]\nduration = '3 s'\nnode.a = { drift_ppm = -400_000, ramp_ppm_per_s = 100_000 }";
     assert_eq!(run(&(cluster(40) + world)).violations, []);
-    let hopeful = format!("ramp_ppm_per_s = 0\ninterrupt_latency = '0 us'\ngranularity = '0.1 us'{}{world}", cluster(40));
+    let hopeful = format!(
+        "ramp_ppm_per_s = 0\ninterrupt_latency = '0 us'\ngranularity = '0.1 us'{}{world}",
+        cluster(40)
+    );
     assert!(run(&hopeful).violates("slot"));
 }
 
 #[test]
 fn rc_slaves_keep_their_lock_through_a_long_period() {
-    let world = "\n[sim]\nduration = '30 s'\nnode.a = { drift_ppm = -500_000, ramp_ppm_per_s = 100_000 }";
+    let world =
+        "\n[sim]\nduration = '30 s'\nnode.a = { drift_ppm = -500_000, ramp_ppm_per_s = 100_000 }";
     let report = run(&format!("round = '2 s'{}{world}", cluster(2)));
-    assert_eq!((report.violation_count, report.states("a").count(), report.message("a").unwrap().delivered), (0, 2, 13));
+    assert_eq!(
+        (
+            report.violation_count,
+            report.states("a").count(),
+            report.message("a").unwrap().delivered
+        ),
+        (0, 2, 13)
+    );
 }

@@ -288,5 +288,4 @@ impl Pass<'_> {
                 .collect(),
         );
     }
-
 }
