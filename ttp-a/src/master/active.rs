@@ -3,11 +3,11 @@
 use super::Common;
 use super::grid::Grid;
 use super::plan::{Job, Planner};
-use super::rivals::{Rivals, Sent, is_sync, signature, sync_byte};
+use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, signature, sync_byte};
 use crate::action::{Report, due};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, REQUEST, Request, dialogue};
-use crate::rodl::{Flags, Rank, Record, Rodl, RodlName, Slot};
+use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
 use crate::round::{Buffers, HORIZON, Placed, Walker};
 use crate::{Character, Fireworks, Instant, State, Ticks};
 
@@ -96,9 +96,10 @@ impl Active {
             }
         } else {
             let opens_round = self.rivals.opens_round(character, start, &cadence);
-            match self.place(start, common, report) {
+            let signed = is_foreign_signature(character, common.timeouts.rank, &cadence);
+match self.place(start, common, report) {
                 Placed::InSlot(slot, _) => {
-                    rival = false;
+                    rival = signed && slot.is(Flags::SIGNATURE);
                     if cadence.compact && !character.has_framing_error() {
                         self.walker.restart(start.ticks() as u32);
                     }
@@ -113,6 +114,10 @@ impl Active {
                     }
                 }
                 placed => {
+// A rival that is less than a character behind is deaf to this master, as this one is to
+// its fireworks. Only its signature shows.
+let behind = start.offset_from(self.signature_slot);
+rival |= signed && (0..self.walker.slot_ticks().into()).contains(&behind);
                     // A slave that is merely late is no reason to change masters.
                     self.rivals.disturbed |= !character.is_clean(cadence.data);
                     if matches!(placed, Placed::Astray) {
@@ -120,32 +125,13 @@ impl Active {
                     }
                 }
             }
-            rival |= opens_round || self.is_signed_by_another(character, start, common);
+            rival |= opens_round;
         }
         if rival && common.has_rivals() {
             Err(GiveWay)
         } else {
             Ok(())
         }
-    }
-
-    /// The other's slots may lie most of a slot off, and each still be deaf to the other's fireworks.
-    fn is_signed_by_another(
-        &self,
-        character: Character,
-        start: Instant,
-        common: &Common<'_>,
-    ) -> bool {
-        let (rank, off) = (
-            common.timeouts.rank,
-            start.offset_from(self.signature_slot).unsigned_abs(),
-        );
-        let signs = |place| {
-            place != rank.place() && character.byte() == signature(Rank::new(place, rank.masters()))
-        };
-        off < (self.walker.slot_ticks() - 2 * self.walker.window).into()
-            && character.is_clean(common.cadence.data)
-            && (0..rank.masters()).any(signs)
     }
 
     fn place(&mut self, start: Instant, common: &mut Common<'_>, report: &mut Report) -> Placed {

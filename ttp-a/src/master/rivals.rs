@@ -62,6 +62,12 @@ pub(super) const fn signature(rank: Rank) -> u8 {
     0xA0 | rank.place()
 }
 
+/// Whether `character` is the signature of another master on the bus of the one with that rank.
+pub(super) fn is_foreign_signature(character: Character, rank: Rank, cadence: &Cadence) -> bool {
+    let place = character.byte() ^ signature(Rank::new(0, rank.masters()));
+    character.is_clean(cadence.data) && place < rank.masters() && place != rank.place()
+}
+
 /// A character that the master sent.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sent {
