@@ -8,7 +8,7 @@ use ttp_a::data::{Analog, Confidence, DataType, Rated, TimeStamp};
 use ttp_a::diagnostic::{Alias, File, Refusal, Request};
 
 use super::device::Bytes;
-use super::{HostEvent, Interface};
+use super::{HostEvent, HostInterface};
 use crate::Random;
 
 /// Rounds from one diagnostic request to the next.
@@ -23,7 +23,7 @@ impl BuiltIn {
     pub(super) fn handle(
         &mut self,
         event: HostEvent<'_>,
-        node: &mut Interface<'_, '_>,
+        node: &mut HostInterface<'_, '_>,
         wrong: bool,
         random: &mut Random,
     ) {
@@ -47,7 +47,7 @@ impl BuiltIn {
         }
     }
 
-    fn poll(&self, node: &mut Interface<'_, '_>) {
+    fn poll(&self, node: &mut HostInterface<'_, '_>) {
         let aliases = || {
             node.device
                 .design
@@ -63,7 +63,7 @@ impl BuiltIn {
     }
 }
 
-fn value(message: usize, node: &Interface<'_, '_>, wrong: bool, random: &mut Random) -> Bytes {
+fn value(message: usize, node: &HostInterface<'_, '_>, wrong: bool, random: &mut Random) -> Bytes {
     let design = node.device.design;
     let of = &design.messages()[message];
     let mut bytes = Bytes::filled(0, of.bytes.into());
@@ -78,7 +78,7 @@ fn value(message: usize, node: &Interface<'_, '_>, wrong: bool, random: &mut Ran
             .find(|fusion| fusion.inputs.contains(&message));
         let point = fusion.map_or(message, |fusion| fusion.inputs[0]);
         // A triangle wave that takes ten seconds from end to end.
-        let phase = node.true_time().secs() / 10.0 + 0.3 + 0.17 * point as f64;
+        let phase = node.now().secs() / 10.0 + 0.3 + 0.17 * point as f64;
         let share = 1.0 - (phase % 2.0 - 1.0).abs();
         let share = if wrong { (share + 0.5) % 1.0 } else { share };
         Analog::from_256ths((share * f64::from(Analog::MAX.in_256ths())) as u16)

@@ -15,16 +15,16 @@ use crate::{Diagnostic, Time};
 /// It keeps its state through a crash of its node, and gets [`HostEvent::PowerOn`] again.
 pub trait Host {
     /// Reacts to `event`. That takes no simulated time.
-    fn handle(&mut self, event: HostEvent<'_>, node: &mut Interface<'_, '_>);
+    fn handle(&mut self, event: HostEvent<'_>, node: &mut HostInterface<'_, '_>);
 }
 
-impl<F: FnMut(HostEvent<'_>, &mut Interface<'_, '_>)> Host for F {
-    fn handle(&mut self, event: HostEvent<'_>, node: &mut Interface<'_, '_>) {
+impl<F: FnMut(HostEvent<'_>, &mut HostInterface<'_, '_>)> Host for F {
+    fn handle(&mut self, event: HostEvent<'_>, node: &mut HostInterface<'_, '_>) {
         self(event, node);
     }
 }
 
-/// What a host is woken for. [`Interface::bus`] says on which bus it happened.
+/// What a host is woken for. [`HostInterface::bus`] says on which bus it happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum HostEvent<'a> {
@@ -57,31 +57,31 @@ pub enum HostEvent<'a> {
 }
 
 /// A host's hold on its node.
-pub struct Interface<'a, 'n> {
+pub struct HostInterface<'a, 'n> {
     pub(super) device: &'a mut Device<'n>,
     pub(super) bus: Bus,
     pub(super) now: Time,
     pub(super) local: Instant,
 }
 
-impl std::fmt::Debug for Interface<'_, '_> {
+impl std::fmt::Debug for HostInterface<'_, '_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let node = self.device.design.node_names().name(self.device.node);
-        f.debug_struct("Interface")
+        f.debug_struct("HostInterface")
             .field("node", &node)
             .field("now", &self.now)
             .finish_non_exhaustive()
     }
 }
 
-impl<'n> Interface<'_, 'n> {
+impl<'n> HostInterface<'_, 'n> {
     /// The true time, which no real host knows.
-    pub const fn true_time(&self) -> Time {
+    pub const fn now(&self) -> Time {
         self.now
     }
 
     /// The node's own clock.
-    pub const fn now(&self) -> Instant {
+    pub const fn clock(&self) -> Instant {
         self.local
     }
 
@@ -107,13 +107,13 @@ impl<'n> Interface<'_, 'n> {
     /// # Errors
     ///
     /// If it sends no such message, or `bytes` has another length.
-    pub fn write(&mut self, message: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
+    pub fn publish(&mut self, message: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
         let message = self.device.design.message_names().find(message)?;
         self.device.write(message, bytes).map_err(Diagnostic::new)
     }
 
     /// A master's message area, to read. [`Design::handle`](ttp_medl::rodl::compile::Design::handle)
-    /// finds its entries. Send with [`write`](Self::write), so that the checkers know the value.
+    /// finds its entries. Send with [`publish`](Self::publish), so that the checkers know the value.
     pub const fn area(&self) -> MessageArea<'n> {
         self.device.area
     }

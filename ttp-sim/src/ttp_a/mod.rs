@@ -4,7 +4,7 @@
 //! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
 //!
 //! ```
-//! use ttp_sim::ttp_a::{HostEvent, Interface, Network};
+//! use ttp_sim::ttp_a::{HostEvent, HostInterface, Network};
 //! use ttp_sim::{Cluster, ClusterFile};
 //!
 //! let network = Network::new(&ClusterFile::parse("tank.toml", r#"
@@ -14,14 +14,14 @@
 //!     sim.node.gauge.drift_ppm = -450_000
 //! "#)?)?;
 //!
-//! let mut gauge = |_: HostEvent<'_>, node: &mut Interface<'_, '_>| node.write("level", &[150]).unwrap();
+//! let mut gauge = |_: HostEvent<'_>, node: &mut HostInterface<'_, '_>| node.publish("level", &[150]).unwrap();
 //! let mut levels = Vec::new();
-//! let mut pump = |event: HostEvent<'_>, _: &mut Interface<'_, '_>| {
+//! let mut pump = |event: HostEvent<'_>, _: &mut HostInterface<'_, '_>| {
 //!     if let HostEvent::Received { bytes, .. } = event {
 //!         levels.push(bytes[0]);
 //!     }
 //! };
-//! let report = network.run_with_hosts(network.world(), &mut (), &mut [("gauge", &mut gauge), ("pump", &mut pump)])?;
+//! let report = network.run_with_hosts(network.world(), &mut [("gauge", &mut gauge), ("pump", &mut pump)], &mut ())?;
 //! assert!(report.is_clean());
 //! assert!(levels.len() > 50 && levels.iter().all(|level| *level == 150));
 //! # Ok::<(), ttp_sim::Diagnostic>(())
@@ -59,7 +59,7 @@ use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
 use device::{Device, Hardware};
 pub(crate) use generate::random_cluster;
-pub use host::{Host, HostEvent, Interface};
+pub use host::{Host, HostEvent, HostInterface};
 
 const PICOS_PER_SECOND: u64 = 1_000_000_000_000;
 
@@ -140,8 +140,7 @@ impl Network {
     pub fn run_with_hosts(
         &self,
         world: &World,
-        trace: &mut dyn Trace,
-        hosts: &mut [(&str, &mut dyn Host)],
+        hosts: &mut [(&str, &mut dyn Host)], trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
         let mut by_node: Vec<Option<&mut dyn Host>> = self.nodes().iter().map(|_| None).collect();
         for (name, host) in hosts {

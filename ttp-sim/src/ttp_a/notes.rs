@@ -8,7 +8,7 @@ use super::device::{Note, mode_of, names_of};
 use super::meaning::fused;
 use super::packet::{Kind, kind};
 use super::run::Run;
-use super::{HostEvent, Interface};
+use super::{HostEvent, HostInterface};
 use crate::report::{Change, Details, NodeReport, Report};
 use crate::world::FaultKind;
 
@@ -158,7 +158,7 @@ impl Run<'_, '_, '_> {
         let wrong = self.has_fault(node, FaultKind::WrongValue);
         let of = &mut self.nodes[node];
         let Some(device) = &mut of.device else { return };
-        let mut interface = Interface {
+        let mut interface = HostInterface {
             device,
             bus,
             now: self.now,

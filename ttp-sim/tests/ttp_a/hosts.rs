@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ttp_a::data::{Confidence, Rated, TimeStamp};
 use ttp_a::diagnostic::{Alias, File, Request};
-use ttp_sim::ttp_a::{HostEvent, Interface};
+use ttp_sim::ttp_a::{HostEvent, HostInterface};
 use ttp_sim::{Cluster, Time};
 
 use crate::*;
@@ -20,17 +20,17 @@ fn a_slave_s_time_stamp_means_the_same_moment_to_the_master() {
         sim = { duration = "3 s", node.s = { drift_ppm = -450_000, ramp_ppm_per_s = 100_000 } }"#,
     );
     let (mut events, mut converted) = (Vec::new(), Vec::new());
-    let mut slave = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
+    let mut slave = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
         if event == HostEvent::RoundEnded {
-            events.push(node.true_time().nanos() / 1000);
+            events.push(node.now().nanos() / 1000);
             let stamp = node
                 .time_stamp()
                 .map(|stamp| Rated::new(stamp, Confidence::HIGHEST));
-            node.write("when", &TimeStamp::encode_standard(stamp))
+            node.publish("when", &TimeStamp::encode_standard(stamp))
                 .unwrap();
         }
     };
-    let mut master = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
+    let mut master = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
         // A client-server round comes between the event and its report.
         let _ = node.request(Request::read(Alias::new(1).unwrap(), File::TEXT, 0));
         if let HostEvent::Received {
@@ -46,8 +46,7 @@ fn a_slave_s_time_stamp_means_the_same_moment_to_the_master() {
     let report = network
         .run_with_hosts(
             network.world(),
-            &mut (),
-            &mut [("s", &mut slave), ("m", &mut master)],
+            &mut [("s", &mut slave), ("m", &mut master)], &mut ()
         )
         .unwrap();
     assert!(report.is_clean() && report.reached["reply"] > 20 && converted.len() > 20);
@@ -63,14 +62,14 @@ fn a_slave_s_time_stamp_means_the_same_moment_to_the_master() {
 #[test]
 fn hosts_get_their_parameters_and_serve_their_own_files() {
     let (network, test) = (network(SEATS), File::application(40).unwrap());
-    let mut seat = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
+    let mut seat = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
         if let HostEvent::Request(request) = event {
             node.respond(Ok(node.parameters()[usize::from(request.record)]))
                 .unwrap();
         }
     };
     let mut answer = None;
-    let mut climate = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| match event {
+    let mut climate = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| match event {
         HostEvent::Received {
             message: "driver_temperature",
             ..
@@ -81,8 +80,7 @@ fn hosts_get_their_parameters_and_serve_their_own_files() {
     network
         .run_with_hosts(
             network.world(),
-            &mut (),
-            &mut [("driver_seat", &mut seat), ("climate", &mut climate)],
+            &mut [("driver_seat", &mut seat), ("climate", &mut climate)], &mut ()
         )
         .unwrap();
     assert_eq!(answer, Some(-12));
@@ -95,15 +93,15 @@ fn a_master_that_follows_an_external_clock_keeps_its_rounds_in_step_with_it() {
         SMALL.replace("\"2 s\"", "\"20 s\"")
     ));
     let mut starts = Vec::new();
-    let mut master = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
+    let mut master = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
         if event == HostEvent::RoundStarted {
-            starts.push(node.true_time());
-            node.follow_clock(Duration::from_nanos(node.true_time().nanos()))
+            starts.push(node.now());
+            node.follow_clock(Duration::from_nanos(node.now().nanos()))
                 .unwrap();
         }
     };
     network
-        .run_with_hosts(network.world(), &mut (), &mut [("master", &mut master)])
+        .run_with_hosts(network.world(), &mut [("master", &mut master)], &mut ())
         .unwrap();
     // On its own clock it would gain 1.8 ms.
     assert!(
@@ -118,11 +116,11 @@ fn a_master_that_follows_an_external_clock_keeps_its_rounds_in_step_with_it() {
 fn a_host_s_mistakes_are_named() {
     let network = network(SMALL);
     let mut errors = Vec::new();
-    let mut host = |event: HostEvent<'_>, node: &mut Interface<'_, '_>| {
+    let mut host = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
         if event == HostEvent::PowerOn {
             let results = [
-                node.write("b", &[1]),
-                node.write("a", &[1, 2]),
+                node.publish("b", &[1]),
+                node.publish("a", &[1, 2]),
                 node.select("default"),
             ];
             errors.extend(results.map(|result| result.unwrap_err().to_string()));
@@ -130,11 +128,11 @@ fn a_host_s_mistakes_are_named() {
     };
     assert!(
         network
-            .run_with_hosts(network.world(), &mut (), &mut [("z", &mut host)])
+            .run_with_hosts(network.world(), &mut [("z", &mut host)], &mut ())
             .is_err()
     );
     network
-        .run_with_hosts(network.world(), &mut (), &mut [("a", &mut host)])
+        .run_with_hosts(network.world(), &mut [("a", &mut host)], &mut ())
         .unwrap();
     assert_eq!(
         errors,
