@@ -97,7 +97,7 @@ impl Active {
         } else {
             let opens_round = self.rivals.opens_round(character, start, &cadence);
             let signed = is_foreign_signature(character, common.timeouts.rank, &cadence);
-match self.place(start, common, report) {
+            match self.place(start, common, report) {
                 Placed::InSlot(slot, _) => {
                     rival = signed && slot.is(Flags::SIGNATURE);
                     if cadence.compact && !character.has_framing_error() {
@@ -114,10 +114,10 @@ match self.place(start, common, report) {
                     }
                 }
                 placed => {
-// A rival that is less than a character behind is deaf to this master, as this one is to
-// its fireworks. Only its signature shows.
-let behind = start.offset_from(self.signature_slot);
-rival |= signed && (0..self.walker.slot_ticks().into()).contains(&behind);
+                    // A rival that is less than a character behind is deaf to this master, as this one is to
+                    // its fireworks. Only its signature shows.
+                    let behind = start.offset_from(self.signature_slot);
+                    rival |= signed && (0..self.walker.slot_ticks().into()).contains(&behind);
                     // A slave that is merely late is no reason to change masters.
                     self.rivals.disturbed |= !character.is_clean(cadence.data);
                     if matches!(placed, Placed::Astray) {

@@ -136,14 +136,23 @@ fn a_new_node_is_not_led_astray_by_a_byte_that_always_has_a_flipped_bit() {
 
 #[test]
 fn a_late_data_byte_that_looks_like_a_signature_is_data() {
-    let nodes = "node = [{ name = 'm', role = 'master' }, { name = 'n', role = 'shadow' }, { name = 's' }]";
-    let cluster = Cluster::new(&format!("profile = 'compact'\n{nodes}\nmessage = [{{ name = 'v', sender = 's', bytes = 10 }}]"));
+    let nodes =
+        "node = [{ name = 'm', role = 'master' }, { name = 'n', role = 'shadow' }, { name = 's' }]";
+    let cluster = Cluster::new(&format!(
+        "profile = 'compact'\n{nodes}\nmessage = [{{ name = 'v', sender = 's', bytes = 10 }}]"
+    ));
     let (mut master, _) = cluster.master("m");
     let start = master.next_round() + 2133;
     let timing = cluster.0.timing();
     // Every byte is as late as it may be, and that adds up.
     for number in 0..10 {
-        master.hear(start + timing.slot_start(number).as_micros() as u64 + 5 * u64::from(number + 1), data(0xA1));
+        master.hear(
+            start + timing.slot_start(number).as_micros() as u64 + 5 * u64::from(number + 1),
+            data(0xA1),
+        );
     }
-    assert_eq!((master.take_messages(), master.machine().state()), (vec![Got(0, vec![0xA1; 10])], State::Master));
+    assert_eq!(
+        (master.take_messages(), master.machine().state()),
+        (vec![Got(0, vec![0xA1; 10])], State::Master)
+    );
 }

@@ -140,7 +140,8 @@ impl Network {
     pub fn run_with_hosts(
         &self,
         world: &World,
-        hosts: &mut [(&str, &mut dyn Host)], trace: &mut dyn Trace,
+        hosts: &mut [(&str, &mut dyn Host)],
+        trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
         let mut by_node: Vec<Option<&mut dyn Host>> = self.nodes().iter().map(|_| None).collect();
         for (name, host) in hosts {

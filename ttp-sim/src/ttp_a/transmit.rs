@@ -110,6 +110,10 @@ impl Run<'_, '_, '_> {
     }
 
     fn put_on_line(&mut self, node: usize, bus: Bus, copy: Copy, local: Instant) {
+        // A long delay must not fill the agenda with what comes after the end.
+        if self.now + copy.delay > self.world.duration {
+            return;
+        }
         let of = &self.nodes[node];
         // Over one character the oscillator's rate stands still.
         let tick = self.network.tick.picos() as f64 / (1.0 + of.clock.error(self.now));

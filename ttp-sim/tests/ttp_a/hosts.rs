@@ -46,7 +46,8 @@ fn a_slave_s_time_stamp_means_the_same_moment_to_the_master() {
     let report = network
         .run_with_hosts(
             network.world(),
-            &mut [("s", &mut slave), ("m", &mut master)], &mut ()
+            &mut [("s", &mut slave), ("m", &mut master)],
+            &mut (),
         )
         .unwrap();
     assert!(report.is_clean() && report.reached["reply"] > 20 && converted.len() > 20);
@@ -80,7 +81,8 @@ fn hosts_get_their_parameters_and_serve_their_own_files() {
     network
         .run_with_hosts(
             network.world(),
-            &mut [("driver_seat", &mut seat), ("climate", &mut climate)], &mut ()
+            &mut [("driver_seat", &mut seat), ("climate", &mut climate)],
+            &mut (),
         )
         .unwrap();
     assert_eq!(answer, Some(-12));
