@@ -5,55 +5,14 @@
 use super::config::Cadence;
 use super::local_time::Reference;
 use super::rate::Slip;
-use super::startup::{StartUp, is_plausible};
+use super::stage::{Before, Phase, Stage};
+use super::startup::is_plausible;
 use crate::action::{Report, due};
 use crate::data::{ErrorCode, TimeStamp};
 use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
 use crate::round::{Buffers, HORIZON, Placed, Walker, after};
 use crate::uart::{BitCell, Level};
 use crate::{Character, Event, Fireworks, Instant, State};
-
-/// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
-/// is [`Action::Failed`](crate::Action::Failed).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Phase {
-    /// An RC slave waits for a falling edge.
-    StartSynchronisation,
-    /// It measures the sync pattern.
-    CaptureTime,
-    /// It checks the third sync byte, and waits for the line to fall idle.
-    ProcessSyncByte,
-    /// The slave waits for a fireworks byte.
-    ProcessFireworks,
-    /// It waits for the parameter byte.
-    ProcessParameter,
-    /// The current slot is another node's concern.
-    DataSlot,
-    /// It sends or receives in the current slot.
-    TransmitData,
-}
-
-#[derive(Clone, Copy, Debug)]
-enum Stage {
-    Locking(StartUp),
-    /// The rate is known, and the rest of the sync round has yet to pass.
-    Settling,
-    Fireworks,
-    Parameter,
-    Slots(Slip),
-}
-
-impl Stage {
-    const fn at_power_up(cadence: &Cadence) -> Self {
-        if cadence.rc {
-            Self::Locking(StartUp::NEW)
-        } else {
-            Self::Fireworks
-        }
-    }
-}
 
 /// The RODLs to follow, and which of their slots the node sends and receives in.
 #[derive(Clone, Copy)]
@@ -78,8 +37,7 @@ pub(crate) struct Follower {
     stage: Stage,
     fireworks: u8,
     synchronised: bool,
-    /// Compact profile: a round has just ended as its RODL says, so a fireworks byte is next.
-    in_step: bool,
+    before: Before,
     /// Whether the host is told of the round under way.
     announced: bool,
 }
@@ -98,7 +56,7 @@ impl Follower {
             stage: Stage::at_power_up(cadence),
             fireworks: 0,
             synchronised: false,
-            in_step: false,
+            before: Before::Character,
             announced: false,
         }
     }
@@ -274,6 +232,7 @@ impl Follower {
                     self.walker.abort(report);
                 }
                 Placed::InSlot(slot, offset) => {
+                    self.before = Before::of(character);
                     if !character.has_framing_error() {
                         self.resynchronise(slot, start, offset, cadence, report);
                     }
@@ -311,7 +270,7 @@ impl Follower {
                 return self.parameter(character.byte(), start, cadence, duty, report);
             }
         }
-        let in_step = core::mem::take(&mut self.in_step);
+        let before = core::mem::replace(&mut self.before, Before::of(character));
         if !character.is_clean(cadence.fireworks)
             || Fireworks::from_byte(character.byte()).is_none()
         {
@@ -324,7 +283,12 @@ impl Follower {
             // like this. So a node that is not sure follows one whole round without taking part.
             let off_grid = after(start, self.reference.start.wrapping_add(cadence.period));
             let on_grid = self.synchronised && off_grid.unsigned_abs() <= slot >> 2;
-            let trusted = (in_step || on_grid) && !report.has(due::ENDED);
+            let trusted = !report.has(due::ENDED)
+                && match before {
+                    Before::CleanRound => true,
+                    Before::Character => on_grid,
+                    Before::Garbage => on_grid && gap > 3 * slot,
+                };
             if trusted {
                 self.reference.start = start;
                 self.set_synchronised(true, report);
@@ -460,7 +424,9 @@ impl Follower {
     fn end_round(&mut self, cadence: &Cadence, report: &mut Report) {
         self.stage = Stage::Fireworks;
         self.last = self.walker.start.wrapping_sub(self.walker.slot_ticks());
-        self.in_step = !report.has(due::CONTROL_ERROR);
+        if self.before == Before::Character && !report.has(due::CONTROL_ERROR) {
+            self.before = Before::CleanRound;
+        }
         if self.announced {
             report.due |= due::ENDED;
             self.expiry = self.last.wrapping_add(cadence.hold);
@@ -480,7 +446,7 @@ impl Follower {
     fn lose_master(&mut self, cadence: &Cadence, report: &mut Report) {
         self.set_synchronised(false, report);
         self.stage = Stage::at_power_up(cadence);
-        (self.reference, self.in_step) = (Reference::NONE, false);
+        (self.reference, self.before) = (Reference::NONE, Before::Character);
     }
 
     /// The call is so late that no time it holds means anything.

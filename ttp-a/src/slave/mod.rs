@@ -4,10 +4,11 @@ pub(crate) mod config;
 pub(crate) mod follower;
 mod local_time;
 mod rate;
+mod stage;
 mod startup;
 
 pub use config::SlaveConfig;
-pub use follower::Phase;
+pub use stage::Phase;
 
 use crate::action::Report;
 use crate::data::{ErrorCode, TimeStamp};

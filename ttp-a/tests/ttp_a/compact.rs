@@ -156,3 +156,16 @@ fn a_late_data_byte_that_looks_like_a_signature_is_data() {
         (vec![Got(0, vec![0xA1; 10])], State::Master)
     );
 }
+
+#[test]
+fn a_fireworks_byte_straight_after_noise_is_not_trusted() {
+    // The noise's last pulse has merged with the start bit, so its time and its bits may be wrong.
+    for (noise, starts) in [(28_700, false), (25_000, true)] {
+        let mut sensor = in_round();
+        sensor.hear(noise, data(0).with_framing_error(true));
+        sensor.take();
+        sensor.hear(29_960, fireworks(0));
+        sensor.run_until(39_000);
+        assert_eq!(!sensor.take_sent().is_empty(), starts);
+    }
+}
