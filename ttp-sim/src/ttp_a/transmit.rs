@@ -231,7 +231,10 @@ impl Run<'_, '_, '_> {
         let Some(device) = fault.node.and_then(|node| self.nodes[node].device.as_ref()) else {
             return;
         };
-        if !device.takes_part(bus) || !fault.is_active(self.now) {
+        // Once the fault is over the slave's own byte gets through, and must not meet this one.
+        let own_turn =
+            self.now + fault.by.magnitude() + time(self.network.design.timing().window());
+        if !device.takes_part(bus) || !fault.is_active(own_turn) {
             return;
         }
         let (node, Some(byte)) = (

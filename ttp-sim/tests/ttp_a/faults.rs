@@ -181,3 +181,19 @@ fn what_has_no_meaning_here_is_refused_with_the_reason() {
         );
     }
 }
+
+#[test]
+fn an_early_byte_is_not_sent_again_when_the_fault_ends_before_its_slot() {
+    let (capture, _) = Capture::of(&network(SMALL));
+    let own = capture
+        .packets
+        .iter()
+        .filter(|packet| packet.3 == Some(3))
+        .nth(30)
+        .unwrap();
+    let until = own.0 - Time::from_micros(20);
+    let fault =
+        format!("fault = [{{ kind = 'delay', node = 'b', by = '-90 us', until = '{until}' }}]");
+    let (early, report) = Capture::of(&network(&format!("{SMALL}{fault}")));
+    assert!(report.is_clean() && early.packets.iter().any(|packet| packet.0 == own.0));
+}
