@@ -12,14 +12,15 @@
 //! An image needs no alignment, and bytes after it (the rest of a flash sector) are ignored.
 
 use core::fmt;
-use crc::{CRC_32_ISO_HDLC, Crc, NoTable};
+use crc::{CRC_32_ISO_HDLC, Crc, Table};
 
 const MAGIC: [u8; 4] = *b"TTPS";
 const HEADER: usize = 12;
 /// The format version that this crate writes, and the latest that it reads.
 pub const VERSION: u16 = 1;
-// It runs once, at start-up, so a table would not earn its flash.
-const CRC: Crc<u32, NoTable> = Crc::<u32, NoTable>::new(&CRC_32_ISO_HDLC);
+// Firmware runs it once, at start-up, so a table would not earn its flash there.
+const LANES: usize = if cfg!(feature = "compile") { 16 } else { 0 };
+static CRC: Crc<u32, Table<LANES>> = Crc::<u32, Table<LANES>>::new(&CRC_32_ISO_HDLC);
 
 /// What an image holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -18,6 +18,7 @@ extern crate std;
 pub mod cluster;
 mod handle;
 pub mod image;
+pub mod medl;
 #[cfg(feature = "compile")]
 pub mod output;
 pub mod rodl;

@@ -1,0 +1,201 @@
+//! What a TTP/C cluster file asks for. Nodes, modes, messages and units are known by their number
+//! in the order of the file.
+
+use std::prelude::rust_2024::*;
+
+use ttp_frame::{Channel, Flag, Polynomial};
+
+use crate::cluster::{BitRate, Length, Names, Place, Time};
+use crate::medl::Correction;
+
+/// A signal takes 5 ns a metre, in copper and in fibre.
+const PICOS_PER_MILLIMETRE: u64 = 5;
+
+/// A value that the file fixes, and where.
+#[derive(Clone, Debug)]
+pub(super) struct Pinned<T> {
+    pub(super) value: T,
+    pub(super) place: Place,
+}
+
+/// How the nodes are wired.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Topology {
+    /// Each channel is one cable. A position is measured along it.
+    Bus,
+    /// Each channel has a central guardian. A position is the length of the cable to it.
+    Star,
+}
+
+/// A cluster, before it is scheduled.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Design {
+    /// The cluster's name.
+    pub name: String,
+    /// The nodes' names.
+    pub node_names: Names,
+    /// The modes' names. The first is the startup mode.
+    pub mode_names: Names,
+    /// The messages' names.
+    pub message_names: Names,
+    /// The fault-tolerant units' names.
+    pub unit_names: Names,
+    /// The nodes.
+    pub nodes: Vec<Node>,
+    /// The modes.
+    pub modes: Vec<ClusterMode>,
+    /// The messages.
+    pub messages: Vec<Message>,
+    /// Each unit's nodes: two fail-silent ones, or three that are voted on.
+    pub units: Vec<Vec<usize>>,
+    /// The bit rate.
+    pub bit_rate: BitRate,
+    /// The bit cells of the start-of-frame pattern.
+    pub start_of_frame_bits: u8,
+    /// The channels: channel 0 alone, or both.
+    pub channels: &'static [Channel],
+    /// How the nodes are wired.
+    pub topology: Topology,
+    /// The largest error of any oscillator.
+    pub max_drift_ppm: f64,
+    /// The bound on external rate correction; 0 if there is none.
+    pub max_rate_correction_ppm: u16,
+    /// The node that follows an outside clock, and the message in which it sends its correction.
+    pub time_gateway: Option<(usize, usize)>,
+    /// How far off the drivers' send times and time stamps can be, together.
+    pub jitter: Time,
+    /// The microticks that a pre-send phase needs.
+    pub pre_send_microticks: u32,
+    /// The microticks that a post-receive phase needs.
+    pub post_receive_microticks: u32,
+    pub(super) place: Place,
+    pub(super) macrotick: Option<Pinned<Time>>,
+    pub(super) precision: Option<Pinned<Time>>,
+    pub(super) receive_window: Option<Pinned<Time>>,
+    pub(super) round: Option<Pinned<Time>>,
+    pub(super) resync_every: Option<Pinned<usize>>,
+    pub(super) max_rounds: usize,
+    pub(super) slot_order: Vec<usize>,
+    pub(super) polynomial: Polynomial,
+    pub(super) correction: Pinned<Correction>,
+    pub(super) big_bang: bool,
+    pub(super) max_cold_starts: u8,
+    pub(super) min_integration_count: u8,
+    pub(super) max_acknowledgement_failures: u8,
+    pub(super) mode_lock: bool,
+}
+
+/// How a node gets its turn on the bus.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Access {
+    /// A slot in every round.
+    Own,
+    /// A share of the slot with this name, or of any slot.
+    Multiplexed(Option<String>),
+    /// It only listens, or stands by as a shadow.
+    Silent,
+}
+
+/// One node.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Node {
+    /// Its membership flag, unless it has no slot.
+    pub flag: Option<Flag>,
+    /// Its oscillator's nominal period.
+    pub microtick: Time,
+    /// Its position on each channel.
+    pub position: [Length; 2],
+    /// The nodes whose role it may take.
+    pub shadow_for: Vec<usize>,
+    /// Whether it has a local bus guardian.
+    pub guardian: bool,
+    /// Whether its host may change the mode.
+    pub may_change_mode: bool,
+    /// Whether the others synchronise their clocks to it.
+    pub master_clock: bool,
+    pub(super) place: Place,
+    pub(super) access: Access,
+    pub(super) every: Option<usize>,
+    pub(super) slot_length: Option<Pinned<Time>>,
+    /// Whether it sends the C-state explicitly on each channel.
+    pub(super) explicit: [bool; 2],
+    pub(super) cold_start: Option<Pinned<bool>>,
+}
+
+/// One cluster mode.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ClusterMode {
+    /// The modes that can follow it; at most three.
+    pub successors: Vec<usize>,
+    /// Whether nodes can integrate while the cluster is in it.
+    pub joinable: bool,
+    pub(super) place: Place,
+    pub(super) immediate: Vec<usize>,
+    /// Whether all nodes send N-frames, but for those that keep it joinable.
+    pub(super) implicit: bool,
+}
+
+/// Which channels carry a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Carriage {
+    All,
+    Only(Channel),
+    /// The one with more room.
+    Either,
+}
+
+/// One message.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Message {
+    /// Its length.
+    pub bytes: u8,
+    /// Its sender, or the replicas of its unit.
+    pub senders: Vec<usize>,
+    /// The longest time between two transmissions; `None` is every one of its sender's slots.
+    pub period: Option<Time>,
+    /// How often it is sent in each period.
+    pub copies: u8,
+    /// The modes in which it is sent.
+    pub modes: Vec<usize>,
+    /// The nodes that store it, beside its senders; `None` is all.
+    pub receivers: Option<Vec<usize>>,
+    pub(super) place: Place,
+    pub(super) period_place: Place,
+    pub(super) carriage: Carriage,
+}
+
+impl Design {
+    /// How long a frame of `bytes` in byte form is on the bus.
+    pub fn frame_duration(&self, bytes: usize) -> Time {
+        self.bit_rate
+            .duration((bytes as u64 * 8).saturating_sub(4) + u64::from(self.start_of_frame_bits))
+    }
+
+    /// How long a signal takes from position 0, or from the central guardian, to `node`.
+    pub fn cable_delay(&self, node: usize, channel: Channel) -> Time {
+        let position = self
+            .nodes
+            .get(node)
+            .map_or(0, |node| channel.of(&node.position).millimetres());
+        Time::from_picos(position * PICOS_PER_MILLIMETRE)
+    }
+
+    /// The node that has `flag`.
+    pub fn node_of(&self, flag: Flag) -> Option<usize> {
+        self.nodes.iter().position(|node| node.flag == Some(flag))
+    }
+
+    /// Whether `node` is `role` itself, or one of its shadows.
+    pub fn can_act_as(&self, node: usize, role: usize) -> bool {
+        node == role
+            || self
+                .nodes
+                .get(node)
+                .is_some_and(|node| node.shadow_for.contains(&role))
+    }
+}

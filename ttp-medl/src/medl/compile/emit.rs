@@ -1,0 +1,374 @@
+//! The cluster's schedule as each node, guardian and observer sees it.
+
+use std::collections::HashMap;
+use std::prelude::rust_2024::*;
+
+use ttp_frame::{Channel, Crc24, FrameKind, Membership, RoundSlot, Seed};
+
+use super::design::Access;
+use super::tables::{EntryFields, Tables};
+use super::{Area, Frames, Schedule};
+use crate::cluster::Time;
+use crate::medl::wire::Wire;
+use crate::medl::{Correction, Macroticks, Microticks, ModeEntry, Parameters, Ratio, entry};
+
+/// Whose MEDL it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::medl) enum Seat {
+    Node(usize),
+    /// The central guardian of a channel.
+    Hub(Channel),
+    /// A monitor at position 0, or at the central guardians' outputs, that counts nanoseconds.
+    Observer,
+}
+
+impl Schedule {
+    pub(in crate::medl) fn tables(&self, seat: Seat) -> Tables {
+        let design = &self.design;
+        let no_messages = Area::default();
+        let area = if let Seat::Node(node) = seat {
+            &self.areas[node]
+        } else {
+            &no_messages
+        };
+        let ports = (0..design.nodes.len()).filter(|_| matches!(seat, Seat::Hub(_)));
+        let mut tables = Tables {
+            parameters: self.parameters(seat, area),
+            modes: (0..design.modes.len())
+                .map(|mode| self.mode_entry(mode))
+                .collect(),
+            ports: ports
+                .map(|port| {
+                    self.roles(port)
+                        .iter()
+                        .chain(design.nodes[port].flag)
+                        .collect()
+                })
+                .collect(),
+            entries: Vec::new(),
+            received_lengths: area.received_lengths.clone(),
+            layouts: Vec::new(),
+        };
+        let mut offsets = Vec::new();
+        let round_slots = self
+            .cycles
+            .iter()
+            .enumerate()
+            .flat_map(|(mode, cycle)| cycle.iter().enumerate().map(move |slot| (mode, slot)));
+        for ((mode, (position, frames)), layout) in round_slots.zip(&self.layout_numbers) {
+            if *layout == offsets.len() {
+                offsets.push(self.add_layout(&mut tables, seat, area, frames));
+            }
+            tables.entries.push(self.entry(
+                seat,
+                mode,
+                position % self.timing.slots.len(),
+                frames,
+                offsets[*layout],
+            ));
+        }
+        tables
+    }
+
+    fn microtick(&self, seat: Seat) -> Time {
+        match seat {
+            Seat::Node(node) => self.design.nodes[node].microtick,
+            Seat::Hub(_) => self
+                .design
+                .nodes
+                .iter()
+                .map(|node| node.microtick)
+                .min()
+                .unwrap_or_default(),
+            Seat::Observer => Time::from_nanos(1),
+        }
+    }
+
+    fn microticks(&self, seat: Seat, time: Time) -> u32 {
+        let microtick = self.microtick(seat).picos();
+        ((time.picos() + microtick / 2) / microtick) as u32
+    }
+
+    fn roles(&self, node: usize) -> Membership {
+        self.design.nodes[node]
+            .shadow_for
+            .iter()
+            .filter_map(|role| self.design.nodes[*role].flag)
+            .collect()
+    }
+
+    /// The slot in which `seat` does its clique check: its own, or its first role's.
+    fn home_slot(&self, seat: Seat) -> usize {
+        let Seat::Node(node) = seat else { return 0 };
+        let role = self.design.nodes[node].shadow_for.first().unwrap_or(&node);
+        self.slot_of(*role).unwrap_or(0)
+    }
+
+    fn parameters(&self, seat: Seat, area: &Area) -> Parameters {
+        let (design, timing) = (&self.design, &self.timing);
+        let node = if let Seat::Node(node) = seat {
+            Some(node)
+        } else {
+            None
+        };
+        let microtick = self.microtick(seat).picos();
+        let microticks = |time: Time| Microticks::new(self.microticks(seat, time));
+        let home = &timing.slots[self.home_slot(seat)];
+        let (round, startup_timeout) = (
+            timing.round_macroticks().get(),
+            home.start.get() + home.duration.get(),
+        );
+        let (takeover_turn, takeover_turns) = node.map_or((0, 1), |node| self.takeover_turn(node));
+        Parameters {
+            microtick_picos: microtick as u32,
+            ratio: Ratio::from_bits(
+                (((timing.macrotick.picos() << 16) + microtick / 2) / microtick) as u32,
+            ),
+            precision: Microticks::new((timing.precision.picos() / microtick) as u32),
+            receive_window: microticks(timing.receive_window),
+            // With a send delay of ε, equation 4 makes each correction term the propagation delay.
+            send_delay: [microticks(timing.receive_window); 2],
+            cold_start_frame: microticks(
+                design.frame_duration(FrameKind::ColdStart.frame_bytes(0)),
+            ),
+            correction: if node.is_some() {
+                design.correction.value
+            } else {
+                Correction::AtOnce
+            },
+            max_rate_correction_ppm: design.max_rate_correction_ppm,
+            round: Macroticks::new(round),
+            slots_per_round: timing.slots.len() as u8,
+            channels: Channel::BOTH.map(|channel| {
+                design.channels.contains(&channel) && seat != Seat::Hub(channel.other())
+            }),
+            polynomial: design.polynomial,
+            seeds: self.seeds,
+            flag: node.and_then(|node| design.nodes[node].flag),
+            roles: node.map_or(Membership::EMPTY, |node| self.roles(node)),
+            takeover_turns,
+            takeover_turn,
+            cold_start_slot: node
+                .filter(|node| self.may_cold_start(*node))
+                .and_then(|_| RoundSlot::new(self.home_slot(seat) as u16)),
+            cold_start_integration: node.is_some_and(|node| self.takes_part_in_startup(node)),
+            big_bang: design.big_bang,
+            max_cold_starts: design.max_cold_starts,
+            startup_timeout: Macroticks::new(startup_timeout),
+            listen_timeout: Macroticks::new(2 * round + startup_timeout),
+            min_integration_count: design.min_integration_count,
+            max_acknowledgement_failures: design.max_acknowledgement_failures,
+            mode_lock: design.mode_lock,
+            area_words: area.words(),
+        }
+    }
+
+    /// The turn of `node`, and how many there are: one for each shadow, and one for the usual nodes.
+    pub(super) fn takeover_turn(&self, node: usize) -> (u8, u8) {
+        let nodes = &self.design.nodes;
+        let shadows = |nodes: &[super::Node]| {
+            nodes
+                .iter()
+                .filter(|node| !node.shadow_for.is_empty())
+                .count() as u8
+        };
+        if !nodes[node].shadow_for.is_empty() {
+            (shadows(&nodes[..=node]), shadows(nodes) + 1)
+        } else if nodes.iter().any(|other| other.shadow_for.contains(&node)) {
+            (0, shadows(nodes) + 1)
+        } else {
+            (0, 1)
+        }
+    }
+
+    /// Multiplexed nodes, nodes without a slot, and nodes with N-frames take no part (8.1.2).
+    pub fn takes_part_in_startup(&self, node: usize) -> bool {
+        let explicit = |frames: &Frames| {
+            self.design
+                .channels
+                .iter()
+                .all(|channel| frames.kind(*channel).is_explicit())
+        };
+        self.design
+            .nodes
+            .get(node)
+            .is_some_and(|node| node.access == Access::Own)
+            && self.cycles[0]
+                .iter()
+                .filter(|frames| frames.sender == Some(node))
+                .all(explicit)
+    }
+
+    /// Whether `node` may send cold start frames.
+    pub fn may_cold_start(&self, node: usize) -> bool {
+        self.takes_part_in_startup(node)
+            && self.design.nodes[node]
+                .cold_start
+                .as_ref()
+                .is_none_or(|allowed| allowed.value)
+    }
+
+    fn mode_entry(&self, mode: usize) -> ModeEntry {
+        let mut entry = ModeEntry {
+            round_slots: self.cycles[mode].len() as u16,
+            ..ModeEntry::default()
+        };
+        let mode = &self.design.modes[mode];
+        for (index, successor) in mode.successors.iter().enumerate() {
+            entry.successors[index] = *successor as u8 + 1;
+            entry.immediate |= u8::from(mode.immediate.contains(successor)) << index;
+        }
+        entry
+    }
+
+    fn entry(
+        &self,
+        seat: Seat,
+        mode: usize,
+        slot: usize,
+        frames: &Frames,
+        layout: u32,
+    ) -> EntryFields {
+        let (design, timing) = (&self.design, &self.timing);
+        let sender = frames.sender.map(|node| &design.nodes[node]);
+        let delay = |channel| match (
+            frames.sender.filter(|_| design.channels.contains(&channel)),
+            seat,
+        ) {
+            (None, _) => Time::ZERO,
+            (Some(sender), Seat::Node(node)) => timing.propagation(design, sender, node, channel),
+            (Some(sender), Seat::Hub(_)) => design.cable_delay(sender, channel),
+            (Some(sender), Seat::Observer) => {
+                design.cable_delay(sender, channel) + timing.guardian_latency
+            }
+        };
+        let attributes = [
+            (entry::EXPLICIT[0], frames.kind(Channel::Zero).is_explicit()),
+            (entry::EXPLICIT[1], frames.kind(Channel::One).is_explicit()),
+            (
+                entry::MASTER,
+                sender.is_some_and(|sender| sender.master_clock),
+            ),
+            (entry::CLIQUE_CHECK, slot == self.home_slot(seat)),
+            (
+                entry::RESYNCHRONISATION,
+                timing.slots[slot].resynchronisation,
+            ),
+            (
+                entry::MIRRORED,
+                frames
+                    .messages
+                    .iter()
+                    .all(|(_, channels)| *channels == [true; 2]),
+            ),
+            (entry::VOTES, self.votes(frames).next().is_some()),
+        ];
+        let successors = design.modes[mode].successors.len();
+        let may_change_mode = successors > 0 && sender.is_some_and(|sender| sender.may_change_mode);
+        let slot = &timing.slots[slot];
+        EntryFields {
+            duration: slot.duration.get() as u16,
+            action_time: slot.action_time.get() as u16,
+            transmission_phase: slot.transmission_phase.get() as u16,
+            sender: sender.and_then(|sender| sender.flag),
+            // A bit for each successor, and bit 4 for clearing.
+            permitted: if may_change_mode {
+                ((1 << successors) - 1) << 1 | 1 << 4
+            } else {
+                0
+            },
+            attributes: attributes
+                .iter()
+                .filter(|(_, set)| *set)
+                .map(|(bit, _)| bit)
+                .sum(),
+            data_bytes: Channel::BOTH.map(|channel| frames.data_bytes(channel) as u8),
+            delay_correction: Channel::BOTH
+                .map(|channel| self.microticks(seat, delay(channel)) as u16),
+            layout,
+        }
+    }
+
+    /// The messages that become permanent with `frames`: those of which it has the last replica.
+    pub fn votes<'a>(&'a self, frames: &'a Frames) -> impl Iterator<Item = usize> + 'a {
+        let messages = frames
+            .messages
+            .iter()
+            .map(|(message, _)| *message)
+            .filter(|_| !self.design.units.is_empty());
+        messages.filter(|message| {
+            let senders = &self.design.messages[*message].senders;
+            senders.len() > 1
+                && senders
+                    .iter()
+                    .copied()
+                    .max_by_key(|sender| self.slot_of(*sender))
+                    == frames.sender
+        })
+    }
+
+    fn add_layout(&self, tables: &mut Tables, seat: Seat, area: &Area, frames: &Frames) -> u32 {
+        let design = &self.design;
+        let sends = matches!((seat, frames.sender), (Seat::Node(node), Some(sender)) if design.can_act_as(node, sender));
+        let placements = frames.messages.iter().map(|&(number, channels)| {
+            let message = &design.messages[number];
+            let receive = match message
+                .senders
+                .iter()
+                .position(|sender| Some(*sender) == frames.sender)
+            {
+                Some(replica) if message.senders.len() > 1 => area.replica(number, replica),
+                _ => area.receive(number),
+            };
+            (
+                [receive, area.send(number).filter(|_| sends)],
+                message.bytes,
+                channels,
+            )
+        });
+        let vote = |number| {
+            let [a, b, c] = [0, 1, 2].map(|replica| area.replica(number, replica));
+            area.receive(number)
+                .map(|output| ([Some(output), a, b, c], design.messages[number].bytes))
+        };
+        tables.add_layout(
+            placements,
+            &self.votes(frames).filter_map(vote).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Numbers the distinct layouts in the order of their first round slot, so that they are stored once.
+    pub(super) fn number_layouts(&self) -> Vec<usize> {
+        let mut numbers = HashMap::new();
+        let number = |frames| {
+            let next = numbers.len();
+            *numbers.entry(frames).or_insert(next)
+        };
+        self.cycles.iter().flatten().map(number).collect()
+    }
+
+    /// Seeds from all that the nodes must agree on, so that another design's frames fail (5.2.3).
+    pub(super) fn derive_seeds(&self) -> [Seed; 2] {
+        let design = &self.design;
+        let mut bytes = self.tables(Seat::Observer).image();
+        // An entry's own CRC would cancel its content out of a CRC-24, so keep only the image's CRC-32.
+        bytes.drain(..bytes.len() - 4);
+        bytes.extend(design.name.as_bytes());
+        for (message, _) in self
+            .cycles
+            .iter()
+            .flatten()
+            .flat_map(|frames| &frames.messages)
+        {
+            (*message as u16).write(&mut bytes);
+        }
+        bytes.extend(
+            design
+                .message_names
+                .iter()
+                .flat_map(|name| name.bytes().chain([0])),
+        );
+        let seed = Crc24::default().update(Seed::MAX.get(), &bytes);
+        [Seed::new(seed), Seed::new(!seed)]
+    }
+}

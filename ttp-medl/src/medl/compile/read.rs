@@ -1,0 +1,515 @@
+//! From a cluster file to a [`Design`].
+
+use std::prelude::rust_2024::*;
+use std::{format, vec};
+
+use ttp_frame::{Channel, Flag, MAX_DATA_BYTES, Polynomial};
+
+use super::design::{Access, Carriage, ClusterMode, Design, Message, Node, Pinned, Topology};
+use super::timing::{MACROTICKS, MAX_PRECISION};
+use crate::cluster::{
+    BitRate, ClusterFile, Diagnostic, FromValue, Length, Names, Protocol, Table, Time, Value,
+};
+use crate::medl::{Correction, MAX_MODES};
+
+/// 64 with a membership flag, and the rest without.
+const MAX_NODES: usize = 100;
+const MAX_MESSAGES: usize = 20_000;
+const GATEWAY_MESSAGE: &str = "rate_correction";
+
+fn keys(list: &str) -> Vec<&str> {
+    list.split_whitespace().collect()
+}
+
+fn pinned<T>(table: &Table<'_>, key: &str, value: Option<T>) -> Option<Pinned<T>> {
+    value.map(|value| Pinned {
+        value,
+        place: table.place_of(key),
+    })
+}
+
+/// One value for both channels, or a list of two.
+fn per_channel<T: Copy>(
+    value: &Value<'_>,
+    read: impl Fn(&Value<'_>) -> Result<T, Diagnostic>,
+) -> Result<[T; 2], Diagnostic> {
+    match &value.items()[..] {
+        [both] => Ok([read(both)?; 2]),
+        [zero, one] => Ok([read(zero)?, read(one)?]),
+        _ => Err(value.error(format!(
+            "`{}` takes one value, or one for each channel",
+            value.key()
+        ))),
+    }
+}
+
+/// The `[[what]]` tables with their keys checked, and their names.
+fn named<'a>(
+    root: &Table<'a>,
+    what: &'static str,
+    limit: usize,
+    allowed: &str,
+) -> Result<(Vec<Table<'a>>, Names), Diagnostic> {
+    let (tables, allowed) = (root.tables(what, limit)?, keys(allowed));
+    let mut names = Names::new(what);
+    for table in &tables {
+        table.allow(&allowed)?;
+        names.define(&table.need("name")?)?;
+    }
+    Ok((tables, names))
+}
+
+fn list(table: &Table<'_>, key: &str, names: &Names) -> Result<Option<Vec<usize>>, Diagnostic> {
+    table
+        .value(key)
+        .map(|value| names.resolve_all(&value))
+        .transpose()
+}
+
+pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
+    let root = file.root();
+    if file.protocol() != Protocol::TtpC {
+        return Err(root
+            .place_of("protocol")
+            .error("this is not a TTP/C cluster"));
+    }
+    root.allow(&keys(
+        "format protocol name bit_rate start_of_frame_bits channels topology guardians polynomial macrotick
+         precision receive_window round max_rounds slot_order max_drift_ppm jitter pre_send_microticks
+         post_receive_microticks correction free_running_macroticks resync_every time_gateway
+         max_rate_correction_ppm big_bang max_cold_starts min_integration_count
+         max_acknowledgement_failures lock_modes mode node unit message sim",
+    ))?;
+    let (nodes, node_names) = named(
+        &root,
+        "node",
+        MAX_NODES,
+        "name microtick position frame may_change_mode master_clock cold_start slot multiplexed every
+         slot_length shadow_for guardian",
+    )?;
+    let (modes, mode_names) = named(
+        &root,
+        "mode",
+        MAX_MODES,
+        "name successors immediate frame joinable",
+    )?;
+    let (units, unit_names) = named(&root, "unit", MAX_NODES, "name nodes")?;
+    let (messages, message_names) = named(
+        &root,
+        "message",
+        MAX_MESSAGES,
+        "name sender receivers bytes period copies modes channel",
+    )?;
+
+    let time = |key, range| Ok::<_, Diagnostic>(pinned(&root, key, root.get_within(key, range)?));
+    let gateway = root
+        .value("time_gateway")
+        .map(|name| node_names.resolve(&name))
+        .transpose()?;
+    let mut design = Design {
+        name: read_name(&root)?,
+        nodes: Vec::new(),
+        modes: modes
+            .iter()
+            .map(|mode| read_mode(mode, &mode_names))
+            .collect::<Result<_, _>>()?,
+        messages: Vec::new(),
+        units: Vec::new(),
+        bit_rate: root
+            .get("bit_rate")?
+            .unwrap_or(BitRate::from_bits_per_second(5_000_000)),
+        start_of_frame_bits: root.get_within("start_of_frame_bits", 0..=64)?.unwrap_or(4),
+        channels: if root.get_within("channels", 1..=2)? == Some(1) {
+            &[Channel::Zero]
+        } else {
+            &Channel::BOTH
+        },
+        topology: root
+            .keyword(
+                "topology",
+                &[("bus", Topology::Bus), ("star", Topology::Star)],
+            )?
+            .unwrap_or(Topology::Bus),
+        max_drift_ppm: root
+            .get_within("max_drift_ppm", 0.0..=10_000.0)?
+            .unwrap_or(100.0),
+        max_rate_correction_ppm: root
+            .get_within("max_rate_correction_ppm", 0..=10_000)?
+            .unwrap_or(if gateway.is_some() { 120 } else { 0 }),
+        time_gateway: gateway.map(|node| (node, messages.len())),
+        jitter: root
+            .get_within("jitter", Time::ZERO..=MAX_PRECISION)?
+            .unwrap_or_default(),
+        // Table B1.
+        pre_send_microticks: root
+            .get_within("pre_send_microticks", 1..=1_000_000)?
+            .unwrap_or(440),
+        post_receive_microticks: root
+            .get_within("post_receive_microticks", 1..=1_000_000)?
+            .unwrap_or(494),
+        place: root.place_of("protocol"),
+        macrotick: time("macrotick", MACROTICKS)?,
+        precision: time("precision", Time::from_nanos(1)..=MAX_PRECISION)?,
+        receive_window: time(
+            "receive_window",
+            Time::from_nanos(1)..=Time::from_micros(100),
+        )?,
+        round: time("round", Time::from_micros(1)..=Time::from_secs(2))?,
+        resync_every: pinned(
+            &root,
+            "resync_every",
+            root.get_within("resync_every", 4..=64)?,
+        ),
+        max_rounds: root.get_within("max_rounds", 1..=1024)?.unwrap_or(32),
+        slot_order: list(&root, "slot_order", &node_names)?.unwrap_or_default(),
+        polynomial: (root.keyword(
+            "polynomial",
+            &[
+                ("normal", Polynomial::Normal),
+                ("koopman", Polynomial::Koopman),
+            ],
+        )?)
+        .unwrap_or_default(),
+        correction: read_correction(&root)?,
+        big_bang: root.get("big_bang")?.unwrap_or(true),
+        max_cold_starts: root.get_within("max_cold_starts", 2..=255)?.unwrap_or(100),
+        min_integration_count: root
+            .get_within("min_integration_count", 1..=255)?
+            .unwrap_or(2),
+        max_acknowledgement_failures: root
+            .get_within("max_acknowledgement_failures", 1..=255)?
+            .unwrap_or(3),
+        mode_lock: root.get("lock_modes")?.unwrap_or(false),
+        node_names,
+        mode_names,
+        message_names,
+        unit_names,
+    };
+    if design.modes.is_empty() {
+        design.mode_names.define_text("startup", &design.place)?;
+        let place = design.place.clone();
+        design.modes.push(ClusterMode {
+            successors: vec![],
+            joinable: true,
+            place,
+            immediate: vec![],
+            implicit: false,
+        });
+    }
+    let guardians = root.get("guardians")?.unwrap_or(false);
+    for table in &nodes {
+        design.nodes.push(read_node(table, &design, guardians)?);
+    }
+    check_roles(&design, &nodes, &root)?;
+    for table in &units {
+        design.units.push(read_unit(table, &design)?);
+    }
+    for table in &messages {
+        design.messages.push(read_message(table, &design)?);
+    }
+    if let Some(gateway) = gateway {
+        add_gateway_message(&mut design, gateway, &root)?;
+    }
+    Ok(design)
+}
+
+fn read_name(root: &Table<'_>) -> Result<String, Diagnostic> {
+    let mut names = Names::new("cluster");
+    root.value("name")
+        .map(|name| names.define(&name))
+        .transpose()?;
+    Ok(names.iter().next().unwrap_or("cluster").to_owned())
+}
+
+fn read_correction(root: &Table<'_>) -> Result<Pinned<Correction>, Diagnostic> {
+    let key = "free_running_macroticks";
+    let gradual = root
+        .keyword("correction", &[("gradual", true), ("at-once", false)])?
+        .unwrap_or(root.value(key).is_some());
+    let value = match (gradual, root.get_within(key, 0..=254)?) {
+        (true, free_running) => Correction::Gradual {
+            free_running: free_running.unwrap_or(0),
+        },
+        (false, None) => Correction::AtOnce,
+        (false, Some(_)) => {
+            return Err(root
+                .place_of(key)
+                .error("only gradual correction has free-running macroticks"));
+        }
+    };
+    Ok(Pinned {
+        value,
+        place: root
+            .value(key)
+            .map_or(root.place_of("correction"), |value| value.place()),
+    })
+}
+
+fn is_explicit(value: &Value<'_>) -> Result<bool, Diagnostic> {
+    value.keyword(&[("x", true), ("n", false)])
+}
+
+fn read_mode(table: &Table<'_>, names: &Names) -> Result<ClusterMode, Diagnostic> {
+    let successors = list(table, "successors", names)?.unwrap_or_default();
+    if successors.len() > 3 {
+        return Err(table
+            .place_of("successors")
+            .error("a mode has at most three successors (AS6003 Table B1)"));
+    }
+    let immediate = list(table, "immediate", names)?.unwrap_or_default();
+    if let Some(stranger) = immediate.iter().find(|mode| !successors.contains(mode)) {
+        let error = format!(
+            "`{}` is not among this mode's `successors`",
+            names.name(*stranger)
+        );
+        return Err(table.place_of("immediate").error(error));
+    }
+    Ok(ClusterMode {
+        successors,
+        immediate,
+        joinable: table.get("joinable")?.unwrap_or(true),
+        place: table.place_of("name"),
+        implicit: table
+            .value("frame")
+            .map(|frame| is_explicit(&frame))
+            .transpose()?
+            == Some(false),
+    })
+}
+
+fn read_access(table: &Table<'_>) -> Result<Access, Diagnostic> {
+    let multiplexed: Option<bool> = table.get("multiplexed")?;
+    let shadow = table.value("shadow_for").is_some();
+    let access = match table.value("slot").map(|slot| (slot.read::<bool>(), slot)) {
+        Some((Ok(false), _)) => Access::Silent,
+        Some((Err(_), slot)) => Access::Multiplexed(Some(slot.text()?.trim().to_owned())),
+        None if shadow => Access::Silent,
+        _ if multiplexed == Some(true) => Access::Multiplexed(None),
+        _ => Access::Own,
+    };
+    let shared = matches!(access, Access::Multiplexed(_));
+    let misfit = [
+        (
+            "multiplexed",
+            multiplexed == Some(!shared),
+            "contradicts `slot` or `shadow_for`",
+        ),
+        ("every", !shared, "is for multiplexed nodes"),
+        (
+            "shadow_for",
+            access != Access::Silent,
+            "is for nodes without a slot",
+        ),
+        (
+            "slot_length",
+            access == Access::Silent,
+            "is for nodes with a slot",
+        ),
+        (
+            "frame",
+            access == Access::Silent,
+            "is for nodes with a slot",
+        ),
+        (
+            "master_clock",
+            access == Access::Silent,
+            "is for nodes with a slot",
+        ),
+        (
+            "may_change_mode",
+            access == Access::Silent,
+            "is for nodes with a slot; a shadow has its role's permission",
+        ),
+    ];
+    match misfit
+        .iter()
+        .find(|(key, wrong, _)| *wrong && table.value(key).is_some())
+    {
+        Some((key, _, reason)) => Err(table.place_of(key).error(format!("`{key}` {reason}"))),
+        None => Ok(access),
+    }
+}
+
+fn read_node(table: &Table<'_>, design: &Design, guardians: bool) -> Result<Node, Diagnostic> {
+    let access = read_access(table)?;
+    let flags = design
+        .nodes
+        .iter()
+        .filter(|node| node.flag.is_some())
+        .count();
+    let flag = Flag::new(flags as u8).filter(|_| access != Access::Silent);
+    if flag.is_none() && access != Access::Silent {
+        return Err(table
+            .place_of("name")
+            .error("the membership vector has room for 64 nodes that send")
+            .with_help("a node with `slot = false` only listens, and needs no flag"));
+    }
+    let every: Option<usize> = table.get_within("every", 1..=1024)?;
+    if let Some(every) = every.filter(|every| !every.is_power_of_two()) {
+        return Err(table
+            .place_of("every")
+            .error("`every` must be a power of two")
+            .with_help(format!(
+                "the nearest value that works is {}",
+                every.next_power_of_two() / 2
+            )));
+    }
+    let position = table
+        .value("position")
+        .map(|position| per_channel(&position, Length::from_value));
+    Ok(Node {
+        flag,
+        microtick: table
+            .get_within("microtick", Time::from_nanos(1)..=Time::from_micros(1))?
+            .unwrap_or(Time::from_nanos(25)),
+        position: position.transpose()?.unwrap_or_default(),
+        shadow_for: list(table, "shadow_for", &design.node_names)?.unwrap_or_default(),
+        guardian: table.get("guardian")?.unwrap_or(guardians),
+        may_change_mode: table.get("may_change_mode")?.unwrap_or(false),
+        master_clock: table.get("master_clock")?.unwrap_or(access == Access::Own),
+        place: table.place_of("name"),
+        access,
+        every,
+        slot_length: pinned(
+            table,
+            "slot_length",
+            table.get_within("slot_length", Time::from_micros(1)..=Time::from_secs(1))?,
+        ),
+        explicit: table
+            .value("frame")
+            .map_or(Ok([true; 2]), |frame| per_channel(&frame, is_explicit))?,
+        cold_start: pinned(table, "cold_start", table.get("cold_start")?),
+    })
+}
+
+fn check_roles(design: &Design, tables: &[Table<'_>], root: &Table<'_>) -> Result<(), Diagnostic> {
+    for (node, table) in design.nodes.iter().zip(tables) {
+        require_own_slots(design, &node.shadow_for, table, "shadow_for")?;
+    }
+    match design
+        .slot_order
+        .iter()
+        .find(|node| design.nodes[**node].access == Access::Silent)
+    {
+        Some(node) => Err(root
+            .place_of("slot_order")
+            .error(format!("`{}` has no slot", design.node_names.name(*node)))),
+        None => Ok(()),
+    }
+}
+
+fn require_own_slots(
+    design: &Design,
+    nodes: &[usize],
+    table: &Table<'_>,
+    key: &str,
+) -> Result<(), Diagnostic> {
+    match nodes
+        .iter()
+        .find(|node| design.nodes[**node].access != Access::Own)
+    {
+        Some(node) => Err(table.place_of(key).error(format!(
+            "`{}` needs a slot of its own for this",
+            design.node_names.name(*node)
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn read_unit(table: &Table<'_>, design: &Design) -> Result<Vec<usize>, Diagnostic> {
+    if design.node_names.resolve(&table.need("name")?).is_ok() {
+        return Err(table
+            .place_of("name")
+            .error("a node has this name already")
+            .with_help("rename one of them"));
+    }
+    let nodes = design.node_names.resolve_all(&table.need("nodes")?)?;
+    if !(2..=3).contains(&nodes.len()) {
+        return Err(table
+            .place_of("nodes")
+            .error("a unit has two fail-silent nodes, or three that are voted on"));
+    }
+    require_own_slots(design, &nodes, table, "nodes")?;
+    Ok(nodes)
+}
+
+fn read_message(table: &Table<'_>, design: &Design) -> Result<Message, Diagnostic> {
+    let sender = table.need("sender")?;
+    let unit = (!design.units.is_empty())
+        .then(|| design.unit_names.resolve(&sender).ok())
+        .flatten();
+    let senders = match unit {
+        Some(unit) => design.units[unit].clone(),
+        None => vec![design.node_names.resolve(&sender).map_err(|error| {
+            error.suggesting(
+                sender.text().unwrap_or_default(),
+                design.node_names.iter().chain(design.unit_names.iter()),
+            )
+        })?],
+    };
+    if senders
+        .iter()
+        .any(|node| design.nodes[*node].access == Access::Silent)
+    {
+        return Err(sender.error("this node has no slot to send in"));
+    }
+    let carriage = match table.value("channel") {
+        None => Carriage::All,
+        Some(word) if word.text().is_ok() => {
+            word.keyword(&[("both", Carriage::All), ("either", Carriage::Either)])?
+        }
+        Some(number) => {
+            Carriage::Only(design.channels[number.within(0..=design.channels.len() - 1)?])
+        }
+    };
+    let (period, copies) = (
+        table.get("period")?,
+        table.get_within("copies", 1..=16)?.unwrap_or(1),
+    );
+    if period.is_none() && copies > 1 {
+        return Err(table
+            .place_of("copies")
+            .error("`copies` are sent in different rounds of a `period`, and there is none"));
+    }
+    let modes = list(table, "modes", &design.mode_names)?
+        .unwrap_or_else(|| (0..design.modes.len()).collect());
+    if modes.is_empty() {
+        return Err(table
+            .place_of("modes")
+            .error("this message is sent in no mode"));
+    }
+    Ok(Message {
+        bytes: table.need("bytes")?.within(1..=MAX_DATA_BYTES as u8)?,
+        senders,
+        period,
+        copies,
+        modes,
+        receivers: list(table, "receivers", &design.node_names)?,
+        place: table.place_of("bytes"),
+        period_place: table.place_of("period"),
+        carriage,
+    })
+}
+
+/// The gateway's host sends its correction, in ppm as a 16-bit number, to all hosts.
+fn add_gateway_message(
+    design: &mut Design,
+    gateway: usize,
+    root: &Table<'_>,
+) -> Result<(), Diagnostic> {
+    require_own_slots(design, &[gateway], root, "time_gateway")?;
+    let place = root.place_of("time_gateway");
+    design.message_names.define_text(GATEWAY_MESSAGE, &place)?;
+    design.messages.push(Message {
+        bytes: 2,
+        senders: vec![gateway],
+        period: None,
+        copies: 1,
+        modes: (0..design.modes.len()).collect(),
+        receivers: None,
+        period_place: place.clone(),
+        place,
+        carriage: Carriage::All,
+    });
+    Ok(())
+}
