@@ -1,0 +1,281 @@
+//! The controller, which puts the services in their order (AS6003 clause 9).
+
+mod host;
+mod slot;
+mod unsynchronised;
+
+use ttp_core::{Instant, Machine, Step};
+use ttp_frame::{Channel, GlobalTime, ModeRequest};
+use ttp_medl::medl::{Medl, Ratio};
+
+use crate::acknowledgement::Acknowledgement;
+use crate::clique::Statistics;
+use crate::life_sign::LifeSigns;
+use crate::outbox::{Actions, Kind, Outbox};
+use crate::role::Role;
+use crate::startup::Listener;
+use crate::status::Verdict;
+use crate::tdma::{Phase, Tdma};
+use crate::{Activity, Event, FrameStatus, ProtocolError, Reception, State};
+pub use host::{CommandError, PROTOCOL_VERSION, SlotCounters};
+
+/// One node's TTP/C controller. It starts in Freeze, until [`Event::SwitchOn`].
+#[derive(Clone, Debug)]
+pub struct Controller<'m> {
+    occupation: Occupation<'m>,
+    node: Node<'m>,
+}
+
+/// What the controller is doing, with the data that only this needs.
+#[derive(Clone, Debug)]
+enum Occupation<'m> {
+    /// Freeze.
+    Halted,
+    /// Listen, and Cold Start during the startup timeout.
+    Listening(Listener<'m>),
+    /// Active, Passive, and Cold Start during its round.
+    Following(Tdma<'m>),
+}
+
+/// Why schedule-synchronous operation ends.
+enum Exit {
+    Error(ProtocolError),
+    /// A cold starter's round was silent.
+    Unanswered,
+}
+
+impl<E: Into<ProtocolError>> From<E> for Exit {
+    fn from(error: E) -> Self {
+        Self::Error(error.into())
+    }
+}
+
+/// What outlasts an occupation.
+#[derive(Clone, Debug)]
+struct Node<'m> {
+    medl: Medl<'m>,
+    outbox: Outbox<'m>,
+    variables: Variables,
+    role: Role,
+    life_signs: LifeSigns,
+    // The host's control fields.
+    mode_request: ModeRequest,
+    time_startup: GlobalTime,
+    timeout: Option<GlobalTime>,
+    /// The nominal ratio with the external rate correction.
+    ratio: Ratio,
+}
+
+/// The protocol variables of 9.2.1.
+#[derive(Clone, Copy, Debug, Default)]
+struct Variables {
+    cold_starts: u8,
+    integration_count: u8,
+    big_bang: bool,
+    free_shot: bool,
+    statistics: Statistics,
+    acknowledgement: Acknowledgement,
+    acknowledgement_failures: u8,
+    /// Whether the node sends in the present slot.
+    sending: bool,
+}
+
+impl<'m> Controller<'m> {
+    /// A controller that runs on `medl`.
+    pub fn new(medl: Medl<'m>) -> Self {
+        let node = Node {
+            outbox: Outbox::new(State::Freeze),
+            variables: Variables::default(),
+            role: Role::usual(medl.parameters()),
+            life_signs: LifeSigns::default(),
+            mode_request: ModeRequest::NONE,
+            time_startup: GlobalTime::default(),
+            timeout: None,
+            ratio: medl.parameters().ratio,
+            medl,
+        };
+        Self {
+            occupation: Occupation::Halted,
+            node,
+        }
+    }
+
+    /// Takes one event at `now`, in microticks.
+    ///
+    /// A late call catches up with the schedule: slots that ended unobserved were null, and a send
+    /// whose window has passed is missed. Two rounds of that are a blackout, which bounds the work.
+    #[inline]
+    pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        self.node.outbox.clear();
+        let mut reception = None;
+        match event {
+            Event::Timer => self.timer(now, &[None; 2]),
+            Event::TimerWhileBusy(since) => self.timer(now, &since),
+            Event::Activity(activity) => reception = self.activity(now, &activity.until(now)),
+            Event::SendFailed(channel) => {
+                self.send_failed(channel);
+                self.set_deadline(now);
+            }
+            Event::SwitchOn => self.switch_on(now),
+            Event::SwitchOff => self.switch_off(),
+            Event::SetTimeout(timeout) => {
+                self.node.timeout = timeout;
+                self.set_deadline(now);
+            }
+        }
+        self.node.outbox.step(&self.node.medl, reception)
+    }
+
+    /// The deadline of the latest step.
+    #[inline]
+    pub fn deadline(&self) -> Option<Instant> {
+        self.node.outbox.deadline()
+    }
+
+    fn timer(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
+        if !self.node.outbox.is_due(now) {
+            return;
+        }
+        while self.due().is_some_and(|due| due <= now) {
+            if *busy_since != [None; 2] && self.note_busy(now, busy_since) {
+                break;
+            }
+            self.proceed(now);
+        }
+        if let Occupation::Following(tdma) = &self.occupation {
+            self.node.check_timeout(tdma, now);
+        }
+        self.set_deadline(now);
+    }
+
+    /// Returns whether the activity has restarted the listen timeout.
+    fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) -> bool {
+        let mut restarted = false;
+        for channel in Channel::BOTH {
+            match (&mut self.occupation, *channel.of(since)) {
+                (Occupation::Following(tdma), Some(since)) => tdma.note_busy(channel, since),
+                (Occupation::Listening(_), Some(_)) if !restarted => {
+                    restarted = self.note_traffic(now, channel)
+                }
+                _ => {}
+            }
+        }
+        restarted
+    }
+
+    fn activity<'a>(&mut self, now: Instant, activity: &Activity<'a>) -> Option<Reception<'a>>
+    where
+        'm: 'a,
+    {
+        // Slots that ended before it are closed first. A timeout is not: the bus was not quiet.
+        while self.due().is_some_and(|due| due <= activity.start) && !self.awaits_timeout() {
+            self.proceed(now);
+        }
+        let node = &self.node;
+        let mut reception = None;
+        match &mut self.occupation {
+            _ if !*activity.channel.of(&node.medl.parameters().channels) => {}
+            Occupation::Following(tdma) if !node.variables.sending => {
+                let scenarios = node
+                    .variables
+                    .acknowledgement
+                    .scenarios(tdma.c_state.membership, tdma.entry.sender());
+                reception = tdma.receive(&node.medl, activity, &scenarios);
+            }
+            Occupation::Listening(_) => self.hear(now, activity),
+            Occupation::Following(_) | Occupation::Halted => {}
+        }
+        self.set_deadline(now);
+        reception
+    }
+
+    fn send_failed(&mut self, channel: Channel) {
+        if let (Occupation::Following(tdma), true) =
+            (&mut self.occupation, self.node.variables.sending)
+        {
+            *channel.of_mut(&mut tdma.frames) = Verdict::of(FrameStatus::Invalid);
+        }
+    }
+
+    /// When the present phase or timeout ends.
+    #[inline]
+    fn due(&self) -> Option<Instant> {
+        match &self.occupation {
+            Occupation::Halted => None,
+            Occupation::Listening(listener) => Some(listener.due()),
+            Occupation::Following(tdma) => Some(tdma.due()),
+        }
+    }
+
+    fn awaits_timeout(&self) -> bool {
+        matches!(&self.occupation, Occupation::Listening(listener) if listener.sighting.is_none())
+    }
+
+    /// Ends the present phase or timeout.
+    fn proceed(&mut self, now: Instant) {
+        let Occupation::Following(tdma) = &mut self.occupation else {
+            return self.stop_listening(now);
+        };
+        let due = tdma.due();
+        self.node.check_timeout(tdma, due);
+        let result = match tdma.phase {
+            Phase::Transmission => self.node.post_receive(tdma),
+            Phase::Idle => self.node.pre_send(tdma, now),
+        };
+        if let Err(exit) = result {
+            self.leave(exit, due, now);
+        }
+    }
+
+    #[inline]
+    fn set_deadline(&mut self, now: Instant) {
+        let due = match &self.occupation {
+            Occupation::Following(tdma) => Some(self.node.timeout_in(tdma).unwrap_or(tdma.due())),
+            _ => self.due(),
+        };
+        self.node.outbox.wake_at(now, due);
+    }
+}
+
+impl Node<'_> {
+    /// When the host's timeout is, if that is within the present phase.
+    #[inline]
+    fn timeout_in(&self, tdma: &Tdma<'_>) -> Option<Instant> {
+        let ahead = self.timeout?.since(tdma.clock.time);
+        let within =
+            self.outbox.state().is_synchronised() && ahead <= tdma.next.time.since(tdma.clock.time);
+        within.then(|| {
+            tdma.clock
+                .after(ahead, self.medl.parameters().correction)
+                .instant
+        })
+    }
+
+    #[inline]
+    fn check_timeout(&mut self, tdma: &Tdma<'_>, now: Instant) {
+        if self.timeout_in(tdma).is_some_and(|at| at <= now) {
+            self.timeout = None;
+            self.outbox.post(Kind::Timeout);
+        }
+    }
+}
+
+impl Machine for Controller<'_> {
+    type Event<'a> = Event<'a>;
+    type Actions<'a>
+        = Actions<'a>
+    where
+        Self: 'a;
+
+    fn timer<'a>() -> Event<'a> {
+        Event::Timer
+    }
+
+    fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
+        self.handle(now, event)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.deadline()
+    }
+}

@@ -1,0 +1,163 @@
+//! The guardian at the centre of one channel's star.
+
+use ttp_core::{Instant, Machine, Step};
+use ttp_frame::{Channel, Frame, FrameKind};
+use ttp_medl::medl::Medl;
+
+use super::cold_start_allowance;
+use crate::tdma::Phase;
+use crate::{Activity, Monitor, monitor};
+
+const PORTS: usize = 128;
+
+/// The number of a node's link to the guardian: its position in the cluster file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+pub struct Port(pub u8);
+
+/// One input to [`CentralGuardian::handle`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The deadline has come.
+    Timer,
+    /// At this instant a port began to transmit.
+    Start(Port, Instant),
+    /// A port's transmission has ended, whether it was forwarded or not.
+    Activity(Port, Activity<'a>),
+}
+
+/// What becomes of a transmission that has just begun.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Action {
+    /// Repeat it to all ports.
+    #[non_exhaustive]
+    Forward {
+        /// When its start goes out.
+        at: Instant,
+        /// When to cut it off.
+        until: Instant,
+    },
+    /// No port gets any of it.
+    Block,
+}
+
+/// Forwards one transmission a slot, from the slot's owner, to all receivers alike.
+///
+/// It holds a punctual frame for Π. One that is off by more than Π is retimed to be off by just Π,
+/// and one that is off by more than ε is blocked. On a star ε is at least 2Π, and no receiver's
+/// clock is more than Π from the guardian's, so what it forwards is inside every receive window.
+/// Before there are slots, it forwards one cold start frame at a time, and for each port one per
+/// cold start timeout.
+#[derive(Clone, Debug)]
+pub struct CentralGuardian<'m> {
+    monitor: Monitor<'m>,
+    /// The port that was forwarded last, and until when it has the channel.
+    granted: Option<(Port, Instant)>,
+    next_cold_start: [Instant; PORTS],
+}
+
+impl<'m> CentralGuardian<'m> {
+    /// The guardian of the one channel that `medl` has.
+    pub const fn new(medl: Medl<'m>) -> Self {
+        Self {
+            monitor: Monitor::new(medl),
+            granted: None,
+            next_cold_start: [Instant::ZERO; PORTS],
+        }
+    }
+
+    /// Takes one event at `now`, in the guardian's own microticks.
+    pub fn handle(&mut self, now: Instant, event: Event<'_>) -> Step<Option<Action>> {
+        let event = match event {
+            Event::Activity(port, activity) if self.believes(port, &activity) => {
+                monitor::Event::Activity(activity)
+            }
+            Event::Timer | Event::Activity(..) => monitor::Event::Timer,
+            Event::Start(port, at) => {
+                let deadline = self.monitor.handle(now, monitor::Event::Timer).deadline;
+                let grant = self.grant(port, at.min(now));
+                self.granted = grant.map(|(_, until)| (port, until)).or(self.granted);
+                return Step::new(
+                    Some(grant.map_or(Action::Block, |(at, until)| Action::Forward { at, until })),
+                    deadline,
+                );
+            }
+        };
+        Step::new(None, self.monitor.handle(now, event).deadline)
+    }
+
+    /// The deadline of the latest step.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.monitor.deadline()
+    }
+
+    /// It goes by what the nodes get too. Only to find a running cluster does it listen to all.
+    fn believes(&self, port: Port, activity: &Activity<'_>) -> bool {
+        let forwarded = self
+            .granted
+            .is_some_and(|(granted, until)| granted == port && activity.start < until);
+        let frame = activity.frame.and_then(|bytes| Frame::parse(bytes).ok());
+        forwarded
+            || self.monitor.tdma().is_none()
+                && frame.is_some_and(|frame| frame.kind() != FrameKind::ColdStart)
+    }
+
+    fn grant(&mut self, port: Port, start: Instant) -> Option<(Instant, Instant)> {
+        let medl = self.monitor.medl();
+        let (parameters, flags) = (medl.parameters(), medl.port(port.0)?);
+        if flags.is_empty() || self.granted.is_some_and(|(_, until)| start < until) {
+            return None;
+        }
+        let latency = parameters.precision.ticks();
+        let Some(tdma) = self.monitor.tdma() else {
+            let allowed = self
+                .next_cold_start
+                .get_mut(usize::from(port.0))
+                .filter(|allowed| start >= **allowed)?;
+            let (end, next) = cold_start_allowance(parameters, start);
+            *allowed = next;
+            return Some((start + latency, end + latency));
+        };
+        let channel = Channel::BOTH
+            .into_iter()
+            .find(|channel| *channel.of(&parameters.channels))?;
+        tdma.entry
+            .sender()
+            .filter(|sender| flags.contains(*sender) && tdma.phase == Phase::Transmission)?;
+        let (deviation, bound) = (
+            tdma.deviation(medl, channel, start)?,
+            parameters.precision.get() as i32,
+        );
+        let shift = deviation.min(bound).max(-bound) - deviation;
+        Some((
+            (start + latency).offset_by(shift.into()).max(start),
+            tdma.due(),
+        ))
+    }
+}
+
+impl Machine for CentralGuardian<'_> {
+    type Event<'a> = Event<'a>;
+    type Actions<'a>
+        = Option<Action>
+    where
+        Self: 'a;
+
+    fn timer<'a>() -> Event<'a> {
+        Event::Timer
+    }
+
+    fn handle(&mut self, now: Instant, event: Event<'_>) -> Step<Option<Action>> {
+        self.handle(now, event)
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.deadline()
+    }
+}

@@ -1,0 +1,28 @@
+//! Bus guardians, which keep a faulty node from sending outside its slot. They are outside AS6003.
+//!
+//! A guardian must not fail with its node, so it runs on a clock of its own, and learns the time
+//! from the bus through a [`Monitor`](crate::Monitor), never from its node's controller.
+
+pub mod central;
+pub mod local;
+
+use ttp_core::{Instant, Ticks};
+use ttp_medl::medl::Parameters;
+
+pub use central::CentralGuardian;
+pub use local::LocalGuardian;
+
+/// What a guardian allows before there are slots: one cold start frame per cold start timeout.
+/// For a transmission from `start`, returns when it must end and when the next may begin.
+fn cold_start_allowance(parameters: &Parameters, start: Instant) -> (Instant, Instant) {
+    // A sixty-fourth covers the drift between any two clocks that can be synchronised at all.
+    let margin = |ticks: Ticks| Ticks::new(ticks.get() / 64) + parameters.receive_window.ticks();
+    let (frame, timeout) = (
+        parameters.cold_start_frame.ticks(),
+        parameters.ratio.ticks(parameters.cold_start_timeout()),
+    );
+    (
+        start + frame + margin(frame),
+        start + (timeout - margin(timeout)),
+    )
+}

@@ -1,0 +1,157 @@
+//! Frame status and slot status (AS6003 5.4, Fig. 13).
+
+use ttp_frame::{CState, Channel, Frame, Membership, ModeRequest};
+use ttp_medl::medl::{Entry, Medl};
+
+use crate::modes;
+
+/// What a channel carried in one slot. The better status is the greater (5.4.8).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub enum FrameStatus {
+    /// Activity, but no frame of the right length that started in the receive window (5.4.3).
+    Invalid,
+    /// No activity (5.4.1).
+    #[default]
+    Null,
+    /// A valid frame with the wrong type bit, CRC or C-state (5.4.4).
+    Incorrect,
+    /// A good frame with a mode change request that is not permitted (5.4.7).
+    ModeViolation,
+    /// A good frame from a first successor that did not receive this node's (5.4.5).
+    Tentative,
+    /// A good frame (5.4.6).
+    Correct,
+}
+
+impl FrameStatus {
+    /// Whether the frame's data is handed to the host.
+    #[inline]
+    pub const fn has_data(self) -> bool {
+        matches!(self, Self::Correct | Self::Tentative)
+    }
+
+    /// Whether a valid frame came (5.4.2).
+    #[inline]
+    pub const fn is_valid(self) -> bool {
+        !matches!(self, Self::Invalid | Self::Null)
+    }
+}
+
+/// The membership vectors that a good frame may have been sent with (8.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Scenarios {
+    /// The sender agrees with this node.
+    pub(crate) a: Membership,
+    /// The sender did not receive this node's frame, and the status that this then gives.
+    pub(crate) b: Option<(Membership, FrameStatus)>,
+}
+
+/// The verdict on one channel's frame, or on a slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Verdict {
+    pub(crate) status: FrameStatus,
+    /// Whether it was scenario a that matched.
+    pub(crate) agrees: bool,
+    pub(crate) request: ModeRequest,
+}
+
+impl Verdict {
+    pub(crate) const fn of(status: FrameStatus) -> Self {
+        Self {
+            status,
+            agrees: false,
+            request: ModeRequest::NONE,
+        }
+    }
+
+    pub(crate) const fn correct(request: ModeRequest) -> Self {
+        Self {
+            status: FrameStatus::Correct,
+            agrees: true,
+            request,
+        }
+    }
+
+    /// The slot's verdict (5.4.8). Scenario a on one channel overrules b on the other (8.3.4), and
+    /// between equals channel 0 has precedence for its mode change request (8.6.2).
+    #[inline]
+    pub(crate) fn of_slot([zero, one]: [Self; 2], connected: [bool; 2]) -> Self {
+        match connected {
+            [true, true] if (zero.status, zero.agrees) >= (one.status, one.agrees) => zero,
+            [true, false] => zero,
+            _ => one,
+        }
+    }
+}
+
+/// Judges `bytes`, which started within the receive window, and returns their data.
+#[inline]
+pub(crate) fn judge<'a>(
+    medl: &Medl<'_>,
+    entry: Entry<'_>,
+    channel: Channel,
+    c_state: &CState,
+    scenarios: &Scenarios,
+    bytes: &'a [u8],
+) -> (Verdict, &'a [u8]) {
+    if entry.sender().is_none() || bytes.len() != entry.frame_bytes(channel) {
+        return (Verdict::of(FrameStatus::Invalid), &[]);
+    }
+    let incorrect = (Verdict::of(FrameStatus::Incorrect), &[][..]);
+    let explicit = entry.frame_kind(channel).is_explicit();
+    let Some(frame) = Frame::parse(bytes)
+        .ok()
+        .filter(|frame| frame.header().explicit == explicit)
+    else {
+        return incorrect;
+    };
+    let codec = medl.codec(channel);
+    let check = codec.check(&frame);
+    let matches = |membership| {
+        check.matches(&CState {
+            membership,
+            ..*c_state
+        })
+    };
+    let request = frame.header().mode_request;
+    let verdict = match scenarios.b {
+        _ if matches(scenarios.a) => Verdict::correct(request),
+        Some((b, status)) if matches(b) => Verdict {
+            status,
+            agrees: false,
+            request,
+        },
+        _ => return incorrect,
+    };
+    if !modes::is_permitted(medl, entry, request) {
+        return (Verdict::of(FrameStatus::ModeViolation), &[]);
+    }
+    (verdict, frame.data())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::FrameStatus::*;
+    use super::*;
+
+    #[test]
+    fn the_slot_status_is_the_better_frame_status() {
+        let order = [Correct, Tentative, ModeViolation, Incorrect, Null, Invalid];
+        for (i, zero) in order.into_iter().enumerate() {
+            for (j, one) in order.into_iter().enumerate() {
+                let frames = [zero, one].map(Verdict::of);
+                assert_eq!(Verdict::of_slot(frames, [true; 2]).status, order[i.min(j)]);
+                assert_eq!(Verdict::of_slot(frames, [true, false]).status, zero);
+                assert_eq!(Verdict::of_slot(frames, [false, true]).status, one);
+            }
+        }
+    }
+
+    #[test]
+    fn scenario_a_on_either_channel_overrules_scenario_b() {
+        let (a, b) = (Verdict::correct(ModeRequest::NONE), Verdict::of(Correct));
+        assert_eq!(Verdict::of_slot([b, a], [true; 2]), a);
+        assert_eq!(Verdict::of_slot([a, b], [true; 2]), a);
+    }
+}
