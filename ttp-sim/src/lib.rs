@@ -13,6 +13,7 @@ pub mod safe_time;
 pub mod station;
 pub mod trace;
 pub mod ttp_a;
+pub mod ttp_c;
 pub mod world;
 
 use agenda::Agenda;
@@ -28,8 +29,8 @@ pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Ti
 /// If the file is wrong or its design cannot work.
 pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
     match file.protocol() {
-        // One arm a protocol.
         Protocol::TtpA => Ok(Box::new(ttp_a::Network::new(file)?)),
+        Protocol::TtpC => Ok(Box::new(ttp_c::Network::new(file)?)),
         Protocol::SafeTime => Ok(Box::new(safe_time::Network::new(file)?)),
         other => Err(Diagnostic::new(format!("cannot simulate {other}"))),
     }
@@ -38,8 +39,8 @@ pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
 /// The text of a random cluster file of a design that works, for campaigns over varied clusters.
 pub fn random_cluster(protocol: Protocol, random: &mut Random) -> Option<String> {
     match protocol {
-        // One arm a protocol.
         Protocol::TtpA => Some(ttp_a::random_cluster(random)),
+        Protocol::TtpC => Some(ttp_c::random_cluster(random)),
         Protocol::SafeTime => Some(safe_time::random_cluster(random)),
         _ => None,
     }

@@ -1,0 +1,270 @@
+//! TTP/C clusters: real controllers and guardians on a bus or star with delays and collisions.
+//!
+//! # Checkers
+//!
+//! They go by true time and by what was really sent. A node is excused while a fault of its own
+//! clock or receiver acts on it, and for a few rounds after.
+//!
+//! | Property | Holds if |
+//! |---|---|
+//! | `precision` | The action times of all synchronised nodes are within the precision |
+//! | `slot` | No synchronised node's signal reaches the bus outside its own slot |
+//! | `membership` | From two rounds after the last fault, all active nodes have the same vector, and it shows who really sent |
+//! | `data` | Every message that a host is shown as good is the one that was sent |
+//! | `recovery` | If the world asks for it: at the end, every powered node is back, with full membership |
+
+mod account;
+mod analyser;
+mod draw;
+mod generate;
+mod host;
+mod plan;
+mod run;
+mod station;
+
+use ttp_c::frame::Frame;
+use ttp_c::{Flag, GlobalTime, ImageError, Medl, Membership, Mode};
+use ttp_medl::medl::compile::{Design, Schedule};
+use ttp_medl::output::OutputFile;
+
+use crate::analysis::Analyser;
+use crate::plan::Plan;
+use crate::report::{Details, Report};
+use crate::station::Station;
+use crate::trace::{Packet, Trace};
+use crate::world::{Dialect, FaultKind, World};
+use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
+
+pub(crate) use generate::random_cluster;
+pub use host::{Host, HostError, HostInterface, SlotEnd};
+
+/// A compiled TTP/C cluster, and the world that its file describes.
+#[derive(Clone, Debug)]
+pub struct Network {
+    schedule: Schedule,
+    world: World,
+    fittings: Vec<Fitting>,
+    /// The node that has each flag.
+    owners: Vec<usize>,
+    wiring: run::Wiring,
+}
+
+/// How one node is really built, which may not be as designed.
+#[derive(Clone, Debug, Default)]
+struct Fitting {
+    time_startup: GlobalTime,
+    crossed_channels: bool,
+    guardian_drift_ppm: f64,
+    image: Option<Vec<u8>>,
+}
+
+impl Network {
+    /// Compiles the cluster in `file`.
+    ///
+    /// # Errors
+    ///
+    /// If the file is wrong or its design cannot work.
+    pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
+        let schedule = Schedule::compile(file)?;
+        let design = schedule.design();
+        let mut dialect = Dialect::new(&design.node_names, schedule.timing().round() * 200);
+        dialect.channels = design.channels.len();
+        dialect.modes = Some(&design.mode_names);
+        dialect.reconfigurable = true;
+        dialect.refused = &[(
+            FaultKind::Duplicate,
+            "TTP/C has no retries; `babble` sends out of turn",
+        )];
+        dialect.node_keys = &["time_startup", "crossed_channels", "guardian_drift_ppm"];
+        let world = World::read(file, &dialect)?;
+
+        let mut fittings = vec![Fitting::default(); design.nodes.len()];
+        for value in file.root().table("sim")?.table("node")?.values() {
+            let table = value.table()?;
+            fittings[design.node_names.find(value.key())?] = Fitting {
+                time_startup: GlobalTime::new(table.get("time_startup")?.unwrap_or(0)),
+                crossed_channels: table.get("crossed_channels")?.unwrap_or(false),
+                guardian_drift_ppm: table
+                    .get_within("guardian_drift_ppm", -500_000.0..=500_000.0)?
+                    .unwrap_or(0.0),
+                image: None,
+            };
+        }
+        let owners = (0..design.nodes.len())
+            .filter(|node| design.nodes[*node].flag.is_some())
+            .collect();
+        Ok(Self {
+            wiring: run::Wiring::new(design),
+            schedule,
+            world,
+            fittings,
+            owners,
+        })
+    }
+
+    /// The compiled schedule.
+    pub fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
+    /// Gives the controller of `node` another MEDL than its own, as a wrong or decayed flash would.
+    ///
+    /// # Errors
+    ///
+    /// If `image` is not even shaped like a MEDL. A wrong checksum is for the controller to find.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such node.
+    pub fn replace_image(&mut self, node: usize, image: Vec<u8>) -> Result<(), ImageError> {
+        open(&image)?;
+        self.fittings[node].image = Some(image);
+        Ok(())
+    }
+
+    /// Simulates the cluster with the user's own host code on the nodes with the given numbers.
+    ///
+    /// # Panics
+    ///
+    /// If `world` or `hosts` names a node that is not there.
+    pub fn run_with_hosts(
+        &self,
+        world: &World,
+        hosts: &mut [(usize, &mut dyn Host)],
+        trace: &mut dyn Trace,
+    ) -> Report {
+        run::run(self, world, hosts, trace)
+    }
+
+    fn design(&self) -> &Design {
+        self.schedule.design()
+    }
+
+    fn round(&self) -> Time {
+        self.schedule.timing().round()
+    }
+
+    fn medl(&self, node: usize) -> Medl<'_> {
+        checked(
+            self.fittings[node]
+                .image
+                .as_deref()
+                .unwrap_or(self.schedule.image(node)),
+        )
+    }
+
+    fn owner(&self, flag: Flag) -> Option<usize> {
+        self.owners.get(usize::from(flag.get())).copied()
+    }
+
+    fn member_names(&self, membership: Membership) -> Vec<String> {
+        let nodes = membership.iter().filter_map(|flag| self.owner(flag));
+        nodes
+            .map(|node| self.nodes().name(node).to_owned())
+            .collect()
+    }
+
+    fn mode_name(&self, mode: Mode) -> String {
+        self.design().mode_names.name(mode_number(mode)).to_owned()
+    }
+
+    fn find_mode(&self, name: &str) -> Result<Mode, Diagnostic> {
+        Ok(Mode::new(self.design().mode_names.find(name)? as u8 + 1).unwrap_or_default())
+    }
+
+    /// What is sent in the slot of `c_state`.
+    fn frames(&self, c_state: &ttp_c::CState) -> Option<&ttp_medl::medl::compile::Frames> {
+        self.schedule
+            .cycle(mode_number(c_state.mode))
+            .get(usize::from(c_state.round_slot.get()))
+    }
+}
+
+/// The mode's number in the design. The cold start ID has none, and gets one that is out of range.
+fn mode_number(mode: Mode) -> usize {
+    usize::from(mode.get()).wrapping_sub(1)
+}
+
+fn open(image: &[u8]) -> Result<Medl<'_>, ImageError> {
+    Medl::unverified(image, ttp_c::frame::Crc24::SOFTWARE)
+}
+
+fn checked(image: &[u8]) -> Medl<'_> {
+    open(image).expect("the image was opened when it was compiled or replaced")
+}
+
+impl Cluster for Network {
+    fn protocol(&self) -> Protocol {
+        Protocol::TtpC
+    }
+
+    fn name(&self) -> &str {
+        &self.design().name
+    }
+
+    fn nodes(&self) -> &Names {
+        &self.design().node_names
+    }
+
+    fn channels(&self) -> usize {
+        self.design().channels.len()
+    }
+
+    fn world(&self) -> &World {
+        &self.world
+    }
+
+    fn plan(&self) -> Plan {
+        plan::plan(self)
+    }
+
+    fn outputs(&self) -> Vec<OutputFile> {
+        self.schedule.outputs()
+    }
+
+    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
+        self.run_with_hosts(world, &mut [], trace)
+    }
+
+    fn account(&self, report: &Report) -> Vec<(Time, String)> {
+        account::account(self, report)
+    }
+
+    fn draw(&self, severity: Severity, random: &mut Random) -> World {
+        draw::draw(self, severity, random)
+    }
+
+    fn fields(&self, packet: &Packet<'_>) -> Details {
+        let Ok(frame) = Frame::parse(packet.bytes) else {
+            return Details::new();
+        };
+        let mut fields = Details::new();
+        let mut add =
+            |name: &str, value: serde_json::Value| fields.insert(format!("ttpc.{name}"), value);
+        add("explicit", u8::from(frame.header().explicit).into());
+        add("mode_request", frame.header().mode_request.get().into());
+        if let Some(c_state) = frame.c_state() {
+            add("time", c_state.time.get().into());
+            add(
+                "dmc",
+                c_state.dmc.map_or(0, |successor| successor.number()).into(),
+            );
+            add("mode", c_state.mode.get().into());
+            add("round_slot", c_state.round_slot.get().into());
+            add("membership", hex::encode(&c_state.to_bytes()[4..]).into());
+        }
+        if !frame.data().is_empty() {
+            add("data", hex::encode(frame.data()).into());
+        }
+        add("crc", frame.crc().into());
+        fields
+    }
+
+    fn analyser(&self) -> Box<dyn Analyser + '_> {
+        Box::new(analyser::BusAnalyser::new(self))
+    }
+
+    fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {
+        Box::new(station::Live::new(self, node))
+    }
+}

@@ -1,0 +1,267 @@
+//! The hosts: the built-in application, the user's code, and the world's commands.
+
+use serde_json::{Value, json};
+use ttp_c::{CState, Event, FrameStatus, GlobalTime, MessageArea, State, Ticks, TimeGateway};
+
+use super::Run;
+use crate::report::Change;
+use crate::ttp_c::{Host, HostInterface, Network, SlotEnd};
+use crate::world::{Command, FaultKind, Request, World};
+use crate::{Offset, Time};
+
+/// A shadow asks for a role once it has missed the role's frame this often in a row. It waits
+/// longer for a node that it has never heard, which may only be slow to start.
+const PATIENCE: u32 = 2;
+const STARTUP_PATIENCE: u32 = 32;
+
+pub(super) struct Application {
+    /// Each node that it shadows by itself, and how many more missed frames it will put up with.
+    watched: Vec<(usize, u32)>,
+    follows_gateway: bool,
+    gateway: Option<Gateway>,
+}
+
+/// The time gateway's host. Its outside clock is the true time.
+struct Gateway {
+    control: TimeGateway,
+    /// The last action time, true and global, at which it compared the clocks.
+    last: Option<(Time, GlobalTime)>,
+    lead: i64,
+    worst: Time,
+}
+
+impl Application {
+    pub(super) fn new(network: &Network, world: &World, node: usize) -> Self {
+        let design = network.design();
+        let commanded = world
+            .commands
+            .iter()
+            .any(|command| command.node == node && matches!(command.request, Request::Role(_)));
+        let roles = design.nodes[node].shadow_for.iter().filter(|_| !commanded);
+        let gateway = |_| Gateway {
+            control: TimeGateway::new(&network.medl(node)),
+            last: None,
+            lead: 0,
+            worst: Time::ZERO,
+        };
+        Self {
+            watched: roles.map(|role| (*role, STARTUP_PATIENCE)).collect(),
+            follows_gateway: design.time_gateway.is_some(),
+            gateway: design
+                .time_gateway
+                .filter(|(gateway, _)| *gateway == node)
+                .map(gateway),
+        }
+    }
+
+    /// Whether it has work after a slot.
+    pub(super) fn is_watchful(&self) -> bool {
+        self.follows_gateway || !self.watched.is_empty()
+    }
+
+    /// Publishes fresh values for the slot of `c_state`. They follow from the message and the
+    /// round's global time, so the replicas of a unit agree.
+    pub(super) fn publish(
+        network: &Network,
+        node: usize,
+        c_state: &CState,
+        wrong: bool,
+        area: MessageArea<'_>,
+    ) {
+        let Some(frames) = network.frames(c_state) else {
+            return;
+        };
+        let slots = &network.schedule.timing().slots;
+        let slot = &slots[usize::from(c_state.round_slot.get()) % slots.len()];
+        let round = c_state
+            .time
+            .get()
+            .wrapping_sub((slot.start.get() + slot.action_time.get()) as u16);
+        let reserved = network.design().time_gateway.map(|(_, message)| message);
+        let mut buffer = [0; 240];
+        for (message, _) in frames
+            .messages
+            .iter()
+            .filter(|(message, _)| Some(*message) != reserved)
+        {
+            let Some(handle) = network.schedule.areas()[node].send(*message) else {
+                continue;
+            };
+            let mut state = u64::from(round) << 32 | *message as u64;
+            for chunk in buffer
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .take(handle.bytes().div_ceil(8))
+            {
+                state = (state ^ state >> 29)
+                    .wrapping_add(1)
+                    .wrapping_mul(0x9E37_79B9_7F4A_7C15);
+                *chunk = state.to_be_bytes();
+            }
+            buffer[0] ^= if wrong { node as u8 + 1 } else { 0 };
+            // It fails only for a node with another design's MEDL, which then sends stale data.
+            let _ = area.publish(handle, &buffer[..handle.bytes()]);
+        }
+    }
+
+    pub(super) fn gateway_details(&self) -> Option<(String, Value)> {
+        let gateway = self.gateway.as_ref()?;
+        Some((
+            "outside_clock".to_owned(),
+            json!({ "lead_ns": gateway.lead / 1000, "max_offset_ns": gateway.worst.nanos() }),
+        ))
+    }
+}
+
+impl Gateway {
+    fn compare(&mut self, network: &Network, action_time: Time, global: GlobalTime) -> i16 {
+        let round = network.round();
+        // After a gap the global time may have wrapped or started anew, so only its rate counts.
+        if let Some((then, before)) = self
+            .last
+            .replace((action_time, global))
+            .filter(|(then, _)| action_time - *then < round.scaled(1.5))
+        {
+            let elapsed = network.schedule.timing().macrotick * global.since(before).into();
+            self.lead += elapsed.offset_from(action_time - then).picos();
+            self.worst = self.worst.max(Offset::from_picos(self.lead).magnitude());
+        }
+        self.control
+            .correction(self.lead, Ticks::new(round.picos()))
+    }
+}
+
+impl Run<'_, '_> {
+    /// Runs `code` on the node's host interface, unless the host is off or stalled.
+    fn with_interface<R>(
+        &mut self,
+        number: usize,
+        code: impl FnOnce(Option<&mut dyn Host>, &mut HostInterface<'_, '_>) -> R,
+    ) -> Option<R> {
+        if !self.nodes[number].powered || self.suffers(number, FaultKind::HostStall) {
+            return None;
+        }
+        let node = &mut self.nodes[number];
+        let (network, now, area) = (self.network, self.now, node.cni.area());
+        let mut interface = HostInterface {
+            network,
+            node: number,
+            now,
+            controller: &mut node.controller,
+            area,
+            timeout: None,
+        };
+        let result = code(
+            self.hosts[number]
+                .as_mut()
+                .map(|host| &mut **host as &mut dyn Host),
+            &mut interface,
+        );
+        if let Some(time) = interface.timeout {
+            self.handle(number, Event::SetTimeout(Some(time)));
+        }
+        Some(result)
+    }
+
+    pub(super) fn call_host(
+        &mut self,
+        node: usize,
+        call: impl FnOnce(&mut dyn Host, &mut HostInterface<'_, '_>),
+    ) {
+        self.with_interface(node, |host, interface| {
+            host.map(|host| call(host, interface))
+        });
+    }
+
+    pub(super) fn command(&mut self, command: &Command) {
+        let (wish, result) = match &command.request {
+            Request::Mode(mode) => (
+                format!("asks for mode {mode}"),
+                self.with_interface(command.node, |_, host| host.request_mode(mode)),
+            ),
+            Request::Role(role) => (
+                format!("asks for the role of {role}"),
+                self.with_interface(command.node, |_, host| host.request_role(role)),
+            ),
+            Request::ClearMode => {
+                let cleared = self.with_interface(command.node, |_, host| host.clear_mode());
+                (
+                    "asks to clear the pending mode change".to_owned(),
+                    cleared.map(Ok),
+                )
+            }
+        };
+        let detail = match result {
+            Some(Ok(())) => wish,
+            Some(Err(error)) => format!("{wish} in vain: {error}"),
+            None => format!("{wish} in vain: its host is not running"),
+        };
+        self.recorder.change(
+            self.now,
+            Some(command.node),
+            Change::other("command", detail),
+        );
+    }
+
+    pub(super) fn after_slot(&mut self, number: usize, end: &SlotEnd, action_time: Time) {
+        let (
+            network,
+            SlotEnd {
+                c_state,
+                sender,
+                status,
+                sent,
+            },
+        ) = (self.network, *end);
+        let node = &mut self.nodes[number];
+        if let Some((_, message)) = network
+            .design()
+            .time_gateway
+            .filter(|(gateway, _)| Some(*gateway) == sender)
+        {
+            let (area, handles, mut ppm) =
+                (node.cni.area(), &network.schedule.areas()[number], [0; 2]);
+            if handles.receive(message).is_some_and(|handle| {
+                area.read(handle, &mut ppm)
+                    .is_ok_and(|read| read.status.is_correct())
+            }) {
+                // A value beyond the bound is refused, and the last one stays.
+                let _ = node.controller.set_rate_correction(i16::from_be_bytes(ppm));
+            }
+            if let Some((gateway, handle)) =
+                node.application.gateway.as_mut().zip(handles.send(message))
+            {
+                let _ = area.publish(
+                    handle,
+                    &gateway
+                        .compare(network, action_time, c_state.time)
+                        .to_be_bytes(),
+                );
+            }
+        }
+        let automatic = self.hosts[number].is_none();
+        if let Some((role, patience)) = node
+            .application
+            .watched
+            .iter_mut()
+            .find(|(role, _)| automatic && Some(*role) == sender)
+        {
+            let (flag, held) = (network.design().nodes[*role].flag, node.controller.role());
+            *patience = if status == FrameStatus::Correct {
+                PATIENCE
+            } else {
+                patience.saturating_sub(1)
+            };
+            let forestalled = held == flag
+                && status == FrameStatus::Correct
+                && !sent
+                && node.controller.state() == State::Passive;
+            if forestalled || *patience == 0 && held.is_none() {
+                // It is refused only if the controller has just frozen.
+                let _ = node.controller.request_role(flag.filter(|_| !forestalled));
+            }
+        }
+        self.call_host(number, |host, interface| host.after_slot(interface, end));
+    }
+}

@@ -1,0 +1,267 @@
+//! The drivers of the local and central guardians. Each has an oscillator of its own.
+
+use ttp_c::guardian::central::{self, Port};
+use ttp_c::guardian::{CentralGuardian, LocalGuardian, local};
+use ttp_c::{Channel, Flag, Medl};
+
+use super::bus::{Signal, SignalId};
+use super::medium::activity;
+use super::{Alarm, Happening, Run};
+use crate::ttp_c::{Network, checked};
+use crate::world::NodeWorld;
+use crate::{Oscillator, Time};
+
+fn oscillator(medl: &Medl<'_>, drift_ppm: f64, started: Time) -> Oscillator {
+    let tick = Time::from_picos(medl.parameters().microtick_picos.into());
+    Oscillator::new(
+        tick,
+        &NodeWorld {
+            drift_ppm,
+            ..NodeWorld::default()
+        },
+        started,
+    )
+}
+
+/// A node's local guardian. It shares the node's power.
+pub(super) struct Guard<'a> {
+    guardian: LocalGuardian<'a>,
+    oscillator: Oscillator,
+    alarm: Alarm,
+    /// The frames and the babble that keep the transmitter on.
+    frames: u32,
+    babbling: bool,
+}
+
+impl Guard<'_> {
+    /// If its own MEDL refuses the role, the guardian stays with the old one.
+    pub(super) fn follow(&mut self, role: Option<Flag>) {
+        let _ = self.guardian.set_role(role);
+    }
+
+    const fn is_transmitting(&self) -> bool {
+        self.frames > 0 || self.babbling
+    }
+}
+
+/// The central guardian of one channel.
+pub(super) struct Hub<'a> {
+    guardian: CentralGuardian<'a>,
+    oscillator: Oscillator,
+    alarm: Alarm,
+}
+
+impl<'a> Hub<'a> {
+    pub(super) fn all(network: &'a Network) -> Vec<Self> {
+        let images = Channel::BOTH
+            .into_iter()
+            .filter_map(|channel| network.schedule.central_guardian_image(channel));
+        let hub = |medl| Self {
+            oscillator: oscillator(&medl, 0.0, Time::ZERO),
+            guardian: CentralGuardian::new(medl),
+            alarm: Alarm::default(),
+        };
+        images.map(checked).map(hub).collect()
+    }
+}
+
+impl Run<'_, '_> {
+    pub(super) fn start_guardian(&mut self, node: usize) {
+        if self.network.design().nodes[node].guardian {
+            let medl = checked(self.network.schedule.image(node));
+            let oscillator = oscillator(
+                &medl,
+                self.network.fittings[node].guardian_drift_ppm,
+                self.now,
+            );
+            // Tickets go on from those of its earlier lives.
+            let alarm = Alarm {
+                deadline: None,
+                ticket: self.nodes[node].life << 24,
+            };
+            self.nodes[node].guard = Some(Guard {
+                guardian: LocalGuardian::new(medl),
+                oscillator,
+                alarm,
+                frames: 0,
+                babbling: false,
+            });
+            self.guardian(node, local::Event::Timer);
+        }
+    }
+
+    fn guardian(&mut self, node: usize, event: local::Event<'_>) {
+        let Some(guard) = &mut self.nodes[node].guard else {
+            return;
+        };
+        let step = guard
+            .guardian
+            .handle(guard.oscillator.reading(self.now), event);
+        if let Some((deadline, ticket)) = guard.alarm.set(step.deadline) {
+            self.agenda.add(
+                guard.oscillator.time_of(deadline).max(self.now),
+                Happening::GuardianTimer { node, ticket },
+            );
+        }
+        if step.actions == Some(local::Action::Block) {
+            self.recorder.reach("local guardian blocks");
+            self.checker.disturb(self.now);
+            self.cut(node, false);
+        }
+    }
+
+    pub(super) fn guardian_timer(&mut self, node: usize, ticket: u32) {
+        if self.nodes[node]
+            .guard
+            .as_mut()
+            .is_some_and(|guard| guard.alarm.rings(ticket))
+        {
+            self.guardian(node, local::Event::Timer);
+        }
+    }
+
+    #[inline]
+    pub(super) fn guardian_hears(
+        &mut self,
+        node: usize,
+        channel: Channel,
+        start: Time,
+        frame: Option<&[u8]>,
+    ) {
+        if let Some(guard) = &self.nodes[node].guard {
+            let activity = activity(
+                self.nodes[node].plug(channel),
+                &guard.oscillator,
+                start..self.now,
+                frame,
+            );
+            self.guardian(node, local::Event::Activity(activity));
+        }
+    }
+
+    /// Changes what keeps the transmitter on, and returns whether the gate is open.
+    fn drive(&mut self, node: usize, change: impl FnOnce(&mut Guard<'_>)) -> bool {
+        let Some(guard) = &mut self.nodes[node].guard else {
+            return true;
+        };
+        let before = guard.is_transmitting();
+        change(guard);
+        match (
+            before,
+            guard.is_transmitting(),
+            guard.oscillator.reading(self.now),
+        ) {
+            (false, true, now) => self.guardian(node, local::Event::TransmitterOn(now)),
+            (true, false, _) => self.guardian(node, local::Event::TransmitterOff),
+            _ => {}
+        }
+        self.nodes[node]
+            .guard
+            .as_ref()
+            .is_some_and(|guard| guard.guardian.is_open())
+    }
+
+    pub(super) fn transmitter(&mut self, node: usize, on: bool) {
+        let open = self.drive(node, |guard| {
+            guard.frames = if on {
+                guard.frames + 1
+            } else {
+                guard.frames - 1
+            }
+        });
+        if on && !open {
+            self.cut(node, false);
+        }
+    }
+
+    /// Returns whether the babble gets past the node's guardian for now.
+    pub(super) fn guard_babble(&mut self, node: usize, babbling: bool) -> bool {
+        self.drive(node, |guard| guard.babbling = babbling)
+    }
+
+    fn hub(&mut self, channel: Channel, event: central::Event<'_>) -> Option<central::Action> {
+        let hub = self.hubs.get_mut(channel.number())?;
+        let step = hub.guardian.handle(hub.oscillator.reading(self.now), event);
+        if let Some((deadline, ticket)) = hub.alarm.set(step.deadline) {
+            self.agenda.add(
+                hub.oscillator.time_of(deadline).max(self.now),
+                Happening::HubTimer { channel, ticket },
+            );
+        }
+        step.actions
+    }
+
+    pub(super) fn hub_timer(&mut self, channel: Channel, ticket: u32) {
+        if self.hubs[channel.number()].alarm.rings(ticket) {
+            self.hub(channel, central::Event::Timer);
+        }
+    }
+
+    pub(super) fn uplink_start(&mut self, id: SignalId) {
+        let Some((signal, origin)) = self
+            .bus
+            .get(id)
+            .and_then(|signal| Some((signal.clone(), signal.origin?)))
+        else {
+            return;
+        };
+        let Some(oscillator) = self
+            .hubs
+            .get(signal.channel.number())
+            .map(|hub| hub.oscillator.clone())
+        else {
+            return;
+        };
+        let stamp = oscillator.reading(self.now);
+        let Some(central::Action::Forward { at, until, .. }) = self.hub(
+            signal.channel,
+            central::Event::Start(Port(origin as u8), stamp),
+        ) else {
+            self.recorder.reach("central guardian blocks");
+            return self
+                .checker
+                .channel_disturbed(self.now, signal.channel.number());
+        };
+        // A delay line keeps the part of a microtick that the time stamp has lost.
+        let start = self.now + (oscillator.time_of(at) - oscillator.time_of(stamp));
+        let (lag, until) = (start - signal.start, oscillator.time_of(until));
+        let garbled = signal.garbled || signal.end + lag > until;
+        if garbled {
+            self.checker
+                .channel_disturbed(until, signal.channel.number());
+        }
+        self.broadcast(Signal {
+            start,
+            end: (signal.end + lag).min(until).max(start),
+            lag,
+            garbled,
+            uplink: false,
+            audience: !0,
+            ..signal
+        });
+    }
+
+    pub(super) fn uplink_end(&mut self, id: SignalId) {
+        let Some((signal, origin)) = self
+            .bus
+            .get(id)
+            .and_then(|signal| Some((signal.clone(), signal.origin?)))
+        else {
+            return;
+        };
+        let Some(hub) = self.hubs.get(signal.channel.number()) else {
+            return;
+        };
+        let start = self.now - (signal.end - signal.start);
+        let activity = activity(
+            signal.channel,
+            &hub.oscillator,
+            start..self.now,
+            (!signal.garbled).then_some(&signal.bytes),
+        );
+        self.hub(
+            signal.channel,
+            central::Event::Activity(Port(origin as u8), activity),
+        );
+    }
+}

@@ -1,0 +1,324 @@
+//! From a node's transmitter, through the faults, to each receiver.
+
+use rand::Rng;
+use ttp_c::{Activity, Channel};
+use ttp_medl::medl::compile::Topology;
+
+use super::bus::{Audience, Signal, SignalId};
+use super::{Happening, Run};
+use crate::Time;
+use crate::trace::Packet;
+use crate::world::{Fault, FaultKind};
+
+impl<'a> Run<'a, '_> {
+    /// Sends a node's frames. Faults that all receivers see act at the transmitter, ahead of any
+    /// guardian; the others act on the way to the receivers.
+    pub(super) fn transmit(&mut self, node: usize, frames: [Option<Signal>; 2]) {
+        let mut busy: Option<(Time, Time)> = None;
+        for mut signal in frames.into_iter().flatten() {
+            let mut lost = false;
+            for fault in self.frame_faults(&signal, false) {
+                lost |= !self.spoil(&mut signal, fault);
+            }
+            if !lost {
+                let (start, end) = busy.unwrap_or((signal.start, signal.end));
+                busy = Some((start.min(signal.start), end.max(signal.end)));
+                self.launch(signal);
+            }
+        }
+        if let Some((start, end)) = busy.filter(|_| self.nodes[node].guard.is_some()) {
+            let ticket = self.nodes[node].life;
+            self.agenda.add(
+                start,
+                Happening::Transmitter {
+                    node,
+                    on: true,
+                    ticket,
+                },
+            );
+            self.agenda.add(
+                end,
+                Happening::Transmitter {
+                    node,
+                    on: false,
+                    ticket,
+                },
+            );
+        }
+    }
+
+    /// The faults that hit `signal`: those for some receivers, or those for all.
+    fn frame_faults(&mut self, signal: &Signal, selective: bool) -> Vec<&'a Fault> {
+        let hits = |fault: &&Fault| {
+            matches!(
+                fault.kind,
+                FaultKind::Drop | FaultKind::Corrupt | FaultKind::Delay
+            ) && fault.node == signal.origin
+                && fault.affects_channel(signal.channel.number())
+                && fault.receivers.is_some() == selective
+                && !signal.garbled
+                && (fault.probability >= 1.0 || self.random.random_bool(fault.probability.max(0.0)))
+        };
+        self.faults.iter().copied().filter(hits).collect()
+    }
+
+    /// Returns whether anything is left of the signal.
+    fn spoil(&mut self, signal: &mut Signal, fault: &Fault) -> bool {
+        if fault.kind == FaultKind::Corrupt {
+            // Up to three bits, which the CRC is sure to catch. The first four are not sent.
+            let count = self.random.random_range(1..=3);
+            for bit in rand::seq::index::sample(&mut self.random, signal.bytes.len() * 8 - 4, count)
+            {
+                signal.bytes[(bit + 4) / 8] ^= 0x80 >> ((bit + 4) % 8);
+            }
+        } else if fault.kind == FaultKind::Delay {
+            // A frame cannot be earlier than the call that made it.
+            let (length, start) = (
+                signal.end - signal.start,
+                (signal.start + fault.by).max(self.now),
+            );
+            signal.lag += if fault.receivers.is_some() {
+                start - signal.start
+            } else {
+                Time::ZERO
+            };
+            (signal.start, signal.end) = (start, start + length);
+        }
+        self.checker.frame_spoilt(signal.end, fault);
+        fault.kind != FaultKind::Drop
+    }
+
+    /// Puts a node's signal on its cable.
+    pub(super) fn launch(&mut self, signal: Signal) {
+        match self.network.design().topology {
+            Topology::Star => self.place(Signal {
+                uplink: true,
+                audience: 0,
+                ..signal
+            }),
+            _ => self.broadcast(signal),
+        }
+    }
+
+    /// Puts a signal before the receivers, split by the faults that only some of them see.
+    pub(super) fn broadcast(&mut self, signal: Signal) {
+        let faults = self.frame_faults(&signal, true);
+        if faults.is_empty() {
+            return self.place(signal);
+        }
+        let mut parts = vec![signal];
+        for fault in faults {
+            let victims: Audience = fault
+                .receivers
+                .iter()
+                .flatten()
+                .fold(0, |set, node| set | 1 << node);
+            for index in 0..parts.len() {
+                let mut hit = Signal {
+                    audience: parts[index].audience & victims,
+                    ..parts[index].clone()
+                };
+                parts[index].audience &= !victims;
+                if hit.audience != 0 && self.spoil(&mut hit, fault) {
+                    parts.push(hit);
+                }
+            }
+        }
+        parts
+            .into_iter()
+            .filter(|part| part.audience != 0)
+            .for_each(|part| self.place(part));
+    }
+
+    fn place(&mut self, signal: Signal) {
+        let (wiring, now) = (&self.network.wiring, self.now);
+        let (channel, start, end) = (signal.channel, signal.start, signal.end);
+        if let Some(origin) = signal.origin.filter(|_| signal.uplink) {
+            let (cable, id) = (
+                wiring.delay(channel, origin, wiring.observer()),
+                self.bus.add(now, signal),
+            );
+            if start + cable >= now {
+                self.agenda.add(start + cable, Happening::UplinkStart(id));
+            }
+            return self.agenda.add(end + cable, Happening::UplinkEnd(id));
+        }
+        if self.recorder.tracing {
+            let delay = wiring.delay(channel, signal.place, wiring.observer());
+            self.agenda
+                .add((start + delay).max(now), Happening::Level(channel));
+            self.agenda.add(end + delay, Happening::Level(channel));
+        }
+        let signal = self.bus.add(now, signal);
+        self.agenda.add(end, Happening::Arrival { signal, from: 0 });
+    }
+
+    /// Ends what `node` is sending, or only its babble, at once.
+    pub(super) fn cut(&mut self, node: usize, only_babble: bool) {
+        for signal in self.bus.take_unfinished(node, self.now, only_babble) {
+            let end = self.now + signal.lag;
+            if signal.start < end {
+                self.place(Signal {
+                    end,
+                    garbled: true,
+                    ..signal
+                });
+            }
+        }
+    }
+
+    pub(super) fn static_on(&self, channel: Channel, origin: Option<usize>, end: Time) -> Signal {
+        let wiring = &self.network.wiring;
+        let place = origin.map_or(wiring.observer(), |node| {
+            wiring.place(self.network.design(), node)
+        });
+        Signal {
+            channel,
+            origin,
+            place,
+            start: self.now,
+            end,
+            lag: Time::ZERO,
+            audience: !0,
+            uplink: false,
+            bytes: Vec::new(),
+            garbled: true,
+        }
+    }
+
+    pub(super) fn noise(&mut self, fault: &Fault) {
+        for channel in self
+            .network
+            .design()
+            .channels
+            .iter()
+            .filter(|channel| fault.affects_channel(channel.number()))
+        {
+            self.place(self.static_on(*channel, None, fault.end()));
+        }
+    }
+
+    /// Starts or stops the babble of `node`, as its faults and its power now say.
+    pub(super) fn update_babble(&mut self, node: usize) {
+        let babbles = |channel: &&Channel| {
+            self.faults_of(node, FaultKind::Babble)
+                .any(|fault| fault.affects_channel(channel.number()))
+        };
+        let channels: Vec<Channel> = self
+            .network
+            .design()
+            .channels
+            .iter()
+            .filter(babbles)
+            .copied()
+            .filter(|_| self.nodes[node].powered)
+            .collect();
+        self.cut(node, true);
+        let open = self.guard_babble(node, !channels.is_empty());
+        for channel in channels.into_iter().filter(|_| open) {
+            self.launch(self.static_on(channel, Some(node), Time::MAX));
+        }
+    }
+
+    /// Delivers a signal whose end has reached the taps from the one at `from` in its route on.
+    pub(super) fn arrive(&mut self, id: SignalId, from: usize) {
+        let Some(signal) = self.bus.get(id) else {
+            return;
+        };
+        let (network, now) = (self.network, self.now);
+        let (route, channel, origin, garbled, audience) = (
+            network.wiring.route(signal),
+            signal.channel,
+            signal.origin,
+            signal.garbled,
+            signal.audience,
+        );
+        let (delay, end) = (route[from].0, signal.end);
+        let (start, mut frame) = (signal.start + delay, [0; ttp_c::MAX_FRAME_BYTES]);
+        let bytes = &mut frame[..signal.bytes.len()];
+        bytes.copy_from_slice(&signal.bytes);
+        let contested = self.bus.is_contested(id);
+        for (index, &(reached, tap)) in route.iter().enumerate().skip(from) {
+            if reached > delay {
+                return self.agenda.add(
+                    end + reached,
+                    Happening::Arrival {
+                        signal: id,
+                        from: index,
+                    },
+                );
+            }
+            if audience >> tap & 1 == 0 {
+                continue;
+            }
+            let collided = contested && self.bus.collides(id, channel, tap, start, now);
+            let frame = (!garbled && !collided).then_some(&*bytes);
+            match self.nodes.get(tap) {
+                None => self.capture(channel, origin, start, bytes, frame.is_none()),
+                Some(node) if node.powered => {
+                    if collided {
+                        self.checker.collided(now, channel.number());
+                    }
+                    self.guardian_hears(tap, channel, start, frame);
+                    if origin != Some(tap) && !self.is_deaf(tap, channel) {
+                        let node = &self.nodes[tap];
+                        // What began before the node had power is no whole frame to it.
+                        let frame = frame.filter(|_| start >= node.powered_since);
+                        let activity =
+                            activity(node.plug(channel), &node.oscillator, start..now, frame);
+                        self.handle(tap, activity.into());
+                    }
+                }
+                Some(_) => {}
+            }
+        }
+    }
+
+    fn capture(
+        &mut self,
+        channel: Channel,
+        sender: Option<usize>,
+        start: Time,
+        bytes: &[u8],
+        garbled: bool,
+    ) {
+        if self.recorder.tracing {
+            // Signals that overlap end out of the order of their starts.
+            let at = start.max(std::mem::replace(
+                &mut channel.of_mut(&mut self.observed).0,
+                self.now,
+            ));
+            self.recorder.trace.packet(&Packet {
+                at,
+                duration: self.now - at,
+                channel: channel.number(),
+                sender,
+                bytes,
+                garbled,
+            });
+        }
+    }
+
+    pub(super) fn trace_level(&mut self, channel: Channel) {
+        let busy = self
+            .bus
+            .is_busy(channel, self.network.wiring.observer(), self.now);
+        if std::mem::replace(&mut channel.of_mut(&mut self.observed).1, busy) != busy {
+            self.recorder.trace.level(self.now, channel.number(), busy);
+        }
+    }
+}
+
+/// A signal as a receiver with this oscillator stamps it.
+#[inline]
+pub(super) fn activity<'b>(
+    channel: Channel,
+    oscillator: &crate::Oscillator,
+    time: std::ops::Range<Time>,
+    frame: Option<&'b [u8]>,
+) -> Activity<'b> {
+    let (start, end) = (oscillator.reading(time.start), oscillator.reading(time.end));
+    frame.map_or(Activity::noise(channel, start, end), |bytes| {
+        Activity::frame(channel, start, end, bytes)
+    })
+}

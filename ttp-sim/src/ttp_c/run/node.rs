@@ -1,0 +1,325 @@
+//! The driver of one simulated controller.
+
+use rand::Rng;
+use ttp_c::{
+    Action, Channel, Cni, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea, State, Word,
+};
+
+use super::application::Application;
+use super::bus::Signal;
+use super::guardians::Guard;
+use super::{Alarm, Happening, Run};
+use crate::report::Change;
+use crate::ttp_c::{Network, SlotEnd};
+use crate::world::{FaultKind, World};
+use crate::{Cluster, Oscillator, Time};
+
+const TRANSITIONS: [&str; 11] = [
+    "transition 1",
+    "transition 2",
+    "transition 3",
+    "transition 4",
+    "transition 5",
+    "transition 6",
+    "transition 7",
+    "transition 8",
+    "transition 9",
+    "transition 10",
+    "transition 11",
+];
+
+pub(super) struct Node<'a> {
+    number: usize,
+    pub(super) powered: bool,
+    pub(super) powered_since: Time,
+    /// Counts its losses of power.
+    pub(super) life: u32,
+    pub(super) oscillator: Oscillator,
+    pub(super) controller: Controller<'a>,
+    words: &'a [Word],
+    pub(super) cni: Cni<'a>,
+    pub(super) alarm: Alarm,
+    pub(super) application: Application,
+    pub(super) guard: Option<Guard<'a>>,
+    crossed: bool,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn new(
+        network: &'a Network,
+        world: &World,
+        number: usize,
+        words: &'a [Word],
+    ) -> Self {
+        let (medl, fitting) = (network.medl(number), &network.fittings[number]);
+        let mut controller = Controller::new(medl);
+        controller.set_time_startup(fitting.time_startup);
+        Self {
+            number,
+            powered: false,
+            powered_since: Time::ZERO,
+            life: 0,
+            oscillator: Oscillator::new(
+                network.design().nodes[number].microtick,
+                &world.nodes[number],
+                Time::ZERO,
+            ),
+            controller,
+            words,
+            cni: Cni::new(&medl, MessageArea::new(words))
+                .expect("the area was sized from the MEDL"),
+            alarm: Alarm::default(),
+            application: Application::new(network, world, number),
+            guard: None,
+            crossed: fitting.crossed_channels,
+        }
+    }
+
+    pub(super) fn power_on(&mut self, network: &'a Network, world: &World, now: Time) {
+        self.words
+            .iter()
+            .for_each(|word| word.store(0, std::sync::atomic::Ordering::Relaxed));
+        let oscillator = Oscillator::new(
+            network.design().nodes[self.number].microtick,
+            &world.nodes[self.number],
+            now,
+        );
+        *self = Self {
+            powered: true,
+            powered_since: now,
+            life: self.life,
+            alarm: self.alarm,
+            oscillator,
+            ..Self::new(network, world, self.number, self.words)
+        };
+    }
+
+    pub(super) fn power_off(&mut self) {
+        (self.powered, self.life, self.guard) = (false, self.life + 1, None);
+        self.alarm.set(None);
+    }
+
+    /// Between the controller's channels and the cables, in either direction.
+    #[inline]
+    pub(super) fn plug(&self, channel: Channel) -> Channel {
+        if self.crossed {
+            channel.other()
+        } else {
+            channel
+        }
+    }
+}
+
+impl Run<'_, '_> {
+    pub(super) fn timer(&mut self, number: usize) {
+        let node = &self.nodes[number];
+        let busy = Channel::BOTH.map(|channel| {
+            let since = self.bus.busy_since(node.plug(channel), number, self.now)?;
+            (!self.is_deaf(number, node.plug(channel))).then(|| node.oscillator.reading(since))
+        });
+        self.handle(
+            number,
+            if busy == [None; 2] {
+                Event::Timer
+            } else {
+                Event::TimerWhileBusy(busy)
+            },
+        );
+    }
+
+    pub(super) fn is_deaf(&self, node: usize, channel: Channel) -> bool {
+        self.faults_of(node, FaultKind::Deaf)
+            .any(|fault| fault.affects_channel(channel.number()))
+    }
+
+    #[inline]
+    pub(super) fn set_alarm(&mut self, node: usize, deadline: Option<Instant>) {
+        if let Some((deadline, ticket)) = self.nodes[node].alarm.set(deadline) {
+            let mut at = self.nodes[node].oscillator.time_of(deadline).max(self.now);
+            let lateness = self.world.nodes[node].lateness;
+            if lateness > Time::ZERO {
+                at += Time::from_picos(self.random.random_range(0..=lateness.picos()));
+            }
+            self.agenda.add(at, Happening::Timer { node, ticket });
+        }
+    }
+
+    /// Gives `event` to a controller and carries out its actions.
+    pub(super) fn handle(&mut self, number: usize, event: Event<'_>) {
+        let (now, network) = (self.now, self.network);
+        let healthy = self.faults.is_empty();
+        let stalled = !healthy && self.suffers(number, FaultKind::HostStall);
+        let wrong = !healthy && self.suffers(number, FaultKind::WrongValue);
+        let node = &mut self.nodes[number];
+        let (crossed, mut state) = (node.crossed, node.controller.state());
+        let step = node.controller.handle(node.oscillator.reading(now), event);
+        let deadline = step.deadline;
+        let (mut slot, mut frames, mut error) = (None, [None, None], None);
+        let mut froze = false;
+        let (mut life_sign, mut timeout, mut failed, mut role) = (false, false, false, None);
+        for action in step.actions {
+            failed |= node.cni.update(&action).is_err();
+            let recorder = &mut self.recorder;
+            match action {
+                Action::Frame(_) => {}
+                Action::Slot(report) => {
+                    let action_time = node.oscillator.time_of(report.action_time);
+                    self.checker
+                        .slot(number, state, action_time, report, recorder);
+                    self.ledger
+                        .received(now, number, report, node.cni.area(), recorder);
+                    if self.hosts[number].is_some() || node.application.is_watchful() {
+                        let sender = report.entry.sender().and_then(|flag| network.owner(flag));
+                        slot = Some((
+                            SlotEnd {
+                                c_state: report.c_state,
+                                sender,
+                                status: report.status,
+                                sent: report.sent,
+                            },
+                            action_time,
+                        ));
+                    }
+                }
+                Action::Send(transmission) => {
+                    if self.hosts[number].is_none() && !stalled {
+                        Application::publish(
+                            network,
+                            number,
+                            transmission.c_state(),
+                            wrong,
+                            node.cni.area(),
+                        );
+                    }
+                    let mut buffers = [[0; MAX_FRAME_BYTES]; 2];
+                    let Ok(assembled) = node.cni.assemble(&transmission, &mut buffers) else {
+                        failed = true;
+                        continue;
+                    };
+                    self.ledger
+                        .sent(now, number, transmission.c_state(), wrong, node.cni.area());
+                    for frame in assembled {
+                        let start = node.oscillator.time_of(frame.at).max(now);
+                        let length = network
+                            .design()
+                            .frame_duration(frame.bytes.len())
+                            .scaled(1.0 / (1.0 + node.oscillator.error(now)));
+                        frames[frame.channel.number()] = Some(Signal {
+                            channel: if crossed {
+                                frame.channel.other()
+                            } else {
+                                frame.channel
+                            },
+                            origin: Some(number),
+                            place: network.wiring.place(network.design(), number),
+                            start,
+                            end: start + length,
+                            lag: Time::ZERO,
+                            audience: !0,
+                            uplink: false,
+                            bytes: self.bus.buffer(frame.bytes),
+                            garbled: false,
+                        });
+                        self.checker.sent(
+                            number,
+                            state,
+                            transmission.entry().sender(),
+                            start..start + length,
+                            recorder,
+                        );
+                    }
+                }
+                Action::LifeSign(_) => life_sign = true,
+                Action::Timeout => timeout = true,
+                Action::Error(raised) => {
+                    error = Some(raised.name());
+                    recorder.reach(raised.name());
+                }
+                Action::State(transition) => {
+                    (state, froze) = (transition.to, transition.to == State::Freeze);
+                    recorder.reach(TRANSITIONS[usize::from(transition.number) - 1]);
+                    recorder.state(now, number, state.name(), error.take());
+                    self.checker.entered(now, number, state);
+                }
+                Action::Membership(membership) => {
+                    recorder.change(
+                        now,
+                        Some(number),
+                        Change::Membership {
+                            membership: network.member_names(membership),
+                        },
+                    );
+                }
+                Action::Mode(mode) => recorder.change(
+                    now,
+                    Some(number),
+                    Change::Mode {
+                        mode: network.mode_name(mode),
+                    },
+                ),
+                Action::Role(flag) => {
+                    role = Some(flag);
+                    let owner = flag
+                        .and_then(|flag| network.owner(flag))
+                        .filter(|owner| *owner != number);
+                    let detail = owner.map_or("gives up its role".to_owned(), |owner| {
+                        format!("stands in for {}", network.nodes().name(owner))
+                    });
+                    recorder.reach("role change");
+                    recorder.change(now, Some(number), Change::other("role", detail));
+                }
+                Action::SendMissed => {
+                    recorder.reach("send missed");
+                    self.checker.disturb(now);
+                }
+                Action::Acknowledged(false) => recorder.reach("not acknowledged"),
+                _ => {}
+            }
+        }
+        // A mode violation in Passive changes no state, but the host must hear of it.
+        if error.is_some() {
+            self.recorder.change(
+                now,
+                Some(number),
+                Change::State {
+                    state: state.name(),
+                    error,
+                },
+            );
+        }
+        self.set_alarm(number, deadline);
+        if let Some((guard, role)) = self.nodes[number].guard.as_mut().zip(role) {
+            guard.follow(role);
+        }
+        if frames.iter().any(Option::is_some) {
+            self.transmit(number, frames);
+        }
+        if life_sign && !stalled {
+            self.answer_life_sign(number);
+        }
+        if let Some((end, action_time)) = slot.filter(|_| !stalled) {
+            self.after_slot(number, &end, action_time);
+        }
+        if timeout {
+            self.call_host(number, |host, interface| host.timeout(interface));
+        }
+        if failed {
+            self.handle(number, Event::SwitchOff);
+        } else if let Some(restart) = self.world.restart.filter(|_| froze) {
+            // A controller that freezes at once must not stop the simulated time.
+            let at = now + restart.max(network.schedule.timing().macrotick);
+            self.agenda.add(
+                at,
+                Happening::Restart {
+                    node: number,
+                    ticket: self.nodes[number].alarm.ticket,
+                },
+            );
+        }
+    }
+
+    pub(super) fn answer_life_sign(&mut self, node: usize) {
+        let controller = &mut self.nodes[node].controller;
+        controller.set_host_life_sign(controller.life_sign().answer());
+    }
+}
