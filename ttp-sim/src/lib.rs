@@ -4,6 +4,7 @@
 
 mod agenda;
 pub mod analysis;
+pub mod campaign;
 mod cluster;
 mod oscillator;
 pub mod plan;

@@ -1,0 +1,135 @@
+//! `ttp sim`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use ttp_sim::report::Report;
+use ttp_sim::{Cluster, ClusterFile};
+
+use crate::arguments;
+use crate::console::{self, BAD, GOOD, HEADING};
+use crate::outcome::{Outcome, Verdict, conclude};
+
+const BUILT_IN: &str = include_str!("../brake-by-wire.toml");
+/// The account keeps this many lines at each end of a long story.
+const STORY_ENDS: usize = 40;
+const LISTED_MESSAGES: usize = 16;
+
+/// Simulate a cluster, and check what its protocol promises
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  ttp sim\n  ttp sim cluster.toml --seed 7 --json")]
+pub(crate) struct Arguments {
+    /// The cluster file [default: the built-in brake-by-wire cluster]
+    file: Option<PathBuf>,
+    /// Decides all that is left to chance [default: the file's `sim.seed`, or 0]
+    #[arg(long, value_name = "N", value_parser = arguments::number::<u64>)]
+    seed: Option<u64>,
+    /// Print the whole report as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Outcome {
+    let cluster = match &arguments.file {
+        Some(path) => arguments::cluster(path)?,
+        None => ttp_sim::load(&ClusterFile::parse("brake-by-wire.toml", BUILT_IN)?)?,
+    };
+    let mut world = cluster.world().clone();
+    world.seed = arguments.seed.unwrap_or(world.seed);
+    let report = cluster.run(&world, &mut ());
+    let printed = if arguments.json {
+        console::json(&report)
+    } else {
+        tell(&*cluster, &report)
+    };
+    conclude(printed, Verdict::clean_if(report.is_clean()))
+}
+
+fn tell(cluster: &dyn Cluster, report: &Report) -> io::Result<()> {
+    let out = &mut console::stdout();
+    let (name, protocol, nodes) = (&report.name, report.protocol, report.nodes.len());
+    writeln!(
+        out,
+        "{HEADING}{name}{HEADING:#} ({protocol}): {nodes} nodes for {:.3}\n",
+        report.duration
+    )?;
+    let story = cluster.account(report);
+    let skipped = STORY_ENDS..story.len().saturating_sub(STORY_ENDS);
+    for (index, (at, line)) in story.iter().enumerate() {
+        if !skipped.contains(&index) {
+            writeln!(out, "{at:12.3}  {line}")?;
+        } else if index == skipped.start {
+            writeln!(
+                out,
+                "{:>12}  {} more; --json has every change",
+                "...",
+                skipped.len()
+            )?;
+        }
+    }
+    writeln!(out)?;
+    tell_messages(out, report)?;
+
+    let mut states: Vec<(&str, Vec<&str>)> = Vec::new();
+    for node in &report.nodes {
+        match states.iter_mut().find(|(state, _)| *state == node.state) {
+            Some((_, names)) => names.push(&node.name),
+            None => states.push((node.state, vec![&node.name])),
+        }
+    }
+    for (state, names) in states {
+        let who = if names.len() == nodes {
+            format!("all {nodes} nodes")
+        } else {
+            names.join(", ")
+        };
+        writeln!(out, "At the end, {state}: {who}.")?;
+    }
+    let limit = report
+        .skew_limit
+        .map(|limit| format!(" against a precision of {limit:.3}"))
+        .unwrap_or_default();
+    writeln!(
+        out,
+        "The worst clock skew was {:.2}{limit}.",
+        report.max_skew
+    )?;
+    if report.is_clean() {
+        return writeln!(out, "{GOOD}Every property held.{GOOD:#}");
+    }
+    writeln!(
+        out,
+        "{BAD}Violations: {}.{BAD:#} The first of each kind:",
+        report.violation_count
+    )?;
+    for violation in &report.violations {
+        writeln!(
+            out,
+            "{:12.3}  {}: {}",
+            violation.at, violation.property, violation.detail
+        )?;
+    }
+    Ok(())
+}
+
+fn tell_messages(out: &mut impl Write, report: &Report) -> io::Result<()> {
+    let row = |name: String, counts: [u64; 3]| {
+        [vec![name], counts.map(|count| count.to_string()).to_vec()].concat()
+    };
+    let (listed, rest) = report
+        .messages
+        .split_at(report.messages.len().min(LISTED_MESSAGES));
+    let mut rows: Vec<Vec<String>> = listed
+        .iter()
+        .map(|m| row(m.name.clone(), [m.sent, m.delivered, m.wrong]))
+        .collect();
+    let sums = rest.iter().fold([0; 3], |[sent, delivered, wrong], m| {
+        [sent + m.sent, delivered + m.delivered, wrong + m.wrong]
+    });
+    rows.extend((!rest.is_empty()).then(|| row(format!("{} more", rest.len()), sums)));
+    if rows.is_empty() {
+        return Ok(());
+    }
+    console::table(out, &["Message", "Sent", "Delivered", "Wrong"], &rows)?;
+    writeln!(out)
+}

@@ -1,0 +1,281 @@
+//! Many runs in random worlds, on all cores.
+//!
+//! Each run follows from its seed alone, and the summary is made of sums and maxima, so the result
+//! does not depend on the number of threads or on how the seeds are sharded.
+
+mod shrink;
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use rand::SeedableRng;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::report::{Report, Violation, nanos, optional_nanos};
+use crate::world::World;
+use crate::{Cluster, ClusterFile, Diagnostic, Protocol, Random, Severity, Time};
+
+/// This many failures, those with the lowest seeds, are shrunk and kept.
+const KEPT: usize = 10;
+
+/// What a campaign runs on.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Subject<'a> {
+    /// The design in this file. Its `[sim]` faults and commands are replaced.
+    File(&'a ClusterFile),
+    /// Another random design of this protocol for each seed.
+    Varied(Protocol),
+}
+
+/// A range of seeds to run.
+#[derive(Clone, Debug)]
+pub struct Campaign {
+    runs: u64,
+    first_seed: u64,
+    shard: (u64, u64),
+    severity: Severity,
+}
+
+/// What a campaign found. Serialised, it is the output of `ttp campaign --json`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How many seeds were run.
+    pub runs: u64,
+    /// How many of them violated a property.
+    pub failures: u64,
+    /// How many runs failed on each property first.
+    pub failures_by_property: BTreeMap<&'static str, u64>,
+    /// The first few failures.
+    pub cases: Vec<Failure>,
+    /// How many faults of each kind were injected.
+    pub faults: BTreeMap<&'static str, u64>,
+    /// How often each state, transition and other point of interest was reached.
+    pub reached: BTreeMap<&'static str, u64>,
+    /// The longest startup.
+    #[serde(rename = "worst_startup_ns", serialize_with = "optional_nanos")]
+    pub worst_startup: Option<Time>,
+    /// The longest time to detect a failed node.
+    #[serde(rename = "worst_detection_ns", serialize_with = "optional_nanos")]
+    pub worst_detection: Option<Time>,
+    /// The largest skew.
+    #[serde(rename = "worst_skew_ns", serialize_with = "nanos")]
+    pub worst_skew: Time,
+    /// The largest skew as a share of its cluster's limit.
+    pub worst_skew_share: Option<f64>,
+}
+
+/// A run that violated a property, shrunk to what it takes.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Failure {
+    /// Its seed.
+    pub seed: u64,
+    /// The first violation of the shrunk run. A panic is the property `panic`.
+    #[serde(flatten)]
+    pub violation: Violation,
+    /// A cluster file that replays it.
+    #[serde(skip)]
+    pub cluster_file: String,
+}
+
+impl Campaign {
+    /// `runs` seeds from 0 on, within the fault hypothesis.
+    pub const fn new(runs: u64) -> Self {
+        Self {
+            runs,
+            first_seed: 0,
+            shard: (0, 1),
+            severity: Severity::Hypothesis,
+        }
+    }
+
+    /// Starts at `seed`.
+    #[must_use]
+    pub const fn starting_at(self, seed: u64) -> Self {
+        Self {
+            first_seed: seed,
+            ..self
+        }
+    }
+
+    /// Runs only every `count`th seed, from the one at `index` on, which counts from 0.
+    #[must_use]
+    pub fn shard(self, index: u64, count: u64) -> Self {
+        Self {
+            shard: (index, count.max(1)),
+            ..self
+        }
+    }
+
+    /// Sets how bad the worlds may be.
+    #[must_use]
+    pub const fn severity(self, severity: Severity) -> Self {
+        Self { severity, ..self }
+    }
+
+    /// How many seeds it runs.
+    pub const fn runs(&self) -> u64 {
+        self.runs
+            .saturating_sub(self.shard.0)
+            .div_ceil(self.shard.1)
+    }
+
+    /// Runs the seeds, and calls `progress` after each.
+    ///
+    /// # Errors
+    ///
+    /// If the subject's file does not compile, or the seeds go beyond 2^63, which a cluster file
+    /// could not replay.
+    pub fn run(
+        &self,
+        subject: Subject<'_>,
+        progress: impl Fn() + Sync,
+    ) -> Result<Summary, Diagnostic> {
+        if self
+            .first_seed
+            .checked_add(self.runs)
+            .is_none_or(|end| end > 1 << 63)
+        {
+            return Err(Diagnostic::new("a campaign's seeds must stay below 2^63"));
+        }
+        let fixed = match subject {
+            Subject::File(file) => Some(crate::load(file)?),
+            Subject::Varied(_) => None,
+        };
+        let with_case = |seed: u64,
+                         work: &mut dyn FnMut(
+            &ClusterFile,
+            &dyn Cluster,
+            World,
+        ) -> Result<(), Diagnostic>| {
+            let mut random = Random::seed_from_u64(seed);
+            let mut go = |file, cluster: &dyn Cluster, random: &mut Random| {
+                work(
+                    file,
+                    cluster,
+                    World {
+                        seed,
+                        ..cluster.draw(self.severity, random)
+                    },
+                )
+            };
+            match (subject, &fixed) {
+                (Subject::File(file), Some(cluster)) => go(file, &**cluster, &mut random),
+                (Subject::File(_), None) => Ok(()),
+                (Subject::Varied(protocol), _) => {
+                    let text = crate::random_cluster(protocol, &mut random).unwrap_or_default();
+                    let file = ClusterFile::parse("random.toml", &text)?;
+                    go(&file, &*crate::load(&file)?, &mut random)
+                }
+            }
+        };
+        let one = |mut summary: Summary, index: u64| {
+            let seed = self.first_seed + self.shard.0 + index * self.shard.1;
+            with_case(seed, &mut |_, cluster, world| {
+                summary.add(&world, &attempt(cluster, &world));
+                Ok(())
+            })?;
+            progress();
+            Ok::<_, Diagnostic>(summary)
+        };
+        let mut summary = (0..self.runs())
+            .into_par_iter()
+            .try_fold(Summary::default, one)
+            .try_reduce(Summary::default, |a, b| Ok(a.merge(b)))?;
+        summary.cases.par_iter_mut().try_for_each(|failure| {
+            with_case(failure.seed, &mut |file, cluster, world| {
+                let world = shrink::shrink(cluster, world, &mut failure.violation);
+                failure.cluster_file = world.to_cluster_file(file, cluster.nodes())?;
+                Ok(())
+            })
+        })?;
+        Ok(summary)
+    }
+}
+
+/// One run, with a panic as one more violation.
+fn attempt(cluster: &dyn Cluster, world: &World) -> Report {
+    catch_unwind(AssertUnwindSafe(|| cluster.run(world, &mut ()))).unwrap_or_else(|panic| {
+        let detail = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        let violation = Violation {
+            at: world.duration,
+            property: "panic",
+            detail: detail.unwrap_or_default().to_owned(),
+        };
+        Report {
+            violations: vec![violation],
+            violation_count: 1,
+            ..Report::default()
+        }
+    })
+}
+
+fn count(
+    counts: &mut BTreeMap<&'static str, u64>,
+    more: impl IntoIterator<Item = (&'static str, u64)>,
+) {
+    for (key, number) in more {
+        *counts.entry(key).or_default() += number;
+    }
+}
+
+impl Summary {
+    fn add(&mut self, world: &World, report: &Report) {
+        let violation = report.violations.first();
+        let mut one = Self {
+            runs: 1,
+            failures: violation.is_some().into(),
+            failures_by_property: violation
+                .map(|violation| (violation.property, 1))
+                .into_iter()
+                .collect(),
+            cases: violation
+                .map(|violation| Failure {
+                    seed: world.seed,
+                    violation: violation.clone(),
+                    cluster_file: String::new(),
+                })
+                .into_iter()
+                .collect(),
+            faults: BTreeMap::new(),
+            reached: report.reached.clone(),
+            worst_startup: report.startup,
+            worst_detection: report.detection,
+            worst_skew: report.max_skew,
+            worst_skew_share: report
+                .skew_limit
+                .map(|limit| report.max_skew.secs() / limit.secs()),
+        };
+        count(
+            &mut one.faults,
+            world.faults.iter().map(|fault| (fault.kind.name(), 1)),
+        );
+        *self = std::mem::take(self).merge(one);
+    }
+
+    fn merge(mut self, other: Self) -> Self {
+        self.runs += other.runs;
+        self.failures += other.failures;
+        count(&mut self.failures_by_property, other.failures_by_property);
+        count(&mut self.faults, other.faults);
+        count(&mut self.reached, other.reached);
+        self.cases.extend(other.cases);
+        self.cases.sort_by_key(|failure| failure.seed);
+        self.cases.truncate(KEPT);
+        self.worst_startup = self.worst_startup.max(other.worst_startup);
+        self.worst_detection = self.worst_detection.max(other.worst_detection);
+        self.worst_skew = self.worst_skew.max(other.worst_skew);
+        self.worst_skew_share = self
+            .worst_skew_share
+            .into_iter()
+            .chain(other.worst_skew_share)
+            .reduce(f64::max);
+        self
+    }
+}
