@@ -45,9 +45,16 @@ impl<'m> Sighting<'m> {
             c_state.membership.contains(sender) && modes::is_permitted(medl, entry, request)
         };
         // Equation 11, solved for the action time.
-        let action_time = activity.start
-            - entry.delay_correction(channel).ticks()
-            - parameters.receive_window.ticks();
+        let delay = entry.delay_correction(channel).ticks() + parameters.receive_window.ticks();
+        // A clock that has only just started cannot express it. The next frame will do.
+        let Some(action_time) = activity
+            .start
+            .ticks()
+            .checked_sub(delay.get())
+            .map(Instant::from_ticks)
+        else {
+            return Ok(None);
+        };
         let tdma = Tdma::new(medl, c_state, entry, action_time);
         Ok(suitable.then_some(Self {
             tdma,
@@ -87,7 +94,7 @@ pub(crate) struct Listener<'m> {
     /// The channels that have shown something other than a suitable frame.
     traffic: [bool; 2],
     pub(crate) sighting: Option<Sighting<'m>>,
-    /// Whether that transmission phase had frames with different C-states.
+    /// Whether the two channels' frames had different C-states.
     pub(crate) conflict: bool,
 }
 
@@ -113,11 +120,14 @@ impl<'m> Listener<'m> {
             .map_or(self.timeout, |sighting| sighting.tdma.due())
     }
 
-    /// Takes a suitable frame on `channel`.
+    /// Takes a suitable frame on `channel`. Only a channel's first in the transmission phase counts.
     pub(crate) fn sight(&mut self, channel: Channel, sighting: Sighting<'m>) {
         let seen = (sighting.tdma.c_state, sighting.cold_start);
         let verdict = sighting.verdict;
         let first = self.sighting.get_or_insert(sighting);
+        if channel.of(&first.tdma.frames).status.is_valid() {
+            return;
+        }
         self.conflict |= (first.tdma.c_state, first.cold_start) != seen;
         // A cold start frame among the rejected ones is a Big Bang all the same.
         first.cold_start |= seen.1;

@@ -136,7 +136,11 @@ impl<'m> Controller<'m> {
         if !self.node.outbox.is_due(now) {
             return;
         }
-        while self.due().is_some_and(|due| due <= now) {
+        // At the end of time, even a fresh timeout would be due at once.
+        while self
+            .due()
+            .is_some_and(|due| due <= now && due < Instant::MAX)
+        {
             if *busy_since != [None; 2] && self.note_busy(now, busy_since) {
                 break;
             }

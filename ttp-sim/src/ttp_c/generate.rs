@@ -44,6 +44,7 @@ fn write_cluster(out: &mut String, random: &mut Random) -> std::fmt::Result {
     for choices in [
         &["", "", "guardians = true", "topology = \"star\""][..],
         &["", "", "", "polynomial = \"koopman\""],
+        &["", "", "", "", "line_code = [\"mfm\", \"manchester\"]"],
         &[
             "",
             "",

@@ -3,6 +3,7 @@
 
 use std::prelude::rust_2024::*;
 
+use ttp_frame::line::LineCodec;
 use ttp_frame::{Channel, Flag, Polynomial};
 
 use crate::cluster::{BitRate, Length, Names, Place, Time};
@@ -54,6 +55,8 @@ pub struct Design {
     pub bit_rate: BitRate,
     /// The bit cells of the start-of-frame pattern.
     pub start_of_frame_bits: u8,
+    /// Each channel's line code, if the file names one.
+    pub line_codes: Option<[LineCodec; 2]>,
     /// The channels: channel 0 alone, or both.
     pub channels: &'static [Channel],
     /// How the nodes are wired.

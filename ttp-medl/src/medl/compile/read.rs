@@ -3,6 +3,7 @@
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
+use ttp_frame::line::{Code, LineCodec, StartOfFrame};
 use ttp_frame::{Channel, Flag, MAX_DATA_BYTES, Polynomial};
 
 use super::design::{Access, Carriage, ClusterMode, Design, Message, Node, Pinned, Topology};
@@ -74,7 +75,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .error("this is not a TTP/C cluster"));
     }
     root.allow(&keys(
-        "format protocol name bit_rate start_of_frame_bits channels topology guardians polynomial macrotick
+        "format protocol name bit_rate line_code start_of_frame channels topology guardians polynomial macrotick
          precision receive_window round max_rounds slot_order max_drift_ppm jitter pre_send_microticks
          post_receive_microticks correction free_running_macroticks resync_every time_gateway
          max_rate_correction_ppm big_bang max_cold_starts min_integration_count
@@ -106,6 +107,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         .value("time_gateway")
         .map(|name| node_names.resolve(&name))
         .transpose()?;
+    let (line_codes, start_of_frame_bits) = read_line(&root)?;
     let mut design = Design {
         name: read_name(&root)?,
         nodes: Vec::new(),
@@ -118,7 +120,8 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         bit_rate: root
             .get("bit_rate")?
             .unwrap_or(BitRate::from_bits_per_second(5_000_000)),
-        start_of_frame_bits: root.get_within("start_of_frame_bits", 0..=64)?.unwrap_or(4),
+        start_of_frame_bits,
+        line_codes,
         channels: if root.get_within("channels", 1..=2)? == Some(1) {
             &[Channel::Zero]
         } else {
@@ -219,6 +222,35 @@ fn read_name(root: &Table<'_>) -> Result<String, Diagnostic> {
         .map(|name| names.define(&name))
         .transpose()?;
     Ok(names.iter().next().unwrap_or("cluster").to_owned())
+}
+
+/// The line codes, and the bit cells that the start-of-frame pattern takes.
+fn read_line(root: &Table<'_>) -> Result<(Option<[LineCodec; 2]>, u8), Diagnostic> {
+    let (mut start, mut halves) = (StartOfFrame::DEFAULT, 8);
+    if let Some(value) = root.value("start_of_frame") {
+        let levels = value.text()?.replace([' ', '_'], "");
+        halves = u8::try_from(levels.len()).unwrap_or(0);
+        let bits = u32::from_str_radix(&levels, 2)
+            .ok()
+            .filter(|_| !levels.starts_with('+'));
+        start = bits
+            .and_then(|bits| StartOfFrame::new(bits, halves))
+            .ok_or_else(|| {
+                value
+                    .error("a start-of-frame pattern is 1 to 32 levels of half a bit each")
+                    .with_help("write it like \"0000 0101\"")
+            })?;
+    }
+    let code =
+        |value: &Value<'_>| value.keyword(&[("mfm", Code::Mfm), ("manchester", Code::Manchester)]);
+    let codes = root
+        .value("line_code")
+        .map(|value| per_channel(&value, code))
+        .transpose()?;
+    Ok((
+        codes.map(|codes| codes.map(|code| LineCodec::new(code, start))),
+        halves.div_ceil(2),
+    ))
 }
 
 fn read_correction(root: &Table<'_>) -> Result<Pinned<Correction>, Diagnostic> {

@@ -118,13 +118,12 @@ impl Gateway {
     fn compare(&mut self, network: &Network, action_time: Time, global: GlobalTime) -> i16 {
         let round = network.round();
         // After a gap the global time may have wrapped or started anew, so only its rate counts.
-        if let Some((then, before)) = self
-            .last
-            .replace((action_time, global))
-            .filter(|(then, _)| action_time - *then < round.scaled(1.5))
-        {
-            let elapsed = network.schedule.timing().macrotick * global.since(before).into();
-            self.lead += elapsed.offset_from(action_time - then).picos();
+        let follows = |(then, before): &(Time, GlobalTime)| {
+            action_time - *then < round * 2
+                && network.schedule.timing().macrotick * global.since(*before).into() == round
+        };
+        if let Some((then, _)) = self.last.replace((action_time, global)).filter(follows) {
+            self.lead += round.offset_from(action_time - then).picos();
             self.worst = self.worst.max(Offset::from_picos(self.lead).magnitude());
         }
         self.control

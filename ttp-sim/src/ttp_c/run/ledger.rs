@@ -1,6 +1,6 @@
 //! The checker of data: what the hosts sent against what the hosts are shown.
 
-use ttp_c::{CState, Handle, MessageArea, SlotReport, Status};
+use ttp_c::{CState, Handle, MessageArea, SlotReport, State, Status};
 
 use crate::report::MessageReport;
 use crate::ttp_c::Network;
@@ -96,7 +96,7 @@ impl<'a> Ledger<'a> {
     pub(super) fn received(
         &mut self,
         now: Time,
-        node: usize,
+        (node, state): (usize, State),
         slot: &SlotReport<'_>,
         area: MessageArea<'_>,
         recorder: &mut Recorder<'_>,
@@ -133,8 +133,10 @@ impl<'a> Ledger<'a> {
             else {
                 continue;
             };
-            if std::mem::replace(&mut self.units[node][unit], status.is_correct())
-                != status.is_correct()
+            // A node that has only just integrated may have missed the replicas' slots.
+            if state == State::Active
+                && std::mem::replace(&mut self.units[node][unit], status.is_correct())
+                    != status.is_correct()
             {
                 let detail = format!(
                     "unit {} {}",

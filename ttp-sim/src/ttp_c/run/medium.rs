@@ -17,6 +17,7 @@ impl<'a> Run<'a, '_> {
         let mut busy: Option<(Time, Time)> = None;
         for mut signal in frames.into_iter().flatten() {
             let mut lost = false;
+            self.through_line_code(&mut signal, 0);
             for fault in self.frame_faults(&signal, false) {
                 lost |= !self.spoil(&mut signal, fault);
             }
@@ -62,14 +63,39 @@ impl<'a> Run<'a, '_> {
         self.faults.iter().copied().filter(hits).collect()
     }
 
+    /// If the channel has a line code, encodes the frame, flips so many half cells and decodes it.
+    fn through_line_code(&mut self, signal: &mut Signal, flips: usize) -> bool {
+        let Some(line) = self
+            .network
+            .design()
+            .line_codes
+            .as_ref()
+            .map(|codes| signal.channel.of(codes))
+        else {
+            return false;
+        };
+        let mut levels: Vec<bool> = line.encode(&signal.bytes).collect();
+        for half in rand::seq::index::sample(&mut self.random, levels.len(), flips) {
+            levels[half] ^= true;
+        }
+        if line.decode(levels, &mut signal.bytes).is_err() {
+            signal.garbled = true;
+            self.recorder.reach("code violation");
+        }
+        true
+    }
+
     /// Returns whether anything is left of the signal.
     fn spoil(&mut self, signal: &mut Signal, fault: &Fault) -> bool {
         if fault.kind == FaultKind::Corrupt {
             // Up to three bits, which the CRC is sure to catch. The first four are not sent.
             let count = self.random.random_range(1..=3);
-            for bit in rand::seq::index::sample(&mut self.random, signal.bytes.len() * 8 - 4, count)
-            {
-                signal.bytes[(bit + 4) / 8] ^= 0x80 >> ((bit + 4) % 8);
+            if !self.through_line_code(signal, count) {
+                for bit in
+                    rand::seq::index::sample(&mut self.random, signal.bytes.len() * 8 - 4, count)
+                {
+                    signal.bytes[(bit + 4) / 8] ^= 0x80 >> ((bit + 4) % 8);
+                }
             }
         } else if fault.kind == FaultKind::Delay {
             // A frame cannot be earlier than the call that made it.

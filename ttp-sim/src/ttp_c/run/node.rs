@@ -167,7 +167,7 @@ impl Run<'_, '_> {
                     self.checker
                         .slot(number, state, action_time, report, recorder);
                     self.ledger
-                        .received(now, number, report, node.cni.area(), recorder);
+                        .received(now, (number, state), report, node.cni.area(), recorder);
                     if self.hosts[number].is_some() || node.application.is_watchful() {
                         let sender = report.entry.sender().and_then(|flag| network.owner(flag));
                         slot = Some((

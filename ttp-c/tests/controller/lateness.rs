@@ -1,0 +1,100 @@
+//! Drivers that are late, and input that makes no sense.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use ttp_c::*;
+
+use crate::bench::*;
+
+#[test]
+fn a_send_has_a_window_of_half_the_precision() {
+    for (late, sends) in [(50, true), (51, false), (3000, false)] {
+        let mut bench = Bench::active();
+        bench.run(6..9, |slot| Script::x(slot, ALL));
+        bench.now = Script::x(9, 0).start + late;
+        bench.event(Event::Timer);
+        assert_eq!(
+            (bench.sent.len() == 4, bench.told("SendMissed")),
+            (sends, usize::from(!sends))
+        );
+        // The grid stays where it was.
+        bench.run(10..14, |slot| {
+            Script::x(slot, if sends { ALL } else { 0b1101 })
+        });
+        assert_eq!(
+            (bench.sent.last().unwrap().at, bench.members()),
+            (Script::x(13, 0).start, ALL)
+        );
+    }
+}
+
+#[test]
+fn frames_that_waited_in_a_queue_are_judged_in_their_own_slots() {
+    let mut bench = Bench::active();
+    bench.now = ORIGIN + 9 * SLOT - 1;
+    for (slot, channel) in (6..9).flat_map(|slot| Channel::BOTH.map(|channel| (slot, channel))) {
+        let script = Script::x(slot, ALL);
+        bench.event(
+            Activity::frame(
+                channel,
+                at(script.start),
+                at(script.start + 1408),
+                &script.bytes(&SCHEDULE, channel),
+            )
+            .into(),
+        );
+    }
+    bench.finish_slot(9);
+    assert!(
+        bench
+            .slots
+            .iter()
+            .all(|slot| slot.1 == [FrameStatus::Correct; 2])
+    );
+    assert_eq!((bench.slots.len(), bench.members()), (8, ALL));
+}
+
+#[test]
+fn a_call_an_hour_late_is_a_blackout_and_sends_nothing() {
+    let mut bench = Bench::active();
+    bench.now += 3_600 * 40_000_000;
+    bench.event(Event::Timer);
+    assert_eq!(
+        (
+            bench.controller().error(),
+            bench.sent.len(),
+            bench.told("Overrun(2)")
+        ),
+        (Some(ProtocolError::Blackout), 2, 1)
+    );
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    /// The bench checks the contract on every call.
+    #[test]
+    fn the_contract_holds_for_any_order_of_events(steps in vec((0..12_u8, any::<u8>(), -9_000..9_000_i64), 1..60)) {
+        let mut bench = Bench::active();
+        for ((kind, byte, ticks), slot) in steps.into_iter().zip(6..) {
+            let script = Script::x(slot, u64::from(byte) & ALL | 1 << (slot % 4));
+            match kind {
+                0 => bench.hear(Script::cold_start(slot).late(ticks)),
+                1 => bench.hear(script.asking(byte >> 5).late(ticks / 80)),
+                2 => bench.event(Event::SwitchOn),
+                3 => bench.event(Event::SendFailed(Channel::BOTH[usize::from(byte & 1)])),
+                4 => bench.event(Event::SetTimeout(Some(script.c_state.time.wrapping_add(byte.into())))),
+                5 => bench.event(Activity::noise(Channel::Zero, at(u64::from(byte) << 56), at(ticks as u64)).into()),
+                6 => {
+                    bench.now = bench.now.saturating_add_signed(ticks);
+                    bench.event(Event::TimerWhileBusy([Some(at(ticks as u64)), Some(at(0))]));
+                }
+                _ => bench.hear(Script::x(slot, ALL)),
+            }
+            let controller = bench.controller();
+            prop_assert_eq!(controller.deadline().is_none(), controller.state() == State::Freeze);
+            prop_assert_eq!(controller.c_state().is_some(), controller.state().is_synchronised());
+        }
+    }
+}
