@@ -2,8 +2,8 @@
 
 use core::fmt;
 
-use ttp_cni::{AccessError, MessageArea, Status, Unit};
-use ttp_frame::{Channel, FrameError, FrameKind, MAX_DATA_BYTES};
+use ttp_cni::{AccessError, Handle, MessageArea, Status, Unit};
+use ttp_frame::{Channel, FrameError, FrameKind, MAX_DATA_BYTES, Mode};
 use ttp_medl::image::ImageError;
 use ttp_medl::medl::{Layouts, Medl};
 
@@ -22,6 +22,8 @@ pub enum CniError {
     Image(ImageError),
     /// A message could not be read or written.
     Access(AccessError),
+    /// The host has never published this message, so there is no value to send.
+    Unpublished(Handle),
     /// A frame does not fit its buffer.
     Frame(FrameError),
 }
@@ -32,6 +34,11 @@ impl fmt::Display for CniError {
             Self::AreaTooSmall(words) => write!(f, "the message area must have {words} words"),
             Self::Image(error) => error.fmt(f),
             Self::Access(error) => error.fmt(f),
+            Self::Unpublished(handle) => write!(
+                f,
+                "the message at word {} has no value: publish one before switching on",
+                handle.word()
+            ),
             Self::Frame(error) => error.fmt(f),
         }
     }
@@ -99,7 +106,8 @@ impl<'a> Cni<'a> {
 
     /// Brings the area up to date with `action`: stores received messages, marks those that did
     /// not come, and votes on replicas. When the controller loses slots or its synchronisation,
-    /// every message is marked missing, so that none looks fresher than it is.
+    /// every message is marked missing, so that none looks fresher than it is; so are those that a
+    /// new mode does not carry.
     ///
     /// # Errors
     ///
@@ -109,12 +117,13 @@ impl<'a> Cni<'a> {
         match action {
             Action::Frame(reception) => self.store(reception),
             Action::Slot(slot) => self.close(slot),
-            Action::Overrun(_) => self.forget(),
+            Action::Mode(mode) => self.forget(Some(*mode)),
+            Action::Overrun(_) => self.forget(None),
             Action::State(change)
                 if matches!(change.to, State::Freeze | State::Listen)
                     && change.from != State::Init =>
             {
-                self.forget()
+                self.forget(None)
             }
             _ => Ok(()),
         }
@@ -183,9 +192,9 @@ impl<'a> Cni<'a> {
     }
 
     #[cold]
-    fn forget(&self) -> Result<(), CniError> {
+    fn forget(&self, mode: Option<Mode>) -> Result<(), CniError> {
         self.layouts
-            .received()
+            .outdated(mode)
             .try_for_each(|handle| Ok(self.area.mark(handle, Status::Missing)?))
     }
 
@@ -197,7 +206,8 @@ impl<'a> Cni<'a> {
     ///
     /// # Errors
     ///
-    /// If a buffer is too short, the MEDL is damaged, or the host kept rewriting a message.
+    /// If a buffer is too short, the MEDL is damaged, or the host has never published a message or
+    /// kept rewriting it.
     pub fn assemble<'b, B: AsMut<[u8]>>(
         &self,
         transmission: &Transmission<'_>,
@@ -251,7 +261,9 @@ impl<'a> Cni<'a> {
             let Some((handle, message)) = placement.send.zip(first) else {
                 continue;
             };
-            self.area.read(handle, message)?;
+            if self.area.read(handle, message)?.status == Status::Empty {
+                return Err(CniError::Unpublished(handle));
+            }
             copy(message, second);
             if let Some(handle) = placement.receive {
                 self.area.write(

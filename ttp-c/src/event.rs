@@ -1,7 +1,7 @@
 //! What can happen to a controller.
 
 use ttp_core::Instant;
-use ttp_frame::{Channel, GlobalTime};
+use ttp_frame::{Channel, Frame, FrameKind, GlobalTime};
 
 /// One input to [`Controller::handle`](crate::Controller::handle).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +66,13 @@ impl<'a> Activity<'a> {
             end,
             frame: None,
         }
+    }
+
+    /// Whether it has the shape of a cold start frame.
+    pub(crate) fn is_cold_start(&self) -> bool {
+        self.frame
+            .and_then(|bytes| Frame::parse(bytes).ok())
+            .is_some_and(|frame| frame.kind() == FrameKind::ColdStart)
     }
 
     /// No time stamp can be later than the call that reports it.

@@ -1,7 +1,42 @@
 //! Cluster modes (AS6003 8.6).
 
-use ttp_frame::{CState, ModeRequest, RoundSlot};
+use ttp_frame::{CState, Mode, ModeRequest, RoundSlot, Successor};
 use ttp_medl::medl::{Entry, Medl};
+
+/// What the host has asked for, until the node's next slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wish {
+    /// This value of the header's field.
+    Field(ModeRequest),
+    /// A mode by its number. A successor's number would mean another mode after a change.
+    Change { from: Mode, to: Mode },
+}
+
+impl Default for Wish {
+    fn default() -> Self {
+        Self::Field(ModeRequest::NONE)
+    }
+}
+
+impl Wish {
+    /// The request that says it in the `present` mode, if there is one.
+    #[inline]
+    pub(crate) fn request(self, medl: &Medl<'_>, present: Mode) -> Option<ModeRequest> {
+        match self {
+            Self::Field(request) => Some(request),
+            Self::Change { from, to } if present == to && present != from => {
+                Some(ModeRequest::NONE)
+            }
+            Self::Change { to, .. } => {
+                let mode = medl.mode(present)?;
+                Successor::ALL
+                    .into_iter()
+                    .find(|successor| mode.successor(*successor) == Some(to))
+                    .map(ModeRequest::from)
+            }
+        }
+    }
+}
 
 /// Whether the sender in `entry` may make `request` (8.6.1, 8.6.2).
 #[inline]

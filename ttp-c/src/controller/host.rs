@@ -5,10 +5,11 @@
 use core::fmt;
 
 use ttp_core::Instant;
-use ttp_frame::{CState, Flag, GlobalTime, Mode, ModeRequest, Successor};
+use ttp_frame::{CState, Flag, GlobalTime, Mode, ModeRequest};
 use ttp_medl::medl::{Medl, Ratio};
 
 use super::{Controller, Occupation};
+use crate::modes::Wish;
 use crate::role::Role;
 use crate::tdma::Tdma;
 use crate::{HostLifeSign, LifeSign, ProtocolError, State};
@@ -147,23 +148,21 @@ impl Controller<'_> {
     /// Sets the mode change request, which the node's next frame carries (8.6.1). If the MEDL does
     /// not permit it there, the node reports a mode violation and is silent in that slot.
     pub fn set_mode_request(&mut self, request: ModeRequest) {
-        self.node.mode_request = request;
+        self.node.mode_request = Wish::Field(request);
     }
 
-    /// Sets the mode change request to the successor of the present mode that leads to `mode`.
+    /// Asks for `mode` in the node's next frame. If the mode changes before that, the request is
+    /// dropped if it has come true, and is a mode violation if `mode` is no successor any more.
     ///
     /// # Errors
     ///
     /// If there is no present mode, or no such successor.
     pub fn request_mode(&mut self, mode: Mode) -> Result<(), CommandError> {
-        let present = self
-            .c_state()
-            .and_then(|c_state| self.node.medl.mode(c_state.mode))
-            .ok_or(CommandError::NotSynchronised)?;
-        let successor = Successor::ALL
-            .into_iter()
-            .find(|successor| present.successor(*successor) == Some(mode));
-        self.set_mode_request(successor.ok_or(CommandError::NoSuccessor)?.into());
+        let from = self.c_state().ok_or(CommandError::NotSynchronised)?.mode;
+        let wish = Wish::Change { from, to: mode };
+        wish.request(&self.node.medl, from)
+            .ok_or(CommandError::NoSuccessor)?;
+        self.node.mode_request = wish;
         Ok(())
     }
 

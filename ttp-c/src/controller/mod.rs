@@ -5,12 +5,13 @@ mod slot;
 mod unsynchronised;
 
 use ttp_core::{Instant, Machine, Step};
-use ttp_frame::{Channel, GlobalTime, ModeRequest};
+use ttp_frame::{Channel, GlobalTime};
 use ttp_medl::medl::{Medl, Ratio};
 
 use crate::acknowledgement::Acknowledgement;
 use crate::clique::Statistics;
 use crate::life_sign::LifeSigns;
+use crate::modes::Wish;
 use crate::outbox::{Actions, Kind, Outbox};
 use crate::role::Role;
 use crate::startup::Listener;
@@ -59,7 +60,7 @@ struct Node<'m> {
     role: Role,
     life_signs: LifeSigns,
     // The host's control fields.
-    mode_request: ModeRequest,
+    mode_request: Wish,
     time_startup: GlobalTime,
     timeout: Option<GlobalTime>,
     /// The nominal ratio with the external rate correction.
@@ -88,7 +89,7 @@ impl<'m> Controller<'m> {
             variables: Variables::default(),
             role: Role::usual(medl.parameters()),
             life_signs: LifeSigns::default(),
-            mode_request: ModeRequest::NONE,
+            mode_request: Wish::default(),
             time_startup: GlobalTime::default(),
             timeout: None,
             ratio: medl.parameters().ratio,

@@ -84,12 +84,14 @@ impl<'m> Node<'m> {
             self.outbox.post(Kind::SendMissed);
             return None;
         }
-        let request = core::mem::take(&mut self.mode_request);
-        if !modes::is_permitted(&self.medl, tdma.entry, request) {
+        let request =
+            core::mem::take(&mut self.mode_request).request(&self.medl, tdma.c_state.mode);
+        let permitted =
+            request.filter(|request| modes::is_permitted(&self.medl, tdma.entry, *request));
+        if permitted.is_none() {
             self.outbox.mode_violation();
-            return None;
         }
-        Some(request)
+        permitted
     }
 
     /// A sent frame is correct unless the driver says otherwise (9.2.6.3).

@@ -5,6 +5,7 @@ use ttp_frame::{CState, Channel, Mode, ModeRequest};
 
 use super::{Controller, Exit, Occupation, Variables};
 use crate::clique::Statistics;
+use crate::modes::Wish;
 use crate::outbox::Kind;
 use crate::role::Role;
 use crate::startup::{self, Listener, Sighting};
@@ -21,7 +22,7 @@ impl<'m> Controller<'m> {
         node.outbox.forget_error();
         node.outbox.enter(State::Init);
         node.variables = Variables::default();
-        node.mode_request = ModeRequest::NONE;
+        node.mode_request = Wish::default();
         node.ratio = node.medl.parameters().ratio;
         let usual = Role::usual(node.medl.parameters());
         if core::mem::replace(&mut node.role, usual).current != usual.current {

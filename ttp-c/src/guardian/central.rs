@@ -1,7 +1,7 @@
 //! The guardian at the centre of one channel's star.
 
 use ttp_core::{Instant, Machine, Step};
-use ttp_frame::{Channel, Frame, FrameKind};
+use ttp_frame::Channel;
 use ttp_medl::medl::Medl;
 
 use super::cold_start_allowance;
@@ -102,10 +102,13 @@ impl<'m> CentralGuardian<'m> {
         let forwarded = self
             .granted
             .is_some_and(|(granted, until)| granted == port && activity.start < until);
-        let frame = activity.frame.and_then(|bytes| Frame::parse(bytes).ok());
-        forwarded
-            || self.monitor.tdma().is_none()
-                && frame.is_some_and(|frame| frame.kind() != FrameKind::ColdStart)
+        // A port must not move the slots along by sending cold start frames in its own.
+        let searching = self.monitor.tdma().is_none();
+        if activity.is_cold_start() {
+            forwarded && searching
+        } else {
+            forwarded || searching
+        }
     }
 
     fn grant(&mut self, port: Port, start: Instant) -> Option<(Instant, Instant)> {

@@ -77,6 +77,9 @@ impl<'m> LocalGuardian<'m> {
                 return Step::new(None, self.deadline);
             }
             Event::Timer => drop(self.monitor.handle(now, monitor::Event::Timer)),
+            // A node must not move its slot along by sending cold start frames in it.
+            Event::Activity(activity)
+                if self.open && self.monitor.tdma().is_some() && activity.is_cold_start() => {}
             Event::Activity(activity) => {
                 drop(self.monitor.handle(now, monitor::Event::Activity(activity)))
             }

@@ -164,6 +164,10 @@ impl<'a> Bench<'a> {
             slots: Vec::new(),
             news: Vec::new(),
         };
+        let node = medl.parameters().flag.map_or(4, |flag| flag.get().into());
+        for handle in (0..4).filter_map(|message| schedule.areas()[node].send(message)) {
+            bench.cni.area().publish(handle, &[0; 2]).unwrap();
+        }
         bench.event(Event::SwitchOn);
         bench
     }

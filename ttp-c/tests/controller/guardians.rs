@@ -300,3 +300,29 @@ fn a_monitor_lets_an_unanswered_cold_start_go_before_the_next_try() {
     );
     assert_eq!(log.len(), 7 + 8 + 1);
 }
+
+#[test]
+fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
+    let mut guardian = Local::of(1);
+    for repeat in 0..8 {
+        let script = Script::cold_start(1).late(repeat * 1100);
+        let bytes = script.bytes(&SCHEDULE, Channel::Zero);
+        guardian.transmit(script.start, script.start + 400);
+        guardian.give(script.start + 400, &bytes, |bytes| {
+            local::Event::Activity(Activity::frame(
+                Channel::Zero,
+                at(script.start),
+                at(script.start + 400),
+                bytes,
+            ))
+        });
+        // A monitor hears only what gets past the gate.
+        if !guardian.contract.machine().is_open() {
+            break;
+        }
+    }
+    assert_eq!(
+        guardian.log[..2],
+        [(0, Open), (ORIGIN + SLOT + 2400, Close)]
+    );
+}

@@ -89,6 +89,12 @@ fn a_driver_can_encode_its_own_data() {
         send.encode(Channel::One, &[0], &mut buffer),
         Err(frame::FrameError::DataLength(1))
     );
+    let words = [const { Word::new(0) }; 35];
+    let blank = Cni::new(bench.controller().medl(), MessageArea::new(&words)).unwrap();
+    assert_eq!(
+        blank.assemble(&send, &mut [[0; 22]; 2]).err(),
+        Some(CniError::Unpublished(Handle::new(28, 2)))
+    );
     assert_eq!(
         bench.cni.assemble(&send, &mut [[0; 21]; 2]).err(),
         Some(CniError::Frame(frame::FrameError::BufferTooSmall(22)))

@@ -164,3 +164,27 @@ fn an_immediate_change_takes_effect_in_the_next_slot() {
         Some(Script::x(9, ALL).c_state)
     );
 }
+
+#[test]
+fn a_waiting_request_keeps_its_meaning_across_a_mode_change() {
+    // The first successor of mode 1 is mode 2, and that of mode 2 is mode 1.
+    for (wanted, sent, error) in [(2, 4, None), (3, 2, Some(ProtocolError::ModeViolation))] {
+        let mut bench = Bench::active();
+        bench
+            .contract
+            .command(|controller| controller.request_mode(Mode::new(wanted).unwrap()))
+            .unwrap();
+        bench.run(6..8, |slot| {
+            Script::x(slot, ALL).asking(u8::from(slot == 7))
+        });
+        bench.run(8..10, |slot| Script::x(slot, ALL).in_mode(2));
+        assert_eq!(
+            (
+                position(&bench),
+                bench.sent.len(),
+                bench.controller().error()
+            ),
+            ((2, 0), sent, error)
+        );
+    }
+}

@@ -3,7 +3,7 @@
 //! A layout is two 16-bit counts, that many placements and votes, and a CRC-24. Words are 24-bit
 //! numbers, and FFFFFFh stands for none.
 
-use ttp_frame::{Channel, Crc24, Membership};
+use ttp_frame::{Channel, Crc24, Membership, Mode};
 
 use super::Entry;
 use crate::Handle;
@@ -22,8 +22,9 @@ fn handle([low, middle, high]: [u8; 3], bytes: u8) -> Option<Handle> {
 #[derive(Clone, Copy, Debug)]
 pub struct Layouts<'a> {
     pub(super) crc: Crc24,
-    /// The length of each entry that the controller writes. They come first in the area.
-    pub(super) lengths: &'a [u8],
+    /// For each entry that the controller writes, its length and a bit for each mode that keeps it
+    /// fresh. These entries come first in the area.
+    pub(super) received: &'a [[u8; 2]],
     pub(super) records: &'a [u8],
 }
 
@@ -39,13 +40,16 @@ impl<'a> Layouts<'a> {
             .ok_or(ImageError::Malformed("message layout"))
     }
 
-    /// Every entry of the message area that the controller writes.
-    pub fn received(&self) -> impl Iterator<Item = Handle> + use<'a> {
-        self.lengths.iter().scan(0, |word, bytes| {
-            let handle = Handle::new(*word, *bytes);
+    /// The entries of the message area that are out of date on a change to `mode`: those of the
+    /// messages that it does not carry, and of replicas. With `None`, all that the controller writes.
+    pub fn outdated(&self, mode: Option<Mode>) -> impl Iterator<Item = Handle> + use<'a> {
+        let entries = self.received.iter().scan(0, |word, &[bytes, modes]| {
+            let handle = Handle::new(*word, bytes);
             *word = handle.end();
-            Some(handle)
-        })
+            Some((handle, modes))
+        });
+        let kept = mode.map_or(0, |mode| 1 << (mode.get() & 7));
+        entries.filter_map(move |(handle, modes)| (modes & kept == 0).then_some(handle))
     }
 
     #[inline]

@@ -134,10 +134,13 @@ impl<'a> Medl<'a> {
             .split_off(..usize::from(entries).checked_mul(entry::BYTES)?)?
             .as_chunks()
             .0;
-        let lengths = rest.split_off(..usize::try_from(sizes.messages).ok()?)?;
+        let received = rest
+            .split_off(..usize::try_from(sizes.messages).ok()?.checked_mul(2)?)?
+            .as_chunks()
+            .0;
         let layouts = Layouts {
             crc,
-            lengths,
+            received,
             records: rest,
         };
         Some(Self {

@@ -1,5 +1,7 @@
 //! The story of a run, from its events.
 
+use std::collections::BTreeMap;
+
 use super::Network;
 use crate::report::{Change, Event, Report};
 use crate::{Cluster, Time};
@@ -8,9 +10,29 @@ use crate::{Cluster, Time};
 struct Teller {
     lines: Vec<(Time, String)>,
     round: Time,
+    /// The latest lost member, its line, and the nodes that have dropped it.
+    loss: Option<(String, usize, Vec<String>)>,
 }
 
 impl Teller {
+    /// `node`, one of so many active `others`, has dropped `member`.
+    fn dropped(&mut self, at: Time, member: &str, node: &str, others: usize) {
+        let same = self
+            .loss
+            .take()
+            .filter(|(lost, line, _)| lost == member && at - self.lines[*line].0 < self.round / 2);
+        let (_, line, nodes) = self.loss.insert(same.unwrap_or_else(|| {
+            self.lines.push((at, String::new()));
+            (member.to_owned(), self.lines.len() - 1, Vec::new())
+        }));
+        nodes.push(node.to_owned());
+        self.lines[*line].1 = match &nodes[..] {
+            all if all.len() >= others => format!("the others drop {member}"),
+            [one] => format!("only {one} drops {member}"),
+            some => format!("only {} drop {member}", some.join(", ")),
+        };
+    }
+
     fn once(&mut self, at: Time, line: String) {
         if !self
             .lines
@@ -37,9 +59,10 @@ pub(super) fn account(network: &Network, report: &Report) -> Vec<(Time, String)>
     let mut teller = Teller {
         lines: Vec::new(),
         round: network.round(),
+        loss: None,
     };
     let mut nodes = vec![Told::default(); network.nodes().len()];
-    let mut bus = Told::default();
+    let (mut bus, mut active, mut units) = (Told::default(), Vec::<&str>::new(), BTreeMap::new());
     for (index, event) in report.events.iter().enumerate() {
         let name = event.node.as_deref().unwrap_or("the bus");
         let told = event
@@ -48,20 +71,25 @@ pub(super) fn account(network: &Network, report: &Report) -> Vec<(Time, String)>
             .and_then(|name| network.nodes().find(name).ok())
             .map_or(&mut bus, |node| &mut nodes[node]);
         let line = match &event.change {
-            Change::State { state, error } => tell_state(name, state, *error, told),
+            Change::State { state, error } => {
+                active.retain(|node| *node != name);
+                active.extend((*state == "active").then_some(name));
+                tell_state(name, state, *error, told)
+            }
             Change::Mode { mode } => told
                 .mode
                 .replace(mode)
                 .map(|_| format!("the cluster changes to mode {mode}")),
             Change::Membership { membership } => {
                 let before = std::mem::replace(&mut told.members, membership);
-                let lost: Vec<&str> = before
-                    .iter()
-                    .filter(|member| !membership.contains(member))
-                    .map(String::as_str)
-                    .collect();
-                (!lost.is_empty() && told.state == "active")
-                    .then(|| format!("the members drop {}", lost.join(", ")))
+                if told.state == "active" {
+                    let lost = before.iter().filter(|member| !membership.contains(member));
+                    for member in lost.filter(|member| *member != name) {
+                        let others = active.iter().filter(|node| *node != member).count();
+                        teller.dropped(event.at, member, name, others);
+                    }
+                }
+                None
             }
             Change::Fault {
                 fault: "crash",
@@ -89,8 +117,11 @@ pub(super) fn account(network: &Network, report: &Report) -> Vec<(Time, String)>
             Change::Other {
                 kind: "unit",
                 detail,
-                ..
-            } => Some(detail.clone()),
+                details,
+            } => {
+                let unit = details.get("unit").and_then(|unit| unit.as_str());
+                (units.insert(unit, detail) != Some(detail)).then(|| detail.clone())
+            }
             Change::Other { detail, .. } => Some(format!("{name} {detail}")),
         };
         line.into_iter()

@@ -14,7 +14,7 @@ use crate::{Diagnostic, Time};
 /// The application on one node. The simulator still answers the life-sign, restarts the controller
 /// and carries out the world's commands. It calls none of these while the host is stalled.
 pub trait Host {
-    /// The node has got power, and has lost all it knew.
+    /// The node has got power, and has lost all it knew. Its messages start as zeros.
     fn power_on(&mut self, _interface: &mut HostInterface<'_, '_>) {}
 
     /// A slot is over, and its messages are in the message area.

@@ -23,7 +23,7 @@ mod run;
 mod station;
 
 use ttp_c::frame::Frame;
-use ttp_c::{Flag, GlobalTime, ImageError, Medl, Membership, Mode};
+use ttp_c::{Flag, GlobalTime, ImageError, Medl, Membership, MessageArea, Mode};
 use ttp_medl::medl::compile::{Design, Schedule};
 use ttp_medl::output::OutputFile;
 
@@ -151,6 +151,16 @@ impl Network {
                 .as_deref()
                 .unwrap_or(self.schedule.image(node)),
         )
+    }
+
+    /// Gives every message of `node` the initial value zero, as its host must before it starts.
+    fn publish_zeros(&self, node: usize, area: MessageArea<'_>) {
+        for handle in (0..self.design().messages.len())
+            .filter_map(|message| self.schedule.areas()[node].send(message))
+        {
+            // It fails only for a node with another design's MEDL.
+            let _ = area.publish(handle, &[0; 240][..handle.bytes()]);
+        }
     }
 
     fn owner(&self, flag: Flag) -> Option<usize> {

@@ -36,9 +36,10 @@ impl<'a> Live<'a> {
                 .iter()
                 .map(move |channel| timing.propagation(design, sender, node, *channel))
         });
-        let words = (0..medl.parameters().area_words)
+        let words: Vec<Word> = (0..medl.parameters().area_words)
             .map(|_| Word::new(0))
             .collect();
+        network.publish_zeros(node, MessageArea::new(&words));
         Self {
             network,
             node,

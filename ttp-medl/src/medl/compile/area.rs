@@ -12,8 +12,8 @@ pub struct Area {
     /// For a unit's message, the entry of each replica's value.
     replicas: Vec<[Option<Handle>; 3]>,
     send: Vec<Option<Handle>>,
-    /// The lengths of the entries that the controller writes, in order.
-    pub(super) received_lengths: Vec<u8>,
+    /// The length and the modes of each entry that the controller writes, in order.
+    pub(super) received: Vec<[u8; 2]>,
     words: u32,
 }
 
@@ -38,7 +38,12 @@ impl Area {
             };
             let [receive, a, b, c] = [0, 1, 2, 3].map(|entry| {
                 (wanted && entry <= replicas).then(|| {
-                    area.received_lengths.push(message.bytes);
+                    let modes = message
+                        .modes
+                        .iter()
+                        .filter(|_| entry == 0)
+                        .map(|mode| 2 << mode);
+                    area.received.push([message.bytes, modes.sum()]);
                     area.allocate(message.bytes)
                 })
             });

@@ -46,7 +46,7 @@ impl Schedule {
                 })
                 .collect(),
             entries: Vec::new(),
-            received_lengths: area.received_lengths.clone(),
+            received: area.received.clone(),
             layouts: Vec::new(),
         };
         let mut offsets = Vec::new();

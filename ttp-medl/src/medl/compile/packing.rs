@@ -77,9 +77,16 @@ pub(super) fn pack(
     let slots = assignment.slots.len();
     let mut cycle = empty_cycle(design, assignment, mode, rounds);
 
-    // The frequent and the long ones first; each then goes where the frames are shortest.
-    messages
-        .sort_by_key(|&(number, every)| (every, Reverse(design.messages[number].bytes), number));
+    // The frequent, the fixed and the long ones first; each then goes where the frames are shortest.
+    messages.sort_by_key(|&(number, every)| {
+        let message = &design.messages[number];
+        (
+            every,
+            message.carriage == Carriage::Either,
+            Reverse(message.bytes),
+            number,
+        )
+    });
     for (number, every) in messages {
         let message = &design.messages[number];
         let only = |channel: Channel| Channel::BOTH.map(|other| other == channel);

@@ -15,7 +15,7 @@ pub(in crate::medl) struct Tables {
     pub(in crate::medl) modes: Vec<ModeEntry>,
     pub(in crate::medl) ports: Vec<Membership>,
     pub(in crate::medl) entries: Vec<EntryFields>,
-    pub(in crate::medl) received_lengths: Vec<u8>,
+    pub(in crate::medl) received: Vec<[u8; 2]>,
     pub(in crate::medl) layouts: Vec<u8>,
 }
 
@@ -79,7 +79,7 @@ impl Tables {
         let mut body = Vec::new();
         let out = &mut body;
         self.parameters.write(out);
-        let messages = self.received_lengths.len() as u32;
+        let messages = self.received.len() as u32;
         Sizes {
             modes: self.modes.len() as u8,
             ports: self.ports.len() as u8,
@@ -103,7 +103,7 @@ impl Tables {
             out.extend(three_bytes(fields.layout));
             append_crc(out, start, &crc, entry::seed(index));
         }
-        out.extend(&self.received_lengths);
+        out.extend(self.received.as_flattened());
         out.extend(&self.layouts);
         image::seal(Kind::Medl, &body)
     }

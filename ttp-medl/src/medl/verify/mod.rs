@@ -34,7 +34,7 @@ pub enum Rule {
     PrecisionBelowMacrotick,
     /// The precision is at least 4 × (reading error + 2 × drift × resynchronisation interval).
     PrecisionHolds,
-    /// The receive window is at least 2Π wide (equation 1).
+    /// The receive window is at least 2Π wide (equation 1), and on a star 4Π.
     ReceiveWindow,
     /// Send delays and delay corrections meet equation 4.
     DelayCorrection,

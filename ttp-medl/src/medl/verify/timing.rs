@@ -210,9 +210,15 @@ fn check_receiver(
 ) -> Result<(), Breach> {
     let (design, parameters, name) = (physics.design, view.medl.parameters(), view.name);
     require!(
-        parameters.receive_window >= parameters.precision,
+        parameters.receive_window.get()
+            >= parameters.precision.get()
+                * if design.topology == Topology::Star {
+                    2
+                } else {
+                    1
+                },
         ReceiveWindow,
-        "`{name}` has a receive window narrower than 2Π"
+        "`{name}` has too narrow a receive window"
     );
     let window = view.seconds(parameters.receive_window);
     // What a correction can take away from a phase.

@@ -2,7 +2,7 @@
 
 use ttp_c::{CState, Handle, MessageArea, SlotReport, State, Status};
 
-use crate::report::MessageReport;
+use crate::report::{Change, MessageReport};
 use crate::ttp_c::Network;
 use crate::{Cluster, Recorder, Time};
 
@@ -147,10 +147,22 @@ impl<'a> Ledger<'a> {
                         "has failed"
                     }
                 );
+                let values = [
+                    ("unit", design.unit_names.name(unit).into()),
+                    ("member", status.is_correct().into()),
+                ];
+                let details = values
+                    .into_iter()
+                    .map(|(key, value)| (key.to_owned(), value))
+                    .collect();
                 recorder.change(
                     now,
                     Some(node),
-                    crate::report::Change::other("unit", detail),
+                    Change::Other {
+                        kind: "unit",
+                        detail,
+                        details,
+                    },
                 );
             }
         }

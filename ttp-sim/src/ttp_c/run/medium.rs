@@ -16,7 +16,10 @@ impl<'a> Run<'a, '_> {
     pub(super) fn transmit(&mut self, node: usize, frames: [Option<Signal>; 2]) {
         let mut busy: Option<(Time, Time)> = None;
         for mut signal in frames.into_iter().flatten() {
-            let mut lost = false;
+            // A frame is lost in its own node's babble.
+            let mut lost = self
+                .faults_of(node, FaultKind::Babble)
+                .any(|fault| fault.affects_channel(signal.channel.number()));
             self.through_line_code(&mut signal, 0);
             for fault in self.frame_faults(&signal, false) {
                 lost |= !self.spoil(&mut signal, fault);

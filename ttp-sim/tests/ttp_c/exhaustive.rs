@@ -1,0 +1,275 @@
+//! Exhaustive search on the real controller. Each test prints its figures:
+//! `cargo test --release -p ttp-sim --test ttp_c exhaustive -- --include-ignored --nocapture`.
+//!
+//! The simulator's checkers judge every case. Its membership checker holds the active nodes to one
+//! true view from the end of the second round after the last spoilt frame.
+
+use rayon::prelude::*;
+use ttp_sim::world::{Command, Fault, FaultKind, Request};
+
+use crate::*;
+
+const SLOT: Time = Time::from_micros(100);
+/// By this round after the cold start, all nodes are active and in the mode under test.
+const FIRST_ROUND: u64 = 3;
+
+#[derive(Clone, Copy, Debug)]
+enum Frames {
+    X,
+    N,
+}
+
+/// A cluster that runs in a mode of `frames`, whose successor has the same frames.
+struct Stage {
+    network: Network,
+    nodes: usize,
+    /// The start of slot 0 of the first round with faults.
+    origin: Time,
+    setup: Command,
+}
+
+/// A frame that is lost or spoilt for a set of receivers: all of them is a send fault, one a
+/// receive fault, and any other set an asymmetric fault.
+#[derive(Clone, Copy, Debug)]
+struct Hit {
+    slot: usize,
+    kind: FaultKind,
+    receivers: u32,
+}
+
+#[derive(Default)]
+struct Tally {
+    cases: u64,
+    /// Cases in which a node froze that neither sent the frame nor was the only one to miss it.
+    correct_node_froze: u64,
+    cluster_stopped: u64,
+}
+
+impl Stage {
+    fn new(nodes: usize, frames: Frames) -> Self {
+        let kind = if matches!(frames, Frames::N) {
+            ", frame = 'n', joinable = false"
+        } else {
+            ""
+        };
+        let modes = format!(
+            "mode = [{{ name = 'start', successors = 'a' }}, {{ name = 'a', successors = 'b'{kind} }}, {{ name = 'b'{kind} }}]"
+        );
+        let network = plain(
+            nodes,
+            &format!("round = '{}'\n{modes}", SLOT * nodes as u64),
+        );
+        let round = SLOT * nodes as u64;
+        // Node 0 cold starts after its listen timeout, and again a cold start timeout later.
+        let started = round * 3 + SLOT * 2;
+        let setup = Command::new(started + round + SLOT / 2, 1, Request::Mode("a".to_owned()));
+        Self {
+            network,
+            nodes,
+            origin: started + round * FIRST_ROUND,
+            setup,
+        }
+    }
+
+    fn hits(&self, slots: std::ops::Range<usize>) -> Vec<Hit> {
+        let in_slot = |slot: usize| {
+            let sets =
+                (1..1_u32 << self.nodes).filter(move |set| set >> (slot % self.nodes) & 1 == 0);
+            sets.flat_map(move |receivers| {
+                [FaultKind::Drop, FaultKind::Corrupt].map(|kind| Hit {
+                    slot,
+                    kind,
+                    receivers,
+                })
+            })
+        };
+        slots.flat_map(in_slot).collect()
+    }
+
+    /// No request, or one in each slot from a round before the first fault to a round after it.
+    fn requests(&self, first: usize) -> impl Iterator<Item = Option<usize>> + use<> {
+        (first..=first + 2 * self.nodes).map(Some).chain([None])
+    }
+
+    fn run(&self, hits: &[Hit], request: Option<usize>) -> Tally {
+        let (nodes, round) = (self.nodes, SLOT * self.nodes as u64);
+        let start = |slot: usize| self.origin + round + SLOT * slot as u64;
+        let mut world = World::new(nodes, start(hits[hits.len() - 1].slot) + round * 5);
+        world.commands.push(self.setup.clone());
+        world.commands.extend(request.map(|slot| {
+            Command::new(
+                start(slot) - round - us(1),
+                slot % nodes,
+                Request::Mode("b".to_owned()),
+            )
+        }));
+        for hit in hits {
+            let fault = Fault::new(hit.kind, start(hit.slot) - us(1))
+                .until(start(hit.slot) + us(1))
+                .of(hit.slot % nodes);
+            world.faults.push(
+                fault.for_receivers((0..nodes).filter(|node| hit.receivers >> node & 1 == 1)),
+            );
+        }
+        let report = self.network.run(&world, &mut ());
+        assert_eq!(
+            report.violations,
+            [],
+            "{hits:?}, request in slot {request:?}"
+        );
+        // The search means nothing unless the first fault strikes a running cluster.
+        assert!((0..nodes).any(|node| {
+            !member_counts(&report, &format!("n{node}"), start(hits[0].slot)).is_empty()
+        }));
+        assert!(
+            report
+                .nodes
+                .iter()
+                .all(|node| node.mode.as_deref() != Some("start"))
+        );
+
+        let faulty = |node: usize| {
+            hits.iter().any(|hit| {
+                if hit.receivers.is_power_of_two() {
+                    hit.receivers == 1 << node
+                } else {
+                    hit.slot % nodes == node
+                }
+            })
+        };
+        let frozen = |node: &usize| report.nodes[*node].state == "freeze";
+        let correct_node_froze = (0..nodes).filter(frozen).any(|node| !faulty(node));
+        if let ([hit], 4..) = (hits, nodes) {
+            let symmetric = hit.receivers.count_ones() as usize == nodes - 1;
+            assert!(
+                !(correct_node_froze && (symmetric || hit.receivers.is_power_of_two())),
+                "{hit:?}, request in slot {request:?}"
+            );
+        }
+        Tally {
+            cases: 1,
+            correct_node_froze: correct_node_froze.into(),
+            cluster_stopped: (0..nodes).all(|node| frozen(&node)).into(),
+        }
+    }
+
+    fn search(&self, title: &str, cases: Vec<Vec<Hit>>) -> Tally {
+        let tallies = cases.par_iter().flat_map_iter(|hits| {
+            self.requests(hits[0].slot)
+                .map(|request| self.run(hits, request))
+        });
+        let tally = tallies.reduce(Tally::default, |a, b| Tally {
+            cases: a.cases + b.cases,
+            correct_node_froze: a.correct_node_froze + b.correct_node_froze,
+            cluster_stopped: a.cluster_stopped + b.cluster_stopped,
+        });
+        println!(
+            "{title}: {} cases, a correct node froze in {}, the cluster stopped in {}",
+            tally.cases, tally.correct_node_froze, tally.cluster_stopped
+        );
+        tally
+    }
+}
+
+#[test]
+fn every_single_fault_ends_in_agreement() {
+    for (nodes, frames) in [3, 4, 5]
+        .into_iter()
+        .flat_map(|nodes| [(nodes, Frames::X), (nodes, Frames::N)])
+    {
+        let stage = Stage::new(nodes, frames);
+        let cases = stage
+            .hits(0..nodes)
+            .into_iter()
+            .map(|hit| vec![hit])
+            .collect();
+        let tally = stage.search(
+            &format!("{nodes} nodes, {frames:?}-frames, one fault"),
+            cases,
+        );
+        // Slots × sets of receivers × kinds × requests.
+        assert_eq!(
+            tally.cases as usize,
+            nodes * ((1 << (nodes - 1)) - 1) * 2 * (2 * nodes + 2)
+        );
+    }
+}
+
+#[test]
+#[ignore = "a long run"]
+fn every_pair_of_faults_among_four_nodes_ends_in_agreement() {
+    for frames in [Frames::X, Frames::N] {
+        let stage = Stage::new(4, frames);
+        // After two rounds the first fault has been resolved, and the second is a single one.
+        let pairs = |first: Hit| {
+            stage
+                .hits(first.slot..first.slot + 9)
+                .into_iter()
+                .map(move |second| vec![first, second])
+        };
+        let cases = stage.hits(0..4).into_iter().flat_map(pairs).collect();
+        assert_eq!(
+            stage
+                .search(&format!("4 nodes, {frames:?}-frames, two faults"), cases)
+                .cases,
+            56 * 126 * 10
+        );
+    }
+}
+
+/// Every way to power `nodes` on, on a grid of half slots, within the longest listen timeout.
+fn power_on_orders(nodes: usize) {
+    let round = SLOT * nodes as u64;
+    let network = plain(nodes, &format!("round = '{round}'"));
+    let points = 6 * nodes as u64 + 1;
+    let orders = (0..points.pow(nodes as u32))
+        .into_par_iter()
+        .filter_map(|order| {
+            let steps: Vec<u64> = (0..nodes as u32)
+                .map(|node| order / points.pow(node) % points)
+                .collect();
+            // The others are the same order, only later.
+            steps.contains(&0).then(|| {
+                let mut world = World::new(nodes, round * 10);
+                world
+                    .nodes
+                    .iter_mut()
+                    .zip(&steps)
+                    .for_each(|(node, step)| node.power_on = SLOT / 2 * *step);
+                world.expect_recovery = true;
+                let report = network.run(&world, &mut ());
+                assert!(
+                    report.is_clean() && !report.reached.contains_key("freeze"),
+                    "half slots {steps:?}: {:?}",
+                    report.violations
+                );
+                (1, report.startup.unwrap())
+            })
+        });
+    let (cases, worst) = orders.reduce(|| (0_u64, Time::ZERO), |a, b| (a.0 + b.0, a.1.max(b.1)));
+    println!(
+        "{nodes} nodes: {cases} power-on orders, the worst startup took {:.2} rounds",
+        worst.secs() / round.secs()
+    );
+    assert_eq!(
+        cases,
+        points.pow(nodes as u32) - (points - 1).pow(nodes as u32)
+    );
+}
+
+#[test]
+fn every_power_on_order_of_three_nodes_starts() {
+    power_on_orders(3);
+}
+
+#[test]
+#[ignore = "a long run"]
+fn every_power_on_order_of_four_nodes_starts() {
+    power_on_orders(4);
+}
+
+#[test]
+#[ignore = "a run of many minutes"]
+fn every_power_on_order_of_five_nodes_starts() {
+    power_on_orders(5);
+}
