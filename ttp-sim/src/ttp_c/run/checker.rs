@@ -27,6 +27,8 @@ struct Instance {
 struct Record {
     state: Option<State>,
     excused_until: Time,
+    /// Its clock has stepped back, so it may end a slot when that slot has come round again.
+    behind_until: Time,
     /// When it got power, until it has first been active.
     starting: Option<Time>,
     started: bool,
@@ -144,8 +146,15 @@ impl<'a> Checker<'a> {
         if let (FaultKind::ClockJump | FaultKind::Deaf | FaultKind::Babble, Some(node)) =
             (changed.kind, changed.node)
         {
-            let excused = &mut self.nodes[node].excused_until;
-            *excused = (changed.end() + self.round * EXCUSED_ROUNDS).max(*excused);
+            let back = Offset::from_picos(changed.by.picos().min(0)).magnitude();
+            let (record, until) = (
+                &mut self.nodes[node],
+                changed.end() + back + self.round * EXCUSED_ROUNDS,
+            );
+            record.excused_until = record.excused_until.max(until);
+            if back > Time::ZERO {
+                record.behind_until = record.behind_until.max(until);
+            }
         }
     }
 
@@ -184,6 +193,11 @@ impl<'a> Checker<'a> {
                 .map(|(powered, startable)| powered.max(startable));
             self.startup = self.startup.max(since.map(|since| now - since));
         }
+    }
+
+    /// Whether the slots that `node` reports are the present ones.
+    pub(super) fn is_current(&self, node: usize, now: Time) -> bool {
+        now >= self.nodes[node].behind_until
     }
 
     fn is_witness(&self, node: usize, at: Time) -> bool {

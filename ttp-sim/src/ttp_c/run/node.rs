@@ -167,8 +167,15 @@ impl Run<'_, '_> {
                     let action_time = node.oscillator.time_of(report.action_time);
                     self.checker
                         .slot(number, state, action_time, report, recorder);
-                    self.ledger
-                        .received(now, (number, state), report, node.cni.area(), recorder);
+                    if self.checker.is_current(number, now) {
+                        self.ledger.received(
+                            now,
+                            (number, state),
+                            report,
+                            node.cni.area(),
+                            recorder,
+                        );
+                    }
                     if self.hosts[number].is_some() || node.application.is_watchful() {
                         let sender = report.entry.sender().and_then(|flag| network.owner(flag));
                         slot = Some((
