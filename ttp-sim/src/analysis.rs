@@ -2,14 +2,20 @@
 
 use serde::Serialize;
 
-use crate::Time;
 use crate::report::{Details, nanos};
 use crate::trace::Packet;
+use crate::{Cluster, Time};
 
 /// Follows a bus through its packets. Its memory does not grow with their number.
 pub trait Analyser {
     /// Takes the next packet, whatever it holds, and passes on what can now be said.
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding));
+
+    /// The likeliest channel of the next packet, for a capture that has not kept it. `None`: the
+    /// protocol gives no clue.
+    fn channel_of(&mut self, _packet: &Packet<'_>) -> Option<usize> {
+        None
+    }
 
     /// Passes on what is still open at the end of the capture.
     fn finish(&mut self, _findings: &mut dyn FnMut(Finding)) {}
@@ -36,6 +42,27 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// What `packet` holds, unjudged: its `bytes`, `garbled` and `fields`.
+    pub fn of_packet(cluster: &dyn Cluster, packet: &Packet<'_>) -> Self {
+        let fields = cluster.fields(packet);
+        let words = fields.iter().map(|(name, value)| match value.as_str() {
+            Some(digits) => format!("{name}={digits}"),
+            None => format!("{name}={value}"),
+        });
+        let mut finding = Self::new(
+            packet.at,
+            FindingKind::Packet,
+            words.collect::<Vec<_>>().join(" "),
+        );
+        finding.channel = Some(packet.channel);
+        finding.details = Details::from_iter([
+            ("bytes".to_owned(), hex::encode(packet.bytes).into()),
+            ("garbled".to_owned(), packet.garbled.into()),
+            ("fields".to_owned(), fields.into()),
+        ]);
+        finding
+    }
+
     pub(crate) fn new(at: Time, kind: FindingKind, detail: impl Into<String>) -> Self {
         Self {
             at,
@@ -68,6 +95,8 @@ pub enum FindingKind {
     Mode,
     /// The analyser has found or lost the schedule, or a connection has opened or closed.
     State,
+    /// A packet as it was captured. No analyser reports it; see [`Finding::of_packet`].
+    Packet,
 }
 
 impl FindingKind {
@@ -82,6 +111,7 @@ impl FindingKind {
             Self::Membership => "membership",
             Self::Mode => "mode",
             Self::State => "state",
+            Self::Packet => "packet",
         }
     }
 

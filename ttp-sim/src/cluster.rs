@@ -5,7 +5,7 @@ use ttp_medl::output::OutputFile;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
-use crate::station::Station;
+use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::World;
 use crate::{Names, Protocol};
@@ -69,6 +69,9 @@ pub trait Cluster: Send + Sync {
 
     /// An analyser for a capture of this cluster.
     fn analyser(&self) -> Box<dyn Analyser + '_>;
+
+    /// How exact the times of a capture or a live driver must be.
+    fn tolerances(&self) -> Tolerances;
 
     /// The node with that number, to run live. `seed` must differ from start to start.
     ///

@@ -5,8 +5,10 @@
 mod agenda;
 pub mod analysis;
 pub mod campaign;
+pub mod capture;
 mod cluster;
 mod oscillator;
+pub mod page;
 pub mod plan;
 mod recorder;
 pub mod report;
@@ -15,6 +17,7 @@ pub mod station;
 pub mod trace;
 pub mod ttp_a;
 pub mod ttp_c;
+pub mod waveform;
 pub mod world;
 
 use agenda::Agenda;

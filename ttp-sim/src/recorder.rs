@@ -82,11 +82,13 @@ impl<'a> Recorder<'a> {
             .count()
             < KEPT_PER_PROPERTY
         {
-            violations.push(Violation {
+            let violation = Violation {
                 at,
                 property,
                 detail: detail.to_string(),
-            });
+            };
+            self.trace.violation(&violation);
+            violations.push(violation);
         }
     }
 

@@ -27,6 +27,20 @@ pub trait Station {
 
     /// When the station wants [`Input::Timer`].
     fn deadline(&self) -> Option<Time>;
+
+    /// Takes leave of the other nodes, if the protocol has a way to. It is the last call.
+    fn stop(&mut self, _now: Time, _outputs: &mut Vec<Output>) {}
+}
+
+/// How exact times must be for a cluster to work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tolerances {
+    /// How far off the time of a packet's start may be.
+    pub precision: Time,
+    /// How long after its start a packet may reach a station, if it comes with its true start.
+    /// `None`: the protocol checks the age of what arrives, so a driver must not hide any delay.
+    pub slack: Option<Time>,
 }
 
 /// What can happen to a station.

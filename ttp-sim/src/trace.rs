@@ -1,6 +1,6 @@
 //! Watching a run while it happens, without keeping it in memory.
 
-use crate::report::Event;
+use crate::report::{Event, Violation};
 use crate::{Offset, Time};
 
 /// One transmission, as a monitor on the bus captures it: with the effect of any fault that all
@@ -52,6 +52,9 @@ pub trait Trace {
     /// A change at the node with that number, or on the bus.
     fn change(&mut self, _node: Option<usize>, _event: &Event) {}
 
+    /// A violation that the report keeps.
+    fn violation(&mut self, _violation: &Violation) {}
+
     /// The line's new level: for TTP/A the real one, and else whether the channel is busy.
     fn level(&mut self, _at: Time, _channel: usize, _high: bool) {}
 
@@ -77,6 +80,10 @@ impl Trace for Vec<&mut dyn Trace> {
 
     fn change(&mut self, node: Option<usize>, event: &Event) {
         self.iter_mut().for_each(|trace| trace.change(node, event));
+    }
+
+    fn violation(&mut self, violation: &Violation) {
+        self.iter_mut().for_each(|trace| trace.violation(violation));
     }
 
     fn level(&mut self, at: Time, channel: usize, high: bool) {

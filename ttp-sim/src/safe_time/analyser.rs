@@ -1,6 +1,8 @@
 //! Follows a capture: each sender's sequence numbers on each bus, the connections' states, and the
 //! Reference Time, against which it checks every time stamp.
 
+use std::collections::VecDeque;
+
 use safe_time_layer::stack::link::{
     Body, DisconnectType, MulticastTelegram, SafetyLevel, Telegram,
 };
@@ -28,6 +30,8 @@ pub(super) struct Follower<'a> {
     anchor: Option<(Time, TimeStamp)>,
     /// The Reference Clock's silence has been reported.
     silent: bool,
+    /// In a capture without buses, the latest packets whose second copy has not come.
+    unpaired: VecDeque<Vec<u8>>,
 }
 
 /// The packet at hand, and where its findings go.
@@ -73,6 +77,7 @@ impl<'a> Follower<'a> {
             sync: None,
             anchor: None,
             silent: false,
+            unpaired: VecDeque::new(),
         }
     }
 
@@ -296,6 +301,20 @@ impl<'a> Follower<'a> {
 }
 
 impl Analyser for Follower<'_> {
+    /// Both buses carry the same telegrams, so the first copy counts as bus 0's.
+    fn channel_of(&mut self, packet: &Packet<'_>) -> Option<usize> {
+        const MOST_UNPAIRED: usize = 64;
+        if let Some(place) = self.unpaired.iter().position(|first| first == packet.bytes) {
+            self.unpaired.remove(place);
+            return Some(self.design.bus.channels - 1);
+        }
+        if self.unpaired.len() == MOST_UNPAIRED {
+            self.unpaired.pop_front();
+        }
+        self.unpaired.push_back(packet.bytes.to_vec());
+        Some(0)
+    }
+
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding)) {
         let design = self.design;
         let patience = design.constant(Constant::LocalClockMaxReSyncInterval);

@@ -47,7 +47,7 @@ use self::design::Design;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
-use crate::station::Station;
+use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
@@ -150,6 +150,14 @@ impl Cluster for Network {
 
     fn analyser(&self) -> Box<dyn Analyser + '_> {
         Box::new(analyser::Follower::new(&self.design))
+    }
+
+    fn tolerances(&self) -> Tolerances {
+        Tolerances {
+            // The unit of a time stamp.
+            precision: Time::from_millis(1),
+            slack: None,
+        }
     }
 
     fn station(&self, node: usize, seed: u64) -> Box<dyn Station + '_> {

@@ -291,6 +291,23 @@ impl Station for Live<'_> {
         Ok(())
     }
 
+    fn stop(&mut self, now: Time, outputs: &mut Vec<Output>) {
+        for port in 0..self.driver.held.len() {
+            let channel = End {
+                node: self.driver.node,
+                port,
+            }
+            .channel();
+            // It fails for what is not an open connection.
+            if let Ok(step) =
+                self.stack
+                    .disconnect(instant(now), channel, DisconnectType::NonFinal, b"stopped")
+            {
+                self.driver.carry_out(now, step, outputs);
+            }
+        }
+    }
+
     fn deadline(&self) -> Option<Time> {
         let stack = self
             .stack

@@ -53,7 +53,7 @@ use ttp_medl::rodl::compile::Design;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
-use crate::station::Station;
+use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
@@ -243,6 +243,15 @@ impl Cluster for Network {
 
     fn analyser(&self) -> Box<dyn Analyser + '_> {
         Box::new(analyser::BusAnalyser::new(&self.design))
+    }
+
+    fn tolerances(&self) -> Tolerances {
+        let timing = self.design.timing();
+        Tolerances {
+            precision: time(timing.precision()),
+            // A UART passes a character on in its eleventh bit cell.
+            slack: Some(time(timing.bit_cells(9))),
+        }
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {

@@ -14,11 +14,14 @@ use crate::report::Details;
 use crate::trace::Packet;
 use crate::{Cluster, Time};
 
+#[derive(Clone)]
 pub(super) struct BusAnalyser<'a> {
     network: &'a Network,
     monitor: Monitor<'a>,
     /// The members before the present slot. Only their silence is news.
     members: Membership,
+    /// The start of each channel's latest packet.
+    latest: [Time; 2],
 }
 
 fn instant(time: Time) -> Instant {
@@ -31,6 +34,7 @@ impl<'a> BusAnalyser<'a> {
             network,
             monitor: Monitor::new(checked(network.schedule.observer_image())),
             members: Membership::EMPTY,
+            latest: [Time::ZERO; 2],
         }
     }
 
@@ -165,6 +169,18 @@ fn missing<'a>(
 }
 
 impl Analyser for BusAnalyser<'_> {
+    /// Each channel has its own CRC seed. What fits neither goes to the one that is owed a frame.
+    fn channel_of(&mut self, packet: &Packet<'_>) -> Option<usize> {
+        (0..self.network.channels()).min_by_key(|&channel| {
+            let mut fits = false;
+            self.clone()
+                .packet(&Packet { channel, ..*packet }, &mut |finding| {
+                    fits |= finding.kind == FindingKind::Frame;
+                });
+            (!fits, self.latest[channel])
+        })
+    }
+
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding)) {
         let (at, design) = (packet.at, self.network.design());
         let Some(&channel) = design.channels.get(packet.channel) else {
@@ -174,6 +190,15 @@ impl Analyser for BusAnalyser<'_> {
                 format!("the cluster has no channel {}", packet.channel),
             ));
         };
+        if at + self.network.round() < self.latest[packet.channel] {
+            *self = Self::new(self.network);
+            findings(Finding::new(
+                at,
+                FindingKind::State,
+                "time steps back, so the schedule is lost",
+            ));
+        }
+        self.latest[packet.channel] = at;
         // Two silent rounds end the schedule, so this is short whatever the gap.
         while let Some(deadline) = self
             .monitor

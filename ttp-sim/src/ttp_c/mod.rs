@@ -30,7 +30,7 @@ use ttp_medl::output::OutputFile;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
-use crate::station::Station;
+use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
@@ -272,6 +272,10 @@ impl Cluster for Network {
 
     fn analyser(&self) -> Box<dyn Analyser + '_> {
         Box::new(analyser::BusAnalyser::new(self))
+    }
+
+    fn tolerances(&self) -> Tolerances {
+        station::tolerances(self)
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {

@@ -1,6 +1,6 @@
 //! One controller on a real clock, with datagrams for frames.
 
-use ttp_c::frame::Frame;
+use ttp_c::frame::{Frame, FrameKind};
 use ttp_c::{
     Action, Activity, Channel, Cni, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea, Mode,
     SlotReport, State, Word,
@@ -9,7 +9,7 @@ use ttp_c::{
 use super::{HostInterface, Network};
 use crate::Time;
 use crate::report::{Change, Details};
-use crate::station::{Input, Output, Station, message_command};
+use crate::station::{Input, Output, Station, Tolerances, message_command};
 
 pub(super) struct Live<'a> {
     network: &'a Network,
@@ -21,6 +21,38 @@ pub(super) struct Live<'a> {
     lead: Time,
     /// When the host switches the frozen controller on.
     restart: Option<Time>,
+    /// The end of each transmission phase is put off by this much, for datagrams that are late.
+    grace: Time,
+    /// The controller's deadline after its latest post-receive phase: the start of a slot.
+    slot_start: Option<Instant>,
+}
+
+/// The idle time that every slot has after its transmission phase, whatever the clock correction.
+fn grace(network: &Network) -> Time {
+    let timing = network.schedule.timing();
+    let idle = timing.slots.iter().map(|slot| {
+        timing.time(slot.duration)
+            - timing.time(slot.action_time)
+            - timing.time(slot.transmission_phase)
+    });
+    idle.min().unwrap_or_default() - timing.macrotick
+}
+
+pub(super) fn tolerances(network: &Network) -> Tolerances {
+    let (design, timing) = (network.design(), network.schedule.timing());
+    // The shortest frame is an N-frame with one byte.
+    let phases = timing
+        .slots
+        .iter()
+        .map(|slot| timing.time(slot.transmission_phase));
+    let after_window =
+        phases.min().unwrap_or_default() - timing.receive_window * 2 - timing.guardian_latency;
+    Tolerances {
+        precision: timing.precision,
+        slack: Some(
+            after_window.max(design.frame_duration(FrameKind::N.frame_bytes(1))) + grace(network),
+        ),
+    }
 }
 
 impl<'a> Live<'a> {
@@ -47,7 +79,16 @@ impl<'a> Live<'a> {
             words,
             lead: delays.max().unwrap_or_default(),
             restart: Some(Time::ZERO),
+            grace: grace(network),
+            slot_start: None,
         }
+    }
+
+    /// How long after the controller's deadline the station wants its timer.
+    fn respite(&self) -> Time {
+        let in_slot =
+            self.controller.c_state().is_some() && self.controller.deadline() != self.slot_start;
+        if in_slot { self.grace } else { Time::ZERO }
     }
 
     fn microtick(&self) -> Time {
@@ -85,7 +126,7 @@ impl<'a> Live<'a> {
         );
         let cni = Cni::new(self.controller.medl(), MessageArea::new(&self.words))
             .expect("the area was sized from the MEDL");
-        let mut error = None;
+        let (mut error, mut slot_ended) = (None, false);
         for action in self.controller.handle(instant, event).actions {
             cni.update(&action)
                 .expect("the MEDL has just been compiled");
@@ -102,7 +143,10 @@ impl<'a> Live<'a> {
                         bytes: frame.bytes.to_vec(),
                     }));
                 }
-                Action::Slot(slot) => deliver(network, self.node, slot, cni.area(), outputs),
+                Action::Slot(slot) => {
+                    slot_ended = true;
+                    deliver(network, self.node, slot, cni.area(), outputs);
+                }
                 Action::Error(raised) => error = Some(raised.name()),
                 Action::State(change) => {
                     self.restart = (change.to == State::Freeze)
@@ -124,6 +168,9 @@ impl<'a> Live<'a> {
                 ))),
                 _ => {}
             }
+        }
+        if slot_ended {
+            self.slot_start = self.controller.deadline();
         }
         outputs.extend(error.map(|error| {
             Output::Change(Change::State {
@@ -176,7 +223,7 @@ impl Station for Live<'_> {
     fn handle(&mut self, now: Time, input: Input<'_>, outputs: &mut Vec<Output>) {
         let event = match input {
             Input::Timer if self.restart.is_some_and(|at| at <= now) => Some(Event::SwitchOn),
-            Input::Timer => Some(Event::Timer),
+            Input::Timer => return self.step(now - self.respite(), Event::Timer, outputs),
             Input::Datagram { at, channel, bytes } => {
                 Channel::new(channel).map(|channel| self.activity(at, channel, bytes).into())
             }
@@ -232,6 +279,6 @@ impl Station for Live<'_> {
         self.restart.or(self
             .controller
             .deadline()
-            .map(|deadline| self.microtick() * deadline.ticks() - self.lead))
+            .map(|deadline| self.microtick() * deadline.ticks() - self.lead + self.respite()))
     }
 }
