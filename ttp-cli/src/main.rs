@@ -8,7 +8,9 @@ mod check;
 mod compile;
 mod console;
 mod decode;
+mod node;
 mod outcome;
+mod outputs;
 mod sim;
 
 use std::io::Write;
@@ -42,6 +44,7 @@ enum Command {
     Compile(compile::Arguments),
     Decode(decode::Arguments),
     Campaign(campaign::Arguments),
+    Node(node::Arguments),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  ttp completions bash > ~/.local/share/bash-completion/completions/ttp"
@@ -68,6 +71,7 @@ fn main() -> ExitCode {
         Command::Compile(arguments) => compile::run(&arguments),
         Command::Decode(arguments) => decode::run(&arguments),
         Command::Campaign(arguments) => campaign::run(&arguments),
+        Command::Node(arguments) => node::run(&arguments),
         Command::Completions { shell } => completions(shell),
     })
 }

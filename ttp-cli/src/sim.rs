@@ -3,12 +3,16 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use ttp_sim::page::Page;
 use ttp_sim::report::Report;
-use ttp_sim::{Cluster, ClusterFile};
+use ttp_sim::trace::Trace;
+use ttp_sim::world::World;
+use ttp_sim::{Cluster, ClusterFile, capture, waveform};
 
 use crate::arguments;
 use crate::console::{self, BAD, GOOD, HEADING};
-use crate::outcome::{Outcome, Verdict, conclude};
+use crate::outcome::{Failure, Outcome, Verdict, conclude};
+use crate::outputs::{self, failure};
 
 const BUILT_IN: &str = include_str!("../brake-by-wire.toml");
 /// The account keeps this many lines at each end of a long story.
@@ -17,7 +21,9 @@ const LISTED_MESSAGES: usize = 16;
 
 /// Simulate a cluster, and check what its protocol promises
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  ttp sim\n  ttp sim cluster.toml --seed 7 --json")]
+#[command(
+    after_help = "Examples:\n  ttp sim\n  ttp sim cluster.toml --seed 7 --json\n  ttp sim --report run.html --pcap run.pcapng --vcd run.vcd"
+)]
 pub(crate) struct Arguments {
     /// The cluster file [default: the built-in brake-by-wire cluster]
     file: Option<PathBuf>,
@@ -27,6 +33,15 @@ pub(crate) struct Arguments {
     /// Print the whole report as one JSON object
     #[arg(long)]
     json: bool,
+    /// Write the run as one web page
+    #[arg(long, value_name = "F.html")]
+    report: Option<PathBuf>,
+    /// Write every frame as pcapng, for Wireshark and `ttp decode`
+    #[arg(long, value_name = "F")]
+    pcap: Option<PathBuf>,
+    /// Write line levels and node states as VCD, for GTKWave and PulseView
+    #[arg(long, value_name = "F")]
+    vcd: Option<PathBuf>,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
@@ -36,13 +51,57 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     };
     let mut world = cluster.world().clone();
     world.seed = arguments.seed.unwrap_or(world.seed);
-    let report = cluster.run(&world, &mut ());
+    let report = simulate(arguments, &*cluster, &world)?;
     let printed = if arguments.json {
         console::json(&report)
     } else {
         tell(&*cluster, &report)
     };
     conclude(printed, Verdict::clean_if(report.is_clean()))
+}
+
+/// Runs the cluster, and writes the files that were asked for.
+fn simulate(
+    arguments: &Arguments,
+    cluster: &dyn Cluster,
+    world: &World,
+) -> Result<Report, Failure> {
+    let [page, pcap, vcd] = outputs::open(
+        arguments.file.as_deref(),
+        [
+            ("--report", arguments.report.as_deref()),
+            ("--pcap", arguments.pcap.as_deref()),
+            ("--vcd", arguments.vcd.as_deref()),
+        ],
+    )?;
+    let mut page = page.map(|(path, out)| (path, out, Page::new(cluster, world)));
+    let pcap = pcap.map(|(path, out)| {
+        capture::Writer::new(out, cluster)
+            .map(|writer| (path, writer))
+            .map_err(failure(path))
+    });
+    let vcd = vcd.map(|(path, out)| {
+        waveform::Writer::new(out, cluster)
+            .map(|writer| (path, writer))
+            .map_err(failure(path))
+    });
+    let (mut pcap, mut vcd) = (pcap.transpose()?, vcd.transpose()?);
+
+    let traces: [Option<&mut dyn Trace>; 3] = [
+        page.as_mut().map(|(.., page)| page as _),
+        pcap.as_mut().map(|(_, writer)| writer as _),
+        vcd.as_mut().map(|(_, writer)| writer as _),
+    ];
+    let report = cluster.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>());
+
+    // One file that fails does not cost the others.
+    let written = [
+        page.map(|(path, out, page)| page.write(&report, out).map_err(failure(path))),
+        pcap.map(|(path, writer)| writer.finish().map(drop).map_err(failure(path))),
+        vcd.map(|(path, writer)| writer.finish(report.duration).map_err(failure(path))),
+    ];
+    written.into_iter().flatten().collect::<Result<(), _>>()?;
+    Ok(report)
 }
 
 fn tell(cluster: &dyn Cluster, report: &Report) -> io::Result<()> {

@@ -1,24 +1,42 @@
 //! `ttp decode`.
 
+mod capture;
+mod listing;
 mod safe_time;
 mod ttp_c;
+
+use std::path::PathBuf;
 
 use ttp_sim::Protocol;
 use ttp_sim::station::parse_hex;
 
-use crate::arguments::{number, protocol};
+use crate::arguments::{cluster, number, protocol};
 use crate::outcome::{Failure, Outcome};
 
-/// Explain one frame or telegram
+/// Explain a capture, or one frame or telegram
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ttp decode --hex 0144cb0008000000000001000064f6b9 --seed 0x3c5fd7\n  \
+    override_usage = "ttp decode <CAPTURE> --cluster <FILE> [OPTIONS]\n       ttp decode --hex <HEX> [OPTIONS]",
+    after_help = "Examples:\n  ttp decode run.pcapng --cluster cluster.toml --brief\n  \
+    ttp decode --hex 0144cb0008000000000001000064f6b9 --seed 0x3c5fd7\n  \
     ttp decode --protocol safe-time --hex '31 06 81 6E 5E 07' --sender 8 --receiver 1 --sap 9 --sequence 0x60344931"
 )]
 pub(crate) struct Arguments {
+    /// A pcapng or pcap file, or - for standard input
+    #[arg(requires = "cluster", conflicts_with_all = ["hex", "protocol", "seed", "c_state", "koopman", "sender", "receiver", "sap", "sequence"])]
+    capture: Option<PathBuf>,
+    /// The cluster file of the captured bus
+    #[arg(long, value_name = "FILE", conflicts_with = "hex")]
+    cluster: Option<PathBuf>,
+    /// List only a capture's problems and changes, not its good frames
+    #[arg(long, conflicts_with = "hex")]
+    brief: bool,
+    /// List each packet's fields too, by their names in Wireshark
+    #[arg(long, conflicts_with = "hex")]
+    fields: bool,
     /// The bytes of one frame; spaces, colons and 0x may come between them
-    #[arg(long)]
-    hex: String,
+    #[arg(long, required_unless_present = "capture")]
+    hex: Option<String>,
     /// The frame's protocol: ttp-c or safe-time [default: ttp-c]
     #[arg(long, value_parser = protocol)]
     protocol: Option<Protocol>,
@@ -66,6 +84,9 @@ fn required<T>(value: Option<T>, flag: &str, protocol: Protocol) -> Result<T, Fa
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
+    if let Some((path, file)) = arguments.capture.as_ref().zip(arguments.cluster.as_ref()) {
+        return capture::run(path, &*cluster(file)?, arguments);
+    }
     let protocol = arguments.protocol.unwrap_or(Protocol::TtpC);
     let flags = [
         ("--seed", arguments.seed.is_some(), Protocol::TtpC),
@@ -90,7 +111,7 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     {
         return Err(Failure::input(format!("{flag} is for --protocol {owner}")));
     }
-    let frame = bytes("--hex", &arguments.hex)?;
+    let frame = bytes("--hex", arguments.hex.as_deref().unwrap_or_default())?;
     match protocol {
         Protocol::TtpC => ttp_c::run(arguments, &frame),
         Protocol::SafeTime => safe_time::run(arguments, &frame),
