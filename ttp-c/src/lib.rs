@@ -140,6 +140,7 @@ pub use ttp_medl::medl::{self, Medl, UnitNodes};
 /// The cluster compiler.
 #[cfg(feature = "compile")]
 pub mod compile {
+    pub use ttp_medl::build;
     pub use ttp_medl::cluster::{ClusterFile, Diagnostic};
     pub use ttp_medl::medl::compile::Schedule;
 }

@@ -1,4 +1,28 @@
-//! Schedules as data.
+//! Schedules as data: TTP/C's [`medl`] and TTP/A's [`rodl`], each in a checksummed [`image`] that
+//! firmware reads in place.
+//!
+//! The `compile` feature needs std. It adds the cluster file's reader, a compiler for each
+//! protocol, and `build` for a firmware's build script.
+//!
+//! ```
+//! use ttp_frame::{Channel, FrameKind, Mode, RoundSlot};
+//! use ttp_medl::cluster::ClusterFile;
+//! use ttp_medl::medl::{Medl, compile::Schedule};
+//!
+//! // On the workstation.
+//! let schedule = Schedule::compile(&ClusterFile::parse("pair.toml", r#"
+//!     protocol = "ttp-c"
+//!     node = [{ name = "sensor" }, { name = "display" }]
+//!     message = [{ name = "speed", sender = "sensor", bytes = 2 }]
+//! "#)?)?;
+//! let image: &[u8] = schedule.image(1);
+//!
+//! // In the firmware.
+//! let medl = Medl::new(image)?;
+//! let entry = medl.entry(Mode::STARTUP, RoundSlot::FIRST)?.expect("every mode has a first slot");
+//! assert_eq!((entry.frame_kind(Channel::Zero), entry.data_bytes(Channel::Zero)), (FrameKind::X, 2));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -15,6 +39,8 @@
 extern crate std;
 
 #[cfg(feature = "compile")]
+mod build;
+#[cfg(feature = "compile")]
 pub mod cluster;
 mod handle;
 pub mod image;
@@ -23,4 +49,6 @@ pub mod medl;
 pub mod output;
 pub mod rodl;
 
+#[cfg(feature = "compile")]
+pub use build::build;
 pub use handle::Handle;

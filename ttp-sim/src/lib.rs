@@ -1,4 +1,30 @@
-//! A deterministic discrete-event simulator for the `ttp` family.
+//! A deterministic discrete-event simulator for TTP/C, TTP/A and Safe Time clusters.
+//!
+//! It drives the real state machines through their public API, with encoded bytes and local time
+//! stamps. Each node has a drifting oscillator of its own. Its checkers go by true time and by what
+//! was really sent, never by a node's opinion. Equal worlds give equal runs.
+//!
+//! [`load`] compiles a cluster file of any protocol. A [`world::World`] says what happens to it,
+//! and a [`campaign`] draws thousands of worlds. To test host code of your own, use the `Network`
+//! and `Host` of [`ttp_c`](mod@ttp_c), [`ttp_a`](mod@ttp_a) or [`safe_time`].
+//!
+//! ```
+//! use ttp_sim::world::{Fault, FaultKind};
+//! use ttp_sim::{ClusterFile, Time};
+//!
+//! let cluster = ttp_sim::load(&ClusterFile::parse("car.toml", r#"
+//!     protocol = "ttp-c"
+//!     round = "1 ms"
+//!     node = [{ name = "pedal" }, { name = "left" }, { name = "right" }]
+//! "#)?)?;
+//! let mut world = cluster.world().clone();
+//! world.faults.push(Fault::new(FaultKind::Crash, Time::from_millis(50)).of(cluster.nodes().find("left")?));
+//!
+//! let report = cluster.run(&world, &mut ());
+//! assert!(report.is_clean());
+//! assert_eq!(report.nodes[0].membership, ["pedal", "right"]);
+//! # Ok::<(), ttp_sim::Diagnostic>(())
+//! ```
 
 #![forbid(unsafe_code)]
 

@@ -1,17 +1,7 @@
 //! TTP/C clusters: real controllers and guardians on a bus or star with delays and collisions.
 //!
-//! # Checkers
-//!
-//! They go by true time and by what was really sent. A node is excused while a fault of its own
-//! clock or receiver acts on it, and for a few rounds after.
-//!
-//! | Property | Holds if |
-//! |---|---|
-//! | `precision` | The action times of all synchronised nodes are within the precision |
-//! | `slot` | No synchronised node's signal reaches the bus outside its own slot |
-//! | `membership` | From two rounds after the last fault, all active nodes have the same vector, and it shows who really sent |
-//! | `data` | Every message that a host is shown as good is the one that was sent |
-//! | `recovery` | If the world asks for it: at the end, every powered node is back, with full membership |
+//! The checkers go by true time and by what was really sent. Their properties are `precision`,
+//! `slot`, `membership`, `data` and `recovery`; the TTP/C guide defines them.
 
 mod account;
 mod analyser;

@@ -183,3 +183,15 @@ fn a_campaigns_failures_are_shrunk_and_replay() {
         summary.reached["active"]
     );
 }
+
+#[test]
+fn only_master_clocks_are_followed() {
+    // Three fast nodes would carry the average if they counted.
+    let network = network(
+        "protocol = 'ttp-c'\nround = '1 ms'
+        node = [{ name = 'a' }, { name = 'b' }, { name = 'x', master_clock = false }, { name = 'y', master_clock = false }, { name = 'z', master_clock = false }]
+        sim = { duration = '120 ms', node = { x.drift_ppm = 100, y.drift_ppm = 100, z.drift_ppm = 100 } }",
+    );
+    let starts = Capture::of(&network, network.world()).starts(4);
+    assert!((starts[110] - starts[10]).offset_from(ms(100)).magnitude() < Time::from_nanos(300));
+}

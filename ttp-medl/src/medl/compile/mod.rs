@@ -1,19 +1,4 @@
 //! The TTP/C cluster compiler: from a cluster file to each node's MEDL.
-//!
-//! ```
-//! use ttp_medl::cluster::ClusterFile;
-//! use ttp_medl::medl::{Medl, compile::Schedule};
-//!
-//! let file = ClusterFile::parse("pair.toml", r#"
-//!     protocol = "ttp-c"
-//!     node = [{ name = "left" }, { name = "right" }]
-//!     message = [{ name = "speed", sender = "left", bytes = 2 }]
-//! "#)?;
-//! let schedule = Schedule::compile(&file)?;
-//! let medl = Medl::new(schedule.image(0))?;
-//! assert_eq!(medl.parameters().slots_per_round, 2);
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
 
 // The compiler runs on a workstation, and indexes only with numbers that it gave out itself.
 #![allow(clippy::indexing_slicing)]

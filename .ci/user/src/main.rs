@@ -1,0 +1,41 @@
+//! A new user's first lines with each library, built outside the workspace by `.ci/packages`.
+
+mod cluster {
+    include!(concat!(env!("OUT_DIR"), "/cluster.rs"));
+}
+
+use cluster::front_left::{AREA_WORDS, MEDL, receive, send};
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    static WORDS: [ttp_c::Word; AREA_WORDS] = [const { ttp_c::Word::new(0) }; AREA_WORDS];
+    let medl = ttp_c::Medl::new(MEDL)?;
+    let cni = ttp_c::Cni::new(&medl, ttp_cni::MessageArea::new(&WORDS))?;
+    cni.area().publish(send::WHEEL_SPEED, &[1, 2])?;
+    assert_eq!(
+        (
+            receive::速度.bytes(),
+            cluster::modes::SELF.get(),
+            cluster::flags::ТОРМОЗ.get()
+        ),
+        (4, 2, 1)
+    );
+    let mut controller = ttp_c::Controller::new(medl);
+    assert!(
+        controller
+            .handle(ttp_core::Instant::ZERO, ttp_c::Event::SwitchOn)
+            .deadline
+            .is_some()
+    );
+
+    assert_eq!(
+        ttp_frame::Frame::parse(&[0x02, 0xA1, 0xEF, 0x8A, 0x0E])?.data(),
+        [0xA1]
+    );
+    assert!(ttp_a::Schedule::from_image(MEDL).is_err());
+    assert!(safe_link_layer::Route::multicast(1, 0x20).is_multicast());
+    assert!(safe_time_layer::ConfigurationData::parse(&[]).is_err());
+
+    let simulated = ttp_sim::load(&ttp_medl::cluster::ClusterFile::open("cluster.toml")?)?;
+    assert!(simulated.run(simulated.world(), &mut ()).is_clean());
+    Ok(())
+}

@@ -1,0 +1,16 @@
+//! Runs the manual's Rust code as doctests.
+
+macro_rules! pages {
+    ($($module:ident: $path:literal,)*) => {$(
+        #[cfg(doctest)]
+        #[doc = include_str!($path)]
+        mod $module {}
+    )*};
+}
+
+pages! {
+    readme: "../README.md",
+    safe_time: "safe-time.md",
+    ttp_a: "ttp-a.md",
+    ttp_c: "ttp-c.md",
+}

@@ -1,0 +1,247 @@
+//! `sim`, `check`, `compile` and `campaign`.
+
+use std::process::Stdio;
+
+use serde_json::json;
+
+use crate::*;
+
+#[test]
+fn the_built_in_cluster_is_the_example() {
+    let (built_in, example) = (
+        ttp(&["sim", "--json"]),
+        ttp(&["sim", "examples/brake-by-wire.toml", "--json"]),
+    );
+    assert_eq!((built_in.status, &built_in.err), (0, &String::new()));
+    assert!(built_in.out == example.out);
+    let read = |path| std::fs::read(repository().join(path)).unwrap();
+    assert!(read("ttp-cli/brake-by-wire.toml") == read("examples/brake-by-wire.toml"));
+}
+
+#[test]
+fn the_json_of_a_run_has_its_fixed_keys() {
+    let report = ttp(&["sim", "--json", "--seed", "0x10"]).json();
+    assert_eq!(
+        (&report["protocol"], &report["violations"], &report["seed"]),
+        (&json!("ttp-c"), &json!([]), &json!(16))
+    );
+    assert!((1..=2500).contains(&report["max_skew_ns"].as_u64().unwrap()));
+    let members = [
+        "pedal",
+        "brake_manager",
+        "front_left",
+        "front_right",
+        "rear_left",
+        "rear_right",
+    ];
+    assert_eq!(
+        report["nodes"][0],
+        json!({ "name": "pedal", "state": "active", "error": null, "mode": "driving", "membership": members })
+    );
+    assert_eq!(
+        report["events"][1],
+        json!({ "at_ns": 0, "node": "pedal", "kind": "state", "state": "listen", "error": null })
+    );
+    assert_eq!(
+        Vec::from_iter(report["messages"][0].as_object().unwrap().keys()),
+        ["name", "sent", "delivered", "wrong"]
+    );
+}
+
+#[test]
+fn every_example_checks_and_runs() {
+    for path in files(&repository().join("examples"), "toml") {
+        let name = path.to_str().unwrap();
+        assert!(ttp(&["check", name, "--json"]).json()["protocol"].is_string());
+        assert_eq!(
+            ttp(&["sim", name]).status,
+            i32::from(name.ends_with("babbler-unguarded.toml")),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn unusable_input_gets_status_2_with_its_place_and_cause() {
+    let directory = tempfile::tempdir().unwrap();
+    std::fs::write(
+        directory.path().join("bad.toml"),
+        "protocol = 'ttp-c'\n[[node]]\nnmae = 'a'",
+    )
+    .unwrap();
+    std::fs::copy(
+        repository().join("examples/etcs-stm.toml"),
+        directory.path().join("rail.toml"),
+    )
+    .unwrap();
+    std::fs::copy(
+        repository().join("examples/replicas.toml"),
+        directory.path().join("good.toml"),
+    )
+    .unwrap();
+    let cases: [(&[&str], &str); 10] = [
+        (&["sim", "bad.toml"], "bad.toml:3:1: unknown key `nmae`"),
+        (&["check", "bad.toml", "--json"], "did you mean `name`?"),
+        (&["campaign", "bad.toml", "--runs", "1"], "bad.toml:3:1"),
+        (&["sim", "absent.toml"], "absent.toml: cannot read"),
+        (&["sim", "."], "cannot read"),
+        (&["sim", "--seed", "1.5"], "--seed"),
+        (
+            &["campaign", "good.toml", "--runs", "0"],
+            "at least one run",
+        ),
+        (
+            &["campaign", "good.toml", "--runs", "9", "--shard", "0/3"],
+            "1/N to N/N",
+        ),
+        (&["compile", "rail.toml", "--out", "out"], "no schedule"),
+        (
+            &["compile", "good.toml", "--out", "good.toml/out"],
+            "cannot write good.toml/out",
+        ),
+    ];
+    for (arguments, cause) in cases {
+        let run = ttp_in(directory.path(), arguments);
+        assert!(
+            run.status == 2 && run.out.is_empty() && run.err.contains(cause),
+            "{arguments:?}: {}",
+            run.err
+        );
+    }
+}
+
+#[test]
+fn hostile_names_stay_inside_the_output_directory_and_apart() {
+    let directory = tempfile::tempdir().unwrap();
+    let text = r#"protocol = "ttp-c"
+        node = [{ name = "../up" }, { name = "Тормоз 1" }, { name = "A" }, { name = "a" }, { name = "\"; panic!() //" }]"#;
+    std::fs::write(directory.path().join("f.toml"), text).unwrap();
+    assert_eq!(
+        ttp_in(directory.path(), &["compile", "f.toml", "--out", "out"]).status,
+        0
+    );
+    let images = files(directory.path(), "medl");
+    assert!(
+        images
+            .iter()
+            .all(|path| path.parent().unwrap().ends_with("out"))
+    );
+    let names: Vec<_> = images
+        .iter()
+        .map(|path| path.file_stem().unwrap().to_str().unwrap())
+        .collect();
+    assert_eq!(names, ["A", "__ panic___ __", "___up", "a_2", "Тормоз 1"]);
+    // No temporary file is left.
+    assert_eq!(
+        std::fs::read_dir(directory.path().join("out"))
+            .unwrap()
+            .count(),
+        6
+    );
+}
+
+#[test]
+fn a_campaign_does_not_depend_on_threads_and_its_failures_replay() {
+    let (directory, file) = (
+        tempfile::tempdir().unwrap(),
+        repository().join("examples/stalled-host.toml"),
+    );
+    let campaign = |threads| {
+        let mut command = command();
+        finish(
+            command
+                .current_dir(&directory)
+                .env("RAYON_NUM_THREADS", threads)
+                .arg("campaign")
+                .arg(&file)
+                .args(["--runs", "12", "--beyond", "--json"]),
+        )
+    };
+    let (one, three) = (campaign("1"), campaign("3"));
+    assert_eq!((one.status, &one.out), (1, &three.out));
+    let summary = one.json();
+    assert!(summary["runs"] == 12 && summary["failures"].as_u64() > Some(0));
+    let replay = ttp_in(
+        directory.path(),
+        &[
+            "sim",
+            summary["cases"][0]["file"].as_str().unwrap(),
+            "--json",
+        ],
+    );
+    assert_eq!(
+        (replay.status, &replay.json()["violations"][0]["detail"]),
+        (1, &summary["cases"][0]["detail"])
+    );
+}
+
+#[test]
+fn colour_is_for_terminals_and_not_with_no_color() {
+    let coloured = |variables: &[&str]| {
+        let mut command = command();
+        command
+            .env_remove("NO_COLOR")
+            .envs(variables.iter().map(|name| (name, "1")));
+        finish(
+            command
+                .arg("check")
+                .arg(repository().join("examples/replicas.toml")),
+        )
+        .out
+        .contains('\u{1b}')
+    };
+    assert_eq!(
+        [
+            &[][..],
+            &["CLICOLOR_FORCE"],
+            &["CLICOLOR_FORCE", "NO_COLOR"]
+        ]
+        .map(coloured),
+        [false, true, false]
+    );
+}
+
+#[test]
+fn a_closed_pipe_ends_it_quietly() {
+    for arguments in [
+        &["sim"][..],
+        &["sim", "--json"],
+        &["completions", "bash"],
+        &["check", "examples/replicas.toml"],
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let run = finish(
+            command()
+                .current_dir(repository())
+                .args(arguments)
+                .stdout(writer)
+                .stderr(Stdio::piped()),
+        );
+        assert_eq!((run.status, run.err.as_str()), (0, ""), "{arguments:?}");
+    }
+}
+
+#[test]
+fn it_has_a_version_help_with_examples_and_completions() {
+    assert_eq!(
+        ttp(&["--version"]).out,
+        concat!("ttp ", env!("CARGO_PKG_VERSION"), "\n")
+    );
+    for name in [
+        "sim",
+        "check",
+        "compile",
+        "decode",
+        "campaign",
+        "completions",
+    ] {
+        assert!(
+            ttp(&[name, "--help"])
+                .out
+                .contains(&format!("\n  ttp {name}")),
+            "{name}"
+        );
+    }
+    assert!(ttp(&["completions", "zsh"]).out.contains("--shard"));
+}
