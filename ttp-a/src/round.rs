@@ -317,7 +317,8 @@ impl Walker {
             (Ok(byte), Some(stored)) if have_original && *stored != byte => ErrorCode::Parity,
             _ if have_original => ErrorCode::NoError,
             (Ok(byte), Some(stored)) => {
-                *stored = byte;
+                // A message that a late call has only just closed shares this buffer, and is lost.
+                (*stored, report.heard) = (byte, None);
                 ErrorCode::NoError
             }
             (Err(error), _) => error,

@@ -233,7 +233,9 @@ fn the_nearest_value_in_a_message_works() {
         ),
     ];
     for (text, value, reason) in cases {
-        let error = compile(&text.replace("VALUE", value)).map(drop).expect_err(reason);
+        let error = compile(&text.replace("VALUE", value))
+            .map(drop)
+            .expect_err(reason);
         assert!(error.message().contains(reason), "{error}");
         assert_eq!(
             error.line(),

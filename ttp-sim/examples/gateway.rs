@@ -182,9 +182,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let network = system_bus::Network::new(&ClusterFile::parse("system bus", SYSTEM_BUS)?)?;
     let report = network.run_with_hosts(
         network.world(),
-        &mut [(0, &mut gateway), (1, &mut dashboard)],
+        &mut [("gateway", &mut gateway), ("dashboard", &mut dashboard)],
         &mut (),
-    );
+    )?;
     assert_eq!(report.violations, []);
     assert!(
         count > 0 && count == readings.len(),

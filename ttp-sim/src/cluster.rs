@@ -80,3 +80,15 @@ pub trait Cluster: Send + Sync {
     /// If there is no such node.
     fn station(&self, node: usize, seed: u64) -> Box<dyn Station + '_>;
 }
+
+/// For each node, the host that `hosts` names for it.
+pub(crate) fn by_node<'a, H>(
+    nodes: &Names,
+    hosts: impl Iterator<Item = (&'a str, H)>,
+) -> Result<Vec<Option<H>>, crate::Diagnostic> {
+    let mut by_node: Vec<_> = nodes.iter().map(|_| None).collect();
+    for (name, host) in hosts {
+        by_node[nodes.find(name)?] = Some(host);
+    }
+    Ok(by_node)
+}

@@ -123,6 +123,8 @@ pub struct Connection {
     last_bad: Option<(Instant, Bus)>,
     /// Until then, the Confirm of an abandoned Request may still arrive.
     confirm_pending: Option<Instant>,
+    /// A Disconnect that could not be checked ended the last attempt, which the peer may yet confirm.
+    request_open: bool,
 }
 
 impl Connection {
@@ -158,6 +160,7 @@ impl Connection {
             idle_due: None,
             last_bad: None,
             confirm_pending: None,
+            request_open: false,
         })
     }
 
@@ -177,6 +180,7 @@ impl Connection {
     }
 
     fn draw_random(&mut self) {
+        self.request_open = false;
         (self.random, self.sequence) = (self.next_random, self.next_random);
         // A generator of full period: no number comes twice in 2^32 set-ups.
         self.next_random = self
@@ -244,7 +248,9 @@ impl Connection {
     pub fn may_connect(&self, now: Instant) -> Result<(), CommandError> {
         if self.state != State::Idle {
             Err(CommandError::State(self.state))
-        } else if self.confirm_pending.is_some_and(|until| now < until) {
+        } else if self.confirm_pending.is_some_and(|until| now < until)
+            || self.settings.dual_bus && self.screen.is_settling(now)
+        {
             Err(CommandError::TooSoon)
         } else {
             Ok(())

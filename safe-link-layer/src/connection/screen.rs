@@ -90,6 +90,11 @@ impl Screen {
         self.spent = [Some(random), self.spent[0]];
     }
 
+    /// Whether a slower bus may still carry set-up telegrams that `spent` could forget.
+    pub(super) fn is_settling(&self, now: Instant) -> bool {
+        now < self.stragglers_until
+    }
+
     pub(super) fn is_open(&self) -> bool {
         self.numbering.is_some()
     }
@@ -127,7 +132,8 @@ impl Screen {
         if !due && latest.is_none() && now < numbering.settled {
             return STRAGGLER;
         }
-        if !intact {
+        // A repeated set-up telegram has a wrong sequence number, like any other repeat.
+        if !intact || own == Some(numbering.random) {
             return Verdict::Bad;
         }
         if own.is_some() {

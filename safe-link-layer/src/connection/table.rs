@@ -175,6 +175,7 @@ impl<'a> Call<'_, 'a> {
             // A peer that still holds the last connection refuses under its old numbers. Giving up
             // is safe whoever asks, but without a CRC it is never for good.
             (State::WaitConfirm, Ok(Body::Disconnect(disconnect))) => {
+                self.link.request_open = true;
                 self.leave(
                     Origin::Peer,
                     Disconnect {
@@ -199,7 +200,8 @@ impl<'a> Call<'_, 'a> {
         if let Some(random) = telegram.own_sequence() {
             link.screen.spend(random);
         }
-        let wrong = |number| link.level.authentication(link.random) != Some(number);
+        let expected = link.level.authentication(link.random);
+        let wrong = |number| expected != Some(number);
         match (link.state, telegram.body()) {
             (_, Ok(Body::FutureUse(_))) => self.emit(Action::Discarded(Discard::FutureUse)),
             (_, Ok(Body::Disconnect(disconnect))) => {
@@ -213,6 +215,14 @@ impl<'a> Call<'_, 'a> {
 
             (Idle, Ok(Body::ConnectRequest(set_up))) => self.request(bus, &set_up),
             (Idle, Err(_)) if telegram.kind() == Kind::ConnectRequest => self.refuse(),
+            // The Disconnect was an old one that crossed the Request. Unless told, the peer would
+            // wait for the Authentication and end in Defect.
+            (Idle, Ok(Body::ConnectConfirm(_))) if core::mem::take(&mut link.request_open) => {
+                self.transmit(Contents::disconnect(Disconnect::new(
+                    NonFinal,
+                    Reason::SET_UP_ERROR,
+                )));
+            }
             (WaitConfirm, Ok(Body::ConnectConfirm(set_up))) => self.confirm(bus, &set_up),
             (WaitConfirm, Err(_)) if telegram.kind() == Kind::ConnectConfirm => {
                 self.fail(NonFinal, Reason::SET_UP_ERROR);

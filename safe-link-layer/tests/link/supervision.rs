@@ -226,3 +226,39 @@ fn the_confirm_of_an_abandoned_request_cannot_answer_the_next() {
     bench.after_us(5_000_000);
     assert_eq!(bench.connect().sent.len(), 1);
 }
+
+#[test]
+fn a_confirm_after_an_old_disconnect_is_answered_so_that_the_peer_is_not_left_waiting() {
+    let mut bench = Bench::new(Sl4, Settings::new()).reach(State::WaitConfirm);
+    assert_eq!(bench.next(5, &[1, 5]).reason(), Some(5));
+    let answer = bench.set_up(2, PEER_RANDOM);
+    // The number after the Request's, a non-final Disconnect, and reason 02h.
+    assert_eq!(answer.sent[0][..4], [(OWN_RANDOM + 1) as u8, 0x85, 1, 2]);
+    assert_eq!((answer.closed, bench.state()), (None, State::Idle));
+}
+
+#[test]
+fn a_repeated_request_or_confirm_is_a_first_bad_telegram() {
+    for (state, offset) in [
+        (State::WaitAuthentication, 0),
+        (State::WaitAcknowledgement, 2),
+    ] {
+        let mut bench = Bench::new(Sl4, Settings::new()).reach(state);
+        assert_eq!(
+            bench.set_up(offset, PEER_RANDOM).closed,
+            Some((Origin::Local, DisconnectType::NonFinal, 6))
+        );
+    }
+}
+
+#[test]
+fn on_two_buses_a_master_waits_for_the_slower_one_before_it_connects_again() {
+    let mut bench = Bench::new(Sl4, Settings::new().dual_bus(true)).reach(State::Data);
+    bench.disconnect(DisconnectType::NonFinal);
+    assert_eq!(
+        bench.link.machine().may_connect(bench.now),
+        Err(CommandError::TooSoon)
+    );
+    bench.after_us(250_000);
+    assert_eq!(bench.link.machine().may_connect(bench.now), Ok(()));
+}

@@ -115,10 +115,11 @@ impl LocalClock {
         Ok(())
     }
 
-    /// Takes a message that arrived at `local_time`.
+    /// Takes a message that arrived `at`, which is `local_time`. Its age counts from then.
     pub(super) fn receive(
         &mut self,
         now: Instant,
+        at: Instant,
         local_time: TimeStamp,
         sync: SyncMessage,
         outbox: &mut Outbox,
@@ -152,12 +153,12 @@ impl LocalClock {
         let pair = pair.map(|reference_time| (reference_time, old.local_time));
         let increasing = increasing(&old, &new);
         if self.synchronised.is_some() {
-            return increasing.and_then(|()| self.resynchronise(now, pair));
+            return increasing.and_then(|()| self.resynchronise(at, pair));
         }
         if let Err(cause) = increasing {
             self.restart(cause, outbox);
         } else if let Some(pair) = pair {
-            self.synchronise(now, pair, outbox);
+            self.synchronise(now, at, pair, outbox);
         }
         Ok(())
     }
@@ -171,16 +172,18 @@ impl LocalClock {
     fn synchronise(
         &mut self,
         now: Instant,
+        at: Instant,
         (reference, local): (TimeStamp, TimeStamp),
         outbox: &mut Outbox,
     ) {
-        if self.stale.is_some_and(|stale| stale <= now) {
+        if self.stale.is_some_and(|stale| stale <= at) {
             self.restart(LostSync::ResynchronisationTimeout, outbox);
         }
         self.pairs.push(reference, local);
-        self.stale = Some(now + self.resynchronisation_interval);
+        let stale = *self.stale.insert(at + self.resynchronisation_interval);
         // 7.4.1.5.4 must hold from the start: a step among the pairs would give a wrong time.
         if let Some(factor) = self.pairs.mean()
+            && now < stale
             && self.pairs.all_within(factor, self.max_inaccuracy)
         {
             let frame = Frame {
@@ -196,7 +199,7 @@ impl LocalClock {
     /// 7.4.3. A message that forms no pair is counted, but resynchronises nothing.
     fn resynchronise(
         &mut self,
-        now: Instant,
+        at: Instant,
         pair: Option<(TimeStamp, TimeStamp)>,
     ) -> Result<(), LostSync> {
         let Some(state) = &mut self.synchronised else {
@@ -211,7 +214,7 @@ impl LocalClock {
         }
         self.pairs.push(reference, local);
         state.factor = self.pairs.mean().unwrap_or(state.factor);
-        self.stale = Some(now + self.resynchronisation_interval);
+        self.stale = self.stale.max(Some(at + self.resynchronisation_interval));
         Ok(())
     }
 }

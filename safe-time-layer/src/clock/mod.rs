@@ -193,8 +193,13 @@ impl Clock {
             && sender == clock.reference
             && let Ok(Message::SyncAndReferenceTime(sync)) =
                 Message::parse(Carrier::Multicast, command, data)
-            && let Err(cause) =
-                clock.receive(now, TimeStamp::of(at, self.rate), sync, &mut self.outbox)
+            && let Err(cause) = clock.receive(
+                now,
+                at.min(now),
+                TimeStamp::of(at, self.rate),
+                sync,
+                &mut self.outbox,
+            )
         {
             self.fail(cause);
         }

@@ -272,3 +272,39 @@ fn another_prefix_in_sync_messages_is_reported_once_and_served() {
         ]
     );
 }
+
+/// Hands over, at `now`, the sync messages that arrived 500 ms apart.
+fn backlog(bench: &mut Bench, count: usize, now: u64) {
+    let queued: Vec<_> = (0..count)
+        .map(|_| (bench.make_sync(500), bench.at()))
+        .collect();
+    bench.now = now;
+    for (message, at) in queued {
+        bench.event(&message, |data| Event::SyncReceived {
+            at,
+            sender: 2,
+            command: 0xA1,
+            data,
+        });
+    }
+}
+
+#[test]
+fn a_late_driver_does_not_stretch_the_resynchronisation_interval() {
+    let mut bench = Bench::new(&[]).synchronised();
+    let start = bench.now;
+    backlog(&mut bench, 1, start + 2_900);
+    assert_eq!(bench.after(599).lost(), None);
+    assert_eq!(
+        bench.after(1).lost(),
+        Some(LostSync::ResynchronisationTimeout)
+    );
+}
+
+#[test]
+fn an_old_backlog_does_not_synchronise_the_clock() {
+    let mut bench = Bench::new(&[]);
+    let start = bench.now;
+    backlog(&mut bench, 17, start + 60_000);
+    assert_eq!(bench.clock(), Unsynchronised);
+}

@@ -79,6 +79,7 @@ pub struct TextReceiver<const N: usize = 64> {
     length: usize,
     /// Why the text under way cannot be whole.
     gap: Option<ErrorCode>,
+    round_bit: Option<bool>,
 }
 
 impl<const N: usize> Default for TextReceiver<N> {
@@ -94,12 +95,23 @@ impl<const N: usize> TextReceiver<N> {
             text: [0; N],
             length: 0,
             gap: Some(ErrorCode::NoMessage),
+            round_bit: None,
         }
     }
 
     /// Takes one round's message, or why it failed. At the end of a text, returns the text, or why
-    /// it is not whole: a text with a hole is never passed on.
-    pub fn push(&mut self, message: Result<u8, ErrorCode>) -> Option<Result<&str, ErrorCode>> {
+    /// it is not whole.
+    ///
+    /// A node that misses a round's fireworks hears nothing of it. `round_bit`, from each round's
+    /// fireworks, shows that hole too, unless an even number of rounds in a row is lost.
+    pub fn push(
+        &mut self,
+        round_bit: bool,
+        message: Result<u8, ErrorCode>,
+    ) -> Option<Result<&str, ErrorCode>> {
+        if self.round_bit.replace(round_bit) == Some(round_bit) {
+            self.gap = Some(ErrorCode::NoMessage);
+        }
         let byte = message.and_then(|byte| decode_text(&[byte]).map(|_| byte));
         match (byte, self.text.get_mut(self.length)) {
             (Ok(0), _) => {

@@ -268,8 +268,8 @@ impl Active {
                 if !core::mem::replace(&mut self.established, true) {
                     report.state(State::Master);
                 }
-                common.round_bit = !common.round_bit;
-                self.fireworks = Fireworks::periodic(common.rodl, common.round_bit);
+                // The bit counts only once the round has started, as it does for the slaves.
+                self.fireworks = Fireworks::periodic(common.rodl, !common.round_bit);
                 self.length = common.round_length;
                 self.planner.refreshed = self.start + self.length;
                 self.planner.sync_age = self.planner.sync_age.saturating_add(1);

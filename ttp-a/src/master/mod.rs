@@ -98,6 +98,8 @@ struct Common<'a> {
     round_length: Ticks,
     parameter: u8,
     round_bit: bool,
+    /// When the latest character started, as a stamp.
+    last_character: u32,
     /// For each round bit, when the parameter byte of the latest such round started.
     parameter_starts: [Option<Instant>; 2],
     /// When the next periodic round must have begun for the host's values to count as fresh.
@@ -237,6 +239,7 @@ impl<'a> Master<'a> {
             rodl: RodlName::new(first.name).ok_or(ConfigError::Role)?,
             round_length: rate.ticks(timing.round(first.slots.len() as u8)),
             parameter: 0,
+            last_character: 0,
             round_bit: false,
             parameter_starts: [None; 2],
             overdue: Instant::MAX,
@@ -275,11 +278,11 @@ impl<'a> Master<'a> {
             }
         }
         let common = &mut self.common;
+        // A timer completes a message only if its last repeat is lost, so its last byte is the latest.
+        common.last_character =
+            heard.map_or(common.last_character, |(_, start)| start.ticks() as u32);
         if report.has(due::SLOTS) {
-            common.present(
-                &mut report,
-                heard.map_or(now, |(_, start)| start).ticks() as u32,
-            );
+            common.present(&mut report, common.last_character);
         }
         if report.has(due::ENDED) {
             common.end_round();
@@ -407,13 +410,17 @@ impl<'a> Master<'a> {
     ///
     /// # Errors
     ///
-    /// If the master is a shadow, already has a request, or would never have room.
+    /// If the master is a shadow, already has a request, or has no room beside its longest RODL.
     pub fn request(&mut self, request: Request) -> Result<(), CommandError> {
         let common = &self.common;
+        // The host may select any RODL before the request's turn.
+        let longest_round = common
+            .rate
+            .ticks(common.timing.round(common.timing.longest_round()));
         if common.cadence.compact
             || !common
                 .lengths
-                .has_room(Ticks::from(common.cadence.period) - common.round_length)
+                .has_room(Ticks::from(common.cadence.period) - longest_round)
         {
             Err(CommandError::NoRoom)
         } else if self.state() != State::Master {

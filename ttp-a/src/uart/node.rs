@@ -95,8 +95,13 @@ impl<N: Node> SoftUart<N> {
             }
             event => Some(event),
         };
+        // Later edges may still be queued, so an edge says nothing about the time since.
+        let known_until = match event {
+            Event::Edge { at, .. } => at.min(now),
+            _ => now,
+        };
         // A call so late that two characters have ended passes on only the first.
-        if let Some(finished) = self.receiver.timer(now) {
+        if let Some(finished) = self.receiver.timer(known_until) {
             for_node = for_node.or(Some(heard(finished)));
         }
         let timer = node_deadline
@@ -110,7 +115,12 @@ impl<N: Node> SoftUart<N> {
             None => (Actions::none(), node_deadline),
         };
         let report = &mut actions.report;
-        if report.has(due::SEND) {
+        let overdue = self.transmitter.deadline().is_some_and(|at| at <= now);
+        if report.has(due::SEND) && overdue {
+            report.due |= due::MISSED;
+        }
+        // An unfinished character must release the line first, which costs the next one.
+        if report.has(due::SEND) && (!overdue || self.transmitter.is_waiting()) {
             let cell = if report.has(due::RETUNE) {
                 report.cell
             } else {
@@ -141,7 +151,7 @@ impl<N: Node> SoftUart<N> {
                 drive,
                 node: actions,
             },
-            earlier(node_deadline, uart_deadline),
+            earlier(node_deadline, uart_deadline).map(|deadline| deadline.max(now + Ticks::ONE)),
         )
     }
 }

@@ -219,7 +219,11 @@ fn text_travels_a_character_a_round_and_is_never_passed_on_with_a_hole() {
             } else {
                 Ok(byte)
             };
-            texts.extend(receiver.push(message).map(|text| text.map(str::to_owned)));
+            texts.extend(
+                receiver
+                    .push(round % 2 == 1, message)
+                    .map(|text| text.map(str::to_owned)),
+            );
         }
         assert!(sender.is_done());
         texts
@@ -228,6 +232,11 @@ fn text_travels_a_character_a_round_and_is_never_passed_on_with_a_hole() {
     assert_eq!(transfer(Some(3)), [Err(ErrorCode::Parity)]);
 
     let mut late = TextReceiver::<8>::new();
-    assert_eq!(late.push(Ok(b'w')), None);
-    assert_eq!(late.push(Ok(0)), Some(Err(ErrorCode::NoMessage)));
+    assert_eq!(late.push(false, Ok(b'w')), None);
+    assert_eq!(late.push(true, Ok(0)), Some(Err(ErrorCode::NoMessage)));
+
+    // The round of the b is lost whole, so the round bit repeats.
+    assert_eq!(late.push(false, Ok(b'a')), None);
+    assert_eq!(late.push(false, Ok(b'c')), None);
+    assert_eq!(late.push(true, Ok(0)), Some(Err(ErrorCode::NoMessage)));
 }

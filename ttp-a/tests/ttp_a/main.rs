@@ -10,6 +10,7 @@ mod data;
 mod diagnostic;
 mod fusion;
 mod generated;
+mod late;
 mod master;
 mod pins;
 mod slave;

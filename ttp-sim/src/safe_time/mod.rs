@@ -89,11 +89,10 @@ impl Network {
         hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
-        let mut by_node: Vec<Option<&mut dyn Host>> =
-            self.design.nodes.iter().map(|_| None).collect();
-        for (name, host) in hosts {
-            by_node[self.design.names.find(name)?] = Some(&mut **host);
-        }
+        let hosts = hosts
+            .iter_mut()
+            .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
+        let by_node = crate::cluster::by_node(self.nodes(), hosts)?;
         Ok(run::run(self, world, by_node, trace))
     }
 }

@@ -143,10 +143,10 @@ impl Network {
         hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
-        let mut by_node: Vec<Option<&mut dyn Host>> = self.nodes().iter().map(|_| None).collect();
-        for (name, host) in hosts {
-            by_node[self.nodes().find(name)?] = Some(&mut **host);
-        }
+        let hosts = hosts
+            .iter_mut()
+            .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
+        let by_node = crate::cluster::by_node(self.nodes(), hosts)?;
         Ok(run::run(self, world, trace, by_node))
     }
 }

@@ -112,18 +112,31 @@ impl Network {
         Ok(())
     }
 
-    /// Simulates the cluster with the user's own host code on the nodes with the given numbers.
+    /// Simulates the cluster in `world`. The named nodes run the given hosts, and the others the
+    /// built-in one.
+    ///
+    /// # Errors
+    ///
+    /// If there is no node of one of the names.
     ///
     /// # Panics
     ///
-    /// If `world` or `hosts` names a node that is not there.
+    /// As [`Cluster::run`].
     pub fn run_with_hosts(
         &self,
         world: &World,
-        hosts: &mut [(usize, &mut dyn Host)],
+        hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
-    ) -> Report {
-        run::run(self, world, hosts, trace)
+    ) -> Result<Report, Diagnostic> {
+        let hosts = hosts
+            .iter_mut()
+            .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
+        Ok(run::run(
+            self,
+            world,
+            crate::cluster::by_node(self.nodes(), hosts)?,
+            trace,
+        ))
     }
 
     fn design(&self) -> &Design {
@@ -223,7 +236,12 @@ impl Cluster for Network {
     }
 
     fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
-        self.run_with_hosts(world, &mut [], trace)
+        run::run(
+            self,
+            world,
+            self.nodes().iter().map(|_| None).collect(),
+            trace,
+        )
     }
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {

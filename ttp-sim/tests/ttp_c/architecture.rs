@@ -114,7 +114,9 @@ fn units_mask_one_replica_and_show_a_value_only_when_it_is_permanent() {
     let network = example("replicas");
     for (message, bytes, last_replica) in [("airspeed", 2, 1), ("deflection", 4, 4)] {
         let mut actuator = Reader(message, bytes, 0, Vec::new());
-        let report = network.run_with_hosts(network.world(), &mut [(5, &mut actuator)], &mut ());
+        let report = network
+            .run_with_hosts(network.world(), &mut [("actuator", &mut actuator)], &mut ())
+            .unwrap();
         assert_eq!(
             (report.violation_count, actuator.3),
             (0, vec![(Some(last_replica), Status::Correct); 54])
@@ -271,7 +273,9 @@ fn code_violations_make_a_frame_invalid_and_the_other_channel_carries_it() {
     let mut world = network.world().clone();
     world.faults = vec![Fault::new(FaultKind::Corrupt, ms(10)).until(ms(11)).of(0)];
     let mut rudder = Reader("pitch", 4, 0, Vec::new());
-    network.run_with_hosts(&world, &mut [(3, &mut rudder)], &mut ());
+    network
+        .run_with_hosts(&world, &mut [("rudder", &mut rudder)], &mut ())
+        .unwrap();
     assert_eq!(
         Vec::from_iter(
             rudder
@@ -327,11 +331,13 @@ fn a_users_host_runs_on_the_global_time_and_its_data_is_sent() {
         Ticker::default(),
         Capture::default(),
     );
-    let report = network.run_with_hosts(
-        &World::new(4, ms(20)),
-        &mut [(1, &mut ticker)],
-        &mut capture,
-    );
+    let report = network
+        .run_with_hosts(
+            &World::new(4, ms(20)),
+            &mut [("n1", &mut ticker)],
+            &mut capture,
+        )
+        .unwrap();
     assert!(
         report.is_clean()
             && ticker.0.len() > 20
@@ -372,7 +378,9 @@ fn a_message_that_the_new_mode_does_not_carry_is_marked_missing() {
     let network = example("brake-by-wire");
     for (message, bytes, missing) in [("diagnostics", 32, 1), ("brake_forces", 16, 0)] {
         let mut wheel = Reader(message, bytes, 0, Vec::new());
-        network.run_with_hosts(network.world(), &mut [(2, &mut wheel)], &mut ());
+        network
+            .run_with_hosts(network.world(), &mut [("front_left", &mut wheel)], &mut ())
+            .unwrap();
         assert_eq!(
             wheel
                 .3

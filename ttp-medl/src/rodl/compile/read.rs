@@ -151,7 +151,15 @@ impl Design {
             ])?;
             self.node_names.define(&table.need("name")?)?;
             let node = self.read_node(table)?;
-            self.diagnostics |= node.alias.is_some() || node.physical_name.is_some();
+            let addressed = node.alias.is_some() || node.physical_name.is_some();
+            if addressed && root.get("diagnostics")? == Some(false) {
+                let error = "a node has an `alias` or a `physical_name`, which needs diagnostics";
+                return Err(root
+                    .place_of("diagnostics")
+                    .error(error)
+                    .with_help("remove this line"));
+            }
+            self.diagnostics |= addressed;
             self.nodes.push(node);
         }
         if !self.nodes.iter().any(|node| node.role == Role::Master) {

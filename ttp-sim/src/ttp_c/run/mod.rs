@@ -111,7 +111,7 @@ struct Run<'a, 'h> {
 pub(super) fn run(
     network: &Network,
     world: &World,
-    hosts: &mut [(usize, &mut dyn Host)],
+    hosts: Vec<Option<&mut dyn Host>>,
     trace: &mut dyn Trace,
 ) -> Report {
     let count = network.nodes().len();
@@ -138,7 +138,7 @@ pub(super) fn run(
             .enumerate()
             .map(|(node, words)| Node::new(network, world, node, words))
             .collect(),
-        hosts: (0..count).map(|_| None).collect(),
+        hosts,
         hubs: Hub::all(network),
         bus: Bus::new(&network.wiring),
         faults: Vec::new(),
@@ -146,9 +146,6 @@ pub(super) fn run(
         ledger: Ledger::new(network),
         observed: Default::default(),
     };
-    for (node, host) in hosts {
-        run.hosts[*node] = Some(&mut **host);
-    }
     for (number, fault) in world.faults.iter().enumerate() {
         run.agenda.add(
             fault.at,
