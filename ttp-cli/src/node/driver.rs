@@ -42,6 +42,7 @@ struct Pending {
 #[derive(Default)]
 struct Status {
     deadlines: u64,
+    latest_due: Option<Time>,
     total_lateness: Duration,
     worst_lateness: Duration,
     overruns: u64,
@@ -145,6 +146,14 @@ impl<'a> Driver<'a> {
     fn feed(&mut self, due: Time, input: Input<'_>) {
         let mut outputs = Vec::new();
         self.now = self.now.max(self.clock.for_event(due));
+        // After a stall, it may be a datagram that brings the station past its deadline.
+        if let Some(deadline) = self
+            .station
+            .deadline()
+            .filter(|deadline| *deadline <= self.now)
+        {
+            self.note_lateness(deadline);
+        }
         self.station.handle(self.now, input, &mut outputs);
         self.carry_out(outputs);
     }
@@ -202,7 +211,6 @@ impl<'a> Driver<'a> {
                 self.transmit(&send);
                 continue;
             }
-            self.note_lateness(due);
             self.feed(due, Input::Timer);
             if self.next_due().is_some_and(|next| next <= due) && self.sends.is_empty() {
                 // A station that does not move on must not shut out its inputs.
@@ -212,6 +220,9 @@ impl<'a> Driver<'a> {
     }
 
     fn note_lateness(&mut self, due: Time) {
+        if self.status.latest_due.replace(due) == Some(due) {
+            return;
+        }
         let late = self.clock.now() - due;
         let (status, real) = (&mut self.status, self.clock.real(late));
         status.deadlines += 1;
@@ -221,6 +232,7 @@ impl<'a> Driver<'a> {
     }
 
     fn transmit(&mut self, send: &Pending) {
+        self.note_lateness(send.at);
         let (channel, started) = (send.channel, self.clock.for_event(send.at));
         if started > send.latest {
             self.status.missed += 1;
@@ -261,7 +273,7 @@ impl<'a> Driver<'a> {
             };
             match Datagram::parse(&buffer[..length]) {
                 Some(datagram) if datagram.identity == self.identity => {
-                    self.accept(&datagram, arrival)
+                    self.accept(&datagram, arrival);
                 }
                 other => {
                     self.refuse(other.map(|datagram| datagram.identity));

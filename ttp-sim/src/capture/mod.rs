@@ -51,6 +51,7 @@ pub const fn link_type(protocol: Protocol) -> u32 {
 pub struct Writer<W: Write> {
     file: PcapNgWriter<W>,
     merge: Merge,
+    protocol: Protocol,
     /// A trace cannot fail, so the first error waits for `finish`.
     outcome: io::Result<()>,
 }
@@ -82,6 +83,7 @@ impl<W: Write> Writer<W> {
         Ok(Self {
             file,
             merge: Merge::new(cluster.channels()),
+            protocol: cluster.protocol(),
             outcome: Ok(()),
         })
     }
@@ -89,11 +91,18 @@ impl<W: Write> Writer<W> {
     fn write(&mut self, packet: &OwnedPacket) {
         if self.outcome.is_ok() {
             let flags = EnhancedPacketOption::Flags(SYMBOL_ERROR);
+            // No monitor can read a collision. As noise, it stays bad in a format that has no flags.
+            let is_unreadable = packet.garbled && self.protocol == Protocol::TtpC;
+            let bytes = if is_unreadable {
+                &[]
+            } else {
+                &packet.bytes[..]
+            };
             let block = EnhancedPacketBlock {
                 interface_id: packet.channel as u32,
                 timestamp: Duration::from_nanos(packet.at.nanos()),
-                original_len: packet.bytes.len() as u32,
-                data: Cow::Borrowed(&packet.bytes),
+                original_len: bytes.len() as u32,
+                data: Cow::Borrowed(bytes),
                 options: packet.garbled.then_some(flags).into_iter().collect(),
             };
             self.outcome = self.file.write_pcapng_block(block).map(drop).map_err(plain);

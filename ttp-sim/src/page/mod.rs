@@ -180,7 +180,11 @@ fn summary(report: &Report, frames: u64) -> String {
     let limit = report.skew_limit.map(|limit| format!("{limit:.3} allowed"));
     let time = |time: Option<Time>| time.map(|time| format!("{time:.3}"));
     let figures = [
-        ("Worst clock skew", time(Some(report.max_skew)), limit),
+        (
+            "Worst clock skew",
+            Some(format!("{:.2}", report.max_skew)),
+            limit,
+        ),
         ("Startup", time(report.startup), None),
         ("Slowest failure detection", time(report.detection), None),
         (

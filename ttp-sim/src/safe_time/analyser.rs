@@ -30,8 +30,8 @@ pub(super) struct Follower<'a> {
     anchor: Option<(Time, TimeStamp)>,
     /// The Reference Clock's silence has been reported.
     silent: bool,
-    /// In a capture without buses, the latest packets whose second copy has not come.
-    unpaired: VecDeque<Vec<u8>>,
+    /// In a capture without buses, the latest telegrams and how often each has come.
+    recent: VecDeque<(Vec<u8>, usize)>,
 }
 
 /// The packet at hand, and where its findings go.
@@ -77,7 +77,7 @@ impl<'a> Follower<'a> {
             sync: None,
             anchor: None,
             silent: false,
-            unpaired: VecDeque::new(),
+            recent: VecDeque::new(),
         }
     }
 
@@ -301,18 +301,26 @@ impl<'a> Follower<'a> {
 }
 
 impl Analyser for Follower<'_> {
-    /// Both buses carry the same telegrams, so the first copy counts as bus 0's.
+    /// Both buses carry the same telegrams, so the first copies count as bus 0's.
     fn channel_of(&mut self, packet: &Packet<'_>) -> Option<usize> {
-        const MOST_UNPAIRED: usize = 64;
-        if let Some(place) = self.unpaired.iter().position(|first| first == packet.bytes) {
-            self.unpaired.remove(place);
-            return Some(self.design.bus.channels - 1);
+        const REMEMBERED: usize = 64;
+        let Some(captured) = Captured::parse(packet.bytes) else {
+            return Some(0);
+        };
+        let bytes = Captured {
+            retry: false,
+            ..captured
         }
-        if self.unpaired.len() == MOST_UNPAIRED {
-            self.unpaired.pop_front();
-        }
-        self.unpaired.push_back(packet.bytes.to_vec());
-        Some(0)
+        .to_bytes();
+        let place = self.recent.iter().position(|(known, _)| *known == bytes);
+        let before = place
+            .and_then(|place| self.recent.remove(place))
+            .map_or(0, |(_, count)| count);
+        let count = before + usize::from(!captured.retry);
+        self.recent.push_front((bytes, count));
+        self.recent.truncate(REMEMBERED);
+        let copies_per_bus = if captured.route.is_multicast() { 2 } else { 1 };
+        Some(usize::from(count > copies_per_bus).min(self.design.bus.channels - 1))
     }
 
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding)) {

@@ -218,7 +218,7 @@ impl Analyser for BusAnalyser<'_> {
         };
         let mut earlier = Vec::new();
         let verdict = self.handle(end, Event::Activity(activity), &mut |finding| {
-            earlier.push(Finding { at, ..finding })
+            earlier.push(Finding { at, ..finding });
         });
         earlier.into_iter().for_each(&mut *findings);
 

@@ -52,6 +52,7 @@ export interface Span {
 export interface Lane {
   name: string;
   states: Span[];
+  modes: Span[];
   members: Span[];
   faults: Span[];
   marks: Change[];

@@ -27,7 +27,7 @@ export function formatTime(nanos, step) {
   const value = nanos / 1000 ** power;
   const decimals = step ? Math.max(0, Math.ceil(3 * power - Math.log10(step) - 1e-9)) : 0;
   const digits = step ? value.toFixed(Math.min(decimals, 3 * power)) : Number(value.toPrecision(4));
-  return nanos === 0 ? "0" : `${digits} ${["ns", "µs", "ms", "s"][power]}`;
+  return nanos === 0 ? "0" : `${digits} ${["ns", "us", "ms", "s"][power]}`;
 }
 
 /**
@@ -102,22 +102,25 @@ export class Plot {
     const x = this.x(from);
     const width = Math.max(1, this.x(to) - x);
     this.path(style, `M${x} ${y}h${width}v${height}h${-width}z`);
-    const patterned = style === "failed" || style === "waiting";
-    this.text(label, x + 4, y + height / 2, width - 5, patterned ? "halo" : "");
+    const written = this.text(label, x + 4, y + height / 2, width - 5);
+    // Text cannot be read on a pattern.
+    const backing = { failed: "tint-bad", waiting: "tint-wait" }[style];
+    if (backing && written > 0) this.path(backing, `M${x + 2} ${y + 1}h${Math.min(width - 3, written + 4)}v${height - 2}H${x + 2}z`);
   }
 
   /**
-   * Writes `text`, shortened to `room` pixels. The whole of it shows on hovering.
+   * Writes `text`, shortened to `room` pixels. The whole of it shows on hovering. Returns its width.
    * @param {string} text @param {number} x @param {number} y @param {number} room @param {string} [style]
    */
   text(text, x, y, room, style = "") {
     const fit = Math.floor(room / GLYPH);
-    if (!text || fit < Math.min(4, text.length)) return;
+    if (!text || fit < Math.min(4, text.length)) return 0;
     const letters = [...text];
     const element = this.element("text", { x, y, class: style });
     element.textContent = letters.length > fit ? `${letters.slice(0, fit - 1).join("")}…` : text;
     if (letters.length > fit) element.appendChild(this.element("title", {})).textContent = text;
     this.texts.append(element);
+    return GLYPH * Math.min(fit, letters.length);
   }
 
   /** @param {string} tag @param {Record<string, string | number>} attributes */

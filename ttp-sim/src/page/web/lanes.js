@@ -10,14 +10,16 @@ const BUCKET = data.overview.width;
 /** Each lane's place. A lane has only the rows that it needs. */
 export const layout = [...channelLanes, ...nodeLanes].map((lane) => {
   const isNode = lane.states.length > 0;
-  const rows = [
-    lane.faults.length > 0 ? 15 : 0,
-    isNode ? 18 : 0,
-    lane.members.length > 0 ? 15 : 0,
-    isNode ? 6 : 18,
-    lane.trouble.some((count) => count > 0) ? 12 : 0,
-  ];
-  return { lane, isNode, rows, top: 0, height: rows.reduce((sum, row) => sum + row, 9) };
+  const rows = {
+    faults: lane.faults.length > 0 ? 15 : 0,
+    marks: lane.marks.length > 0 ? 14 : 0,
+    states: isNode ? 17 : 0,
+    members: lane.members.length > 0 ? 14 : 0,
+    modes: lane.modes.length > 0 ? 14 : 0,
+    frames: isNode ? 7 : 18,
+    problems: lane.trouble.some((count) => count > 0) ? 10 : 0,
+  };
+  return { lane, isNode, rows, top: 0, height: Object.values(rows).reduce((sum, row) => sum + row, 9) };
 });
 const HEIGHT = layout.reduce((top, place) => (place.top = top) + place.height, 0);
 
@@ -70,7 +72,9 @@ function drawFrames(plot, lane, coarse, y, height) {
       busy.push([at, at + duration]);
       continue;
     }
-    const label = garbled ? "garbled" : `${sender === null ? "" : data.nodes[sender]} ${hex}`;
+    // A TTP/A packet is one byte and its flags.
+    const parts = [sender === null ? "" : data.nodes[sender], hex];
+    const label = garbled ? "garbled" : hex.length === 4 ? hex.slice(0, 2) : parts.join(" ");
     plot.box(garbled ? "failed" : "running", at, at + duration, y, height, height > 10 ? label : "");
   }
   busy.sort((one, other) => one[0] - other[0]);
@@ -98,16 +102,11 @@ function drawProblems(plot, lane, coarse, y) {
 function drawMarks(plot, lane, y) {
   const marks = plot.visible(lane.marks).filter(([at]) => plot.shows(at));
   let drawn = -Infinity;
-  marks.forEach(([at, , kind, text, value], index) => {
+  marks.forEach(([at, , , text], index) => {
     const x = plot.x(at);
-    if (x < drawn + 4) return;
-    drawn = x;
-    plot.path("mark", kind === "mode" ? `M${x} ${y - 6}l6 6l-6 6l-6 -6z` : `M${x - 4} ${y}a4 4 0 1 0 8 0a4 4 0 1 0 -8 0`);
-    // A label must not run into the next mark, nor into the name of a state.
-    const state = lane.states.findLast((span) => span.from <= at);
-    const start = Math.max(x + 9, state ? plot.x(state.from) + 14 + 6.3 * state.label.length : 0);
-    const stop = plot.x(Math.min(marks[index + 1]?.[0] ?? Infinity, state?.to ?? Infinity));
-    if (start < x + 60) plot.text(kind === "mode" ? value : text, start, y, stop - start - 8);
+    if (x >= drawn + 4) plot.path("mark", `M${(drawn = x) - 4} ${y}a4 4 0 1 0 8 0a4 4 0 1 0 -8 0`);
+    const room = plot.x(marks[index + 1]?.[0] ?? Infinity) - x - 14;
+    if (room > 60) plot.text(text, x + 8, y, room, "quiet");
   });
 }
 
@@ -163,19 +162,21 @@ function drawLanes(view) {
   drawGrid(plot, HEIGHT);
   for (const style of ["plain", "partial", "off", "running", "waiting", "failed"]) plot.path(style, "");
   for (const { lane, isNode, rows, top, height } of layout) {
-    const [faults, states, members, frames] = rows;
-    const y = top + 5.5 + faults;
+    let y = top + 5.5;
+    /** The top of the next row. */
+    const next = (/** @type {number} */ row) => (y += row) - row;
     plot.path("rule", `M0 ${top + height - 0.5}H${plot.right}`);
-    plot.text(lane.name, 0, y + 8, GUTTER - 22, "name");
-    drawSpans(plot, outsideGap(lane.faults), y - faults, 13);
-    drawSpans(plot, outsideGap(lane.states), y, 16);
-    drawSpans(plot, outsideGap(lane.members), y + states, 13);
+    plot.text(lane.name, 0, y + rows.faults + rows.marks + 8, GUTTER - 22, "name");
+    drawSpans(plot, outsideGap(lane.faults), next(rows.faults), 13);
+    drawMarks(plot, lane, next(rows.marks) + 6);
     if (gap && isNode) plot.box("gap", gap.from, gap.to, y, 16, "too many changes to show");
-    drawFrames(plot, lane, coarse, y + states + members, frames - 2);
-    drawProblems(plot, lane, coarse, y + frames - 1);
-    drawMarks(plot, lane, y + 8);
-    if (view.frame && !isNode && lane === channelLanes[view.frame[2]]) {
-      plot.box("cursor", view.frame[0], view.frame[0] + view.frame[1], y - 1, frames);
+    drawSpans(plot, outsideGap(lane.states), next(rows.states), 16);
+    drawSpans(plot, outsideGap(lane.members), next(rows.members), 13);
+    drawSpans(plot, outsideGap(lane.modes), next(rows.modes), 13);
+    drawFrames(plot, lane, coarse, y + 1, rows.frames - 3);
+    drawProblems(plot, lane, coarse, y + rows.frames - 2);
+    if (view.frame && lane === channelLanes[view.frame[2]]) {
+      plot.box("cursor", view.frame[0], view.frame[0] + view.frame[1], y, rows.frames - 1);
     }
   }
   drawOverlay(plot, view, HEIGHT);
@@ -199,14 +200,15 @@ function drawClock(plot, { node, buckets, worst }, middle, coarse) {
   }
   plot.path("rule", `M${GUTTER} ${middle}H${plot.right}`);
 
-  // Single readings once a bucket is wider than a few pixels, and else each bucket's range.
-  const isClose = BUCKET > 3 * plot.grain;
+  // Single readings if they are few or a bucket is wide, and else each bucket's range.
+  const near = plot.visible(data.detail.readings[node]);
+  const isClose = BUCKET > 3 * plot.grain || (coarse.length === 0 && near.length < 2000);
   const parts = isClose ? coarse : buckets.map((_, bucket) => [bucket, bucket * BUCKET, (bucket + 1) * BUCKET]);
   for (const [bucket, from, to] of parts) {
     const range = buckets[bucket];
     if (range) plot.box("envelope", from, to, y(range[1]) - 0.75, y(range[0]) - y(range[1]) + 1.5);
   }
-  const readings = isClose ? plot.visible(data.detail.readings[node]) : [];
+  const readings = isClose ? near : [];
   readings.forEach(([at, deviation], index) => {
     if (!plot.shows(at)) return;
     const [before, earlier] = [readings[index - 1]?.[0], readings[index - 2]?.[0]];

@@ -27,7 +27,7 @@ function drawSchedule() {
   const height = 20 + rows.length * ROW_HEIGHT;
   for (const at of times) {
     plot.path("rule", `M${plot.x(at)} 0v${height}`);
-    plot.text(formatTime(at, step), plot.x(at) + 4, 8, plot.right - plot.x(at));
+    if (plot.x(at) + 60 < plot.right) plot.text(formatTime(at, step), plot.x(at) + 4, 8, Infinity);
   }
   rows.forEach(({ label, blocks }, row) => {
     const y = 20.5 + row * ROW_HEIGHT;

@@ -17,13 +17,18 @@ const STYLES = {
   off: "off",
 };
 
+/** Only these count as missing from a membership: a TTP/A master, for one, is in none. */
+const everMembers = [...data.nodes.keys()].filter((node) =>
+  data.events.list.some(([, , kind, , flags]) => kind === "membership" && flags[node] === "1"),
+);
+
 /** @param {string} flags */
 function members(flags) {
-  const absent = data.nodes.filter((_, node) => flags[node] !== "1");
-  const present = data.nodes.filter((_, node) => flags[node] === "1");
-  const count = `${present.length}/${data.nodes.length}`;
+  const names = (/** @type {string} */ flag) => everMembers.filter((node) => flags[node] === flag).map((node) => data.nodes[node]);
+  const [absent, present] = [names("0"), names("1")];
+  const count = `${present.length}/${everMembers.length}`;
   if (absent.length === 0 || present.length === 0) return count;
-  return absent.length <= present.length ? `${count} without ${absent.join(", ")}` : `${count}: ${present.join(", ")}`;
+  return absent.length <= present.length ? `${count}, no ${absent.join(", ")}` : `${count}: ${present.join(", ")}`;
 }
 
 /** @param {Change} change */
@@ -45,10 +50,13 @@ function record(lane, change) {
   if (kind === "state") {
     end(lane.states, from);
     lane.states.push({ from, to, label: text, style: STYLES[value] ?? "waiting" });
-    if (value === "off") end(lane.members, from);
+    if (value === "off") [lane.members, lane.modes].forEach((spans) => end(spans, from));
+  } else if (kind === "mode") {
+    end(lane.modes, from);
+    lane.modes.push({ from, to, label: `◆ ${value}`, style: "plain" });
   } else if (kind === "membership") {
     end(lane.members, from);
-    const style = value.includes("0") ? "partial" : "plain";
+    const style = everMembers.some((node) => value[node] === "0") ? "partial" : "plain";
     if (value.includes("1")) lane.members.push({ from, to, label: members(value), style });
   } else if (kind === "fault" && value !== "clock-jump") {
     lane.faults.push({ from, to, label: text.replace(/ starts$/, ""), style: "failed" });
@@ -62,7 +70,7 @@ function record(lane, change) {
 
 /** @param {string} name @param {number[]} traffic @param {number[]} trouble @returns {Lane} */
 function emptyLane(name, traffic, trouble) {
-  return { name, states: [], members: [], faults: [], marks: [], changes: [], frames: [], problems: [], traffic, trouble };
+  return { name, states: [], modes: [], members: [], faults: [], marks: [], changes: [], frames: [], problems: [], traffic, trouble };
 }
 
 export const channelLanes = data.overview.frames.map((traffic, channel) =>

@@ -145,13 +145,13 @@ function pick(event) {
   const [frame] = lane.frames.slice(Math.max(0, next - 1), next + 1).sort((one, other) => distance(one) - distance(other));
   const hit = frame && distance(frame) <= REACH * grain;
   const [changes, problem] = [lane.changes.filter(isNear), lane.problems.find(isNear)];
-  const isLow = y > top + height - (isNode ? 12 : rows[4] + 4);
+  const isLow = y > top + height - (isNode ? 12 : rows.problems + 4);
 
   if (problem && (isLow || !hit)) inspect(problem[0], `${problem[2]} on ${lane.name}`, [problem[3]]);
   else if (changes.length > 0 && !(hit && (isLow || !isNode))) inspectChanges(changes);
   else if (hit && (isLow || !isNode)) inspectFrame(frame);
   else {
-    const spans = [...lane.faults, ...lane.states, ...lane.members].filter(({ from, to }) => from <= at && at < to);
+    const spans = [...lane.faults, ...lane.states, ...lane.members, ...lane.modes].filter(({ from, to }) => from <= at && at < to);
     const lines = spans.map(({ label, from, to }) => `${label}, from ${formatTime(from)} to ${formatTime(to)}`);
     inspect(Math.max(0, Math.round(at)), lane.name, lines.length > 0 ? lines : ["The page has no frame here."]);
   }
