@@ -8,10 +8,9 @@ use super::Arguments;
 use super::datagram::Identity;
 use crate::outcome::Failure;
 
-/// A cluster's default ports are one of these blocks. They end below Linux's ephemeral ports.
+/// A cluster's first port is one of these by default, so all are below Linux's ephemeral ports.
 const FIRST_PORT: u32 = 20_000;
-const BLOCKS: u32 = 120;
-const BLOCK: u32 = 100;
+const CHOICES: u32 = 12_000;
 
 /// `NAME=HOST:PORT`. A name may hold `=`, and an address cannot.
 pub(super) fn peer(text: &str) -> Result<(String, SocketAddr), String> {
@@ -40,7 +39,7 @@ impl Addresses {
         let names = cluster.nodes();
         let first = arguments
             .port
-            .map_or(FIRST_PORT + identity.cluster % BLOCKS * BLOCK, u32::from);
+            .map_or(FIRST_PORT + identity.cluster % CHOICES, u32::from);
         let mut all = Vec::new();
         for port in (first..).take(names.len()) {
             let port = u16::try_from(port).map_err(|_| {

@@ -50,7 +50,12 @@ function record(lane, change) {
   if (kind === "state") {
     end(lane.states, from);
     lane.states.push({ from, to, label: text, style: STYLES[value] ?? "waiting" });
-    if (value === "off") [lane.members, lane.modes].forEach((spans) => end(spans, from));
+    for (const spans of [lane.members, lane.modes]) {
+      // A stopped node has neither. One that restarts need not repeat what has not changed.
+      const latest = spans.at(-1);
+      if (value === "off" || value === "freeze") end(spans, from);
+      else if (latest && latest.to < from && ["active", "passive"].includes(value)) spans.push({ ...latest, from, to });
+    }
   } else if (kind === "mode") {
     end(lane.modes, from);
     lane.modes.push({ from, to, label: `◆ ${value}`, style: "plain" });
