@@ -2,7 +2,15 @@
 
 /** The width of the column of names, in pixels. */
 export const GUTTER = 132;
-const GLYPH = 6.3;
+/** As in the style sheet. @type {Record<string, string>} */
+const FONTS = { "": "11px", name: "600 12px", quiet: "10px" };
+const rulers = new Map(Object.keys(FONTS).map((style) => [style, document.createElement("canvas").getContext("2d")]));
+for (const [style, ruler] of rulers) if (ruler) ruler.font = `${FONTS[style]} system-ui, sans-serif`;
+
+/** In pixels. @param {string} text @param {string} style */
+function widthOf(text, style) {
+  return rulers.get(style)?.measureText(text).width ?? 7 * text.length;
+}
 
 /** @param {string} id */
 export function byId(id) {
@@ -113,14 +121,19 @@ export class Plot {
    * @param {string} text @param {number} x @param {number} y @param {number} room @param {string} [style]
    */
   text(text, x, y, room, style = "") {
-    const fit = Math.floor(room / GLYPH);
-    if (!text || fit < Math.min(4, text.length)) return 0;
+    if (!text || room < 12) return 0;
+    let shown = text;
     const letters = [...text];
+    for (let count = letters.length, width; (width = widthOf(shown, style)) > room; ) {
+      count = Math.floor((count * room) / width);
+      if (count < 3) return 0;
+      shown = `${letters.slice(0, count).join("")}…`;
+    }
     const element = this.element("text", { x, y, class: style });
-    element.textContent = letters.length > fit ? `${letters.slice(0, fit - 1).join("")}…` : text;
-    if (letters.length > fit) element.appendChild(this.element("title", {})).textContent = text;
+    element.textContent = shown;
+    if (shown !== text) element.appendChild(this.element("title", {})).textContent = text;
     this.texts.append(element);
-    return GLYPH * Math.min(fit, letters.length);
+    return widthOf(shown, style);
   }
 
   /** @param {string} tag @param {Record<string, string | number>} attributes */

@@ -166,7 +166,7 @@ function drawLanes(view) {
     /** The top of the next row. */
     const next = (/** @type {number} */ row) => (y += row) - row;
     plot.path("rule", `M0 ${top + height - 0.5}H${plot.right}`);
-    plot.text(lane.name, 0, y + rows.faults + rows.marks + 8, GUTTER - 22, "name");
+    plot.text(lane.name, 0, y + rows.faults + rows.marks + 8, GUTTER - 8, "name");
     drawSpans(plot, outsideGap(lane.faults), next(rows.faults), 13);
     drawMarks(plot, lane, next(rows.marks) + 6);
     if (gap && isNode) plot.box("gap", gap.from, gap.to, y, 16, "too many changes to show");
@@ -192,7 +192,7 @@ function drawClock(plot, { node, buckets, worst }, middle, coarse) {
   const scale = (CLOCK_HEIGHT / 2 - 5) / Math.max(1, data.band ?? 0, worst);
   const y = (/** @type {number} */ deviation) => Math.round(10 * (middle - deviation * scale)) / 10;
   const band = data.band ?? Infinity;
-  plot.text(data.nodes[node], 0, middle - 7, GUTTER - 22, "name");
+  plot.text(data.nodes[node], 0, middle - 7, GUTTER - 8, "name");
   plot.text(`${worst > band ? "✗ " : ""}worst ${formatTime(worst)}`, 0, middle + 8, GUTTER, "quiet");
   if (data.band !== null) {
     plot.box("allowed", plot.from, plot.to, y(band), y(-band) - y(band));

@@ -32,12 +32,12 @@ function drawSchedule() {
   rows.forEach(({ label, blocks }, row) => {
     const y = 20.5 + row * ROW_HEIGHT;
     const [first, ...rest] = label.split(", ");
-    plot.text(first, 0, y + 13, GUTTER - 22, "name");
+    plot.text(first, 0, y + 13, GUTTER - 8, "name");
     plot.text(rest.join(", "), 0, y + 29, GUTTER - 6, "quiet");
     for (const { start_ns: from, duration_ns: duration, node, label: carried } of blocks) {
       plot.box(node === null ? "plain" : "running", from, from + duration, y, ROW_HEIGHT - 8);
       const [x, room] = [plot.x(from) + 4, duration / plot.grain - 6];
-      if (node !== null) plot.text(data.nodes[node], x, y + 13, room / 1.15, "name");
+      if (node !== null) plot.text(data.nodes[node], x, y + 13, room, "name");
       plot.text(carried, x, y + 29, room);
     }
   });
