@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use crate::image::{Image, Owner};
+use crate::image::{Frame, Image, Owner};
 use crate::qemu::{Call, Interrupt, frames};
 
 /// What an instruction is for. A figure counts one part and all those before it.
@@ -23,6 +23,15 @@ pub enum Part {
 /// The length of each message in the TTP/C cluster. No entry, layout or C-state is as long.
 const DATA_BYTES: u32 = 16;
 
+/// Whether `frames` are those of `Cni` or the message area, and not of a frame's sealing.
+pub fn moves_messages<'a>(mut frames: impl Iterator<Item = &'a Frame>) -> bool {
+    let is_cni =
+        |frame: &Frame| frame.file == "ttp-c/src/cni.rs" || frame.file.starts_with("ttp-cni/");
+    frames
+        .find(|frame| is_cni(frame) || frame.function.starts_with("seal"))
+        .is_some_and(is_cni)
+}
+
 pub fn part(image: &Image, calls: &[Call]) -> Part {
     let stack = || frames(image, calls);
     let is_data_crc = |call: &Call| {
@@ -33,12 +42,11 @@ pub fn part(image: &Image, calls: &[Call]) -> Part {
         call.r3 == DATA_BYTES
             && function.is_some_and(|function| function.file.starts_with("ttp-frame/src/crc24/"))
     };
-    let seals = stack().any(|frame| frame.function.starts_with("seal"));
-    let copies =
-        stack().any(|frame| frame.file == "ttp-c/src/cni.rs" || frame.file.starts_with("ttp-cni/"));
     match stack().find_map(|frame| frame.owner) {
         _ if stack().any(|frame| frame.owner == Some(Owner::Replay)) => Part::Replay,
-        Some(Owner::Library) if copies && !seals || calls.iter().any(is_data_crc) => Part::Data,
+        Some(Owner::Library) if moves_messages(stack()) || calls.iter().any(is_data_crc) => {
+            Part::Data
+        }
         Some(Owner::Library) => Part::Protocol,
         _ => Part::Driver,
     }

@@ -20,6 +20,7 @@ pub enum Owner {
 }
 
 /// One function of those that are inlined at an address.
+#[derive(Clone)]
 pub struct Frame {
     pub function: String,
     pub file: String,
@@ -28,9 +29,22 @@ pub struct Frame {
 }
 
 impl Frame {
-    fn new(function: &str, place: &str) -> Self {
+    /// Reads one answer of `llvm-symbolizer --verbose`.
+    fn all_in(answer: &str) -> Vec<Self> {
+        let (mut frames, mut function) = (Vec::new(), "");
+        for line in answer.lines() {
+            if let Some(file) = line.strip_prefix("  Function start filename: ") {
+                frames.push(Self::new(function, file));
+            } else if !line.starts_with(' ') {
+                function = line;
+            }
+        }
+        frames
+    }
+
+    fn new(function: &str, file: &str) -> Self {
         let root = crate::folder().parent().unwrap_or(Path::new("/"));
-        let file = Path::new(place.split(':').next().unwrap_or_default());
+        let file = Path::new(file);
         let file = file
             .strip_prefix(root)
             .unwrap_or(file)
@@ -96,20 +110,20 @@ impl Image {
             .collect();
         let answers = output_of(
             Command::new("llvm-symbolizer")
-                .args(["--functions=short", "-e"])
+                .args(["--verbose", "--functions=short", "-e"])
                 .arg(path),
             &questions,
         )?;
-        let frames = answers.split_terminator("\n\n").map(|answer| {
-            let lines: Vec<&str> = answer.lines().collect();
-            lines
-                .as_chunks()
-                .0
-                .iter()
-                .map(|[function, place]| Frame::new(function, place))
-                .collect()
-        });
-        let frames: Vec<Vec<Frame>> = frames.collect();
+        let mut frames: Vec<Vec<Frame>> = Vec::new();
+        for (address, answer) in addresses.iter().zip(answers.split_terminator("\n\n")) {
+            // An instruction that the optimiser has merged has no line. It goes with the one before.
+            let line = answer
+                .lines()
+                .find_map(|line| line.strip_prefix("  Line: "));
+            let merged = line == Some("0") && !functions.contains_key(address);
+            let before = frames.last().filter(|_| merged).cloned();
+            frames.push(before.unwrap_or_else(|| Frame::all_in(answer)));
+        }
         ensure!(
             frames.len() == addresses.len(),
             "llvm-symbolizer has skipped an address"
@@ -142,6 +156,19 @@ impl Image {
             .map(|frames| frames.iter().find_map(|frame| frame.owner));
         let others = owners.filter(|owner| matches!(owner, Some(Owner::Driver | Owner::Replay)));
         self.flash() - self.size(&[".vector_table"]) - 2 * others.count() as u32
+    }
+
+    /// The bytes of the library's code whose frames are `wanted`.
+    pub fn library_code(&self, wanted: impl Fn(&[Frame]) -> bool) -> u32 {
+        let is_library = |frames: &&Vec<Frame>| {
+            frames.iter().find_map(|frame| frame.owner) == Some(Owner::Library)
+        };
+        2 * self
+            .frames
+            .values()
+            .filter(is_library)
+            .filter(|frames| wanted(frames))
+            .count() as u32
     }
 
     /// All statics.

@@ -77,7 +77,7 @@ fn sizes(image: &Image, machine: &str, stack: u32) -> Result<Figures> {
 }
 
 fn ttp_c(image: &Image) -> Result<Figures> {
-    let recording = record::ttp_c()?;
+    let (recording, medl) = record::ttp_c()?;
     let run = qemu::run(&qemu::CORTEX_M3, image, &recording)?;
     // The simulator's stamps and these are rounded apart, by a microtick.
     recording.check(&run.sent, 2, 2)?;
@@ -89,6 +89,8 @@ fn ttp_c(image: &Image) -> Result<Figures> {
         .skip(1)
         .collect();
     let mut figures = sizes(image, "Controller", run.stack)?;
+    let messages = image.library_code(|frames| cost::moves_messages(frames.iter()));
+    figures.push(("flash-controller", image.library_flash() - medl - messages));
     figures.push(worst(image, &slots, Part::Protocol, "slot-protocol")?);
     figures.push(worst(image, &slots, Part::Data, "slot-with-data")?);
     figures.push(worst(image, &slots, Part::Driver, "slot-whole")?);

@@ -155,8 +155,8 @@ fn clean(report: &Report) -> Result<()> {
     Ok(())
 }
 
-/// The run of `ttp-c-node`.
-pub fn ttp_c() -> Result<Recording> {
+/// The run of `ttp-c-node`, and the size of its MEDL.
+pub fn ttp_c() -> Result<(Recording, u32)> {
     #[derive(Default)]
     struct Actuator {
         tentative_slots: usize,
@@ -178,12 +178,15 @@ pub fn ttp_c() -> Result<Recording> {
         Tap::new(&network, "actuator", Time::from_nanos(40))?,
         Actuator::default(),
     );
-    clean(&network.run_with_hosts(network.world(), &mut [(tap.node, &mut host)], &mut tap))?;
+    clean(&network.run_with_hosts(network.world(), &mut [("actuator", &mut host)], &mut tap)?)?;
     ensure!(
         host.tentative_slots == 2,
         "each of the two faults must leave it to the second successor"
     );
-    Ok(tap.recording)
+    Ok((
+        tap.recording,
+        network.schedule().image(tap.node).len() as u32,
+    ))
 }
 
 /// The run of the TTP/A slaves. It has both the characters, with the slave's echo, and the edges of
