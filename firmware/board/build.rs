@@ -12,7 +12,9 @@ fn main() -> io::Result<()> {
     let memory = format!(
         "MEMORY {{ FLASH : ORIGIN = 0, LENGTH = 128K  RAM : ORIGIN = 0x20000000, LENGTH = {ram} }}"
     );
-    fs::write(out.join("memory.x"), memory)?;
+    // Debug information puts the functions that the linker has dropped at address 0. The rig would
+    // take them for the code there, so the code starts later.
+    fs::write(out.join("memory.x"), memory + " _stext = 0x8000;")?;
     fs::write(
         out.join("device.x"),
         "PROVIDE(TIMER = DefaultHandler); PROVIDE(RECEIVER = DefaultHandler);",

@@ -331,9 +331,12 @@ impl<'a> Actions<'a> {
             return self.started();
         }
         if self.report.has(due::SLOTS) {
-            match self.next_slot() {
-                Some(action) => return Some(action),
-                None => self.report.due &= !due::SLOTS,
+            let action = self.next_slot();
+            if action.is_none() || self.report.from >= self.report.to {
+                self.report.due &= !due::SLOTS;
+            }
+            if action.is_some() {
+                return action;
             }
         }
         if self.take_due(due::CONTROL_ERROR) {

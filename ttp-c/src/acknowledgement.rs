@@ -25,16 +25,18 @@ impl Acknowledgement {
     #[inline]
     pub(crate) fn scenarios(self, membership: Membership, sender: Option<Flag>) -> Scenarios {
         let plain = membership::scenarios(membership, sender);
-        let view = plain.a;
+        let (Self::FirstSuccessor { a } | Self::SecondSuccessor { a, .. }) = self else {
+            return plain;
+        };
+        let (received, missed) = (plain.a.with(a), plain.a.without(a));
         match self {
-            Self::Settled => plain,
-            Self::FirstSuccessor { a } => Scenarios {
-                a: view.with(a),
-                b: Some((view.without(a), FrameStatus::Tentative)),
+            Self::SecondSuccessor { b, .. } => Scenarios {
+                a: received.without(b),
+                b: Some((missed.with(b), FrameStatus::Correct)),
             },
-            Self::SecondSuccessor { a, b } => Scenarios {
-                a: view.with(a).without(b),
-                b: Some((view.without(a).with(b), FrameStatus::Correct)),
+            _ => Scenarios {
+                a: received,
+                b: Some((missed, FrameStatus::Tentative)),
             },
         }
     }

@@ -40,6 +40,12 @@ impl Clock {
     /// The clock `macroticks` later.
     #[inline]
     pub(crate) fn after(mut self, macroticks: u16, correction: Correction) -> Self {
+        self.advance(macroticks, correction);
+        self
+    }
+
+    /// Moves the clock on by `macroticks`.
+    pub(crate) fn advance(&mut self, macroticks: u16, correction: Correction) {
         let microticks =
             u64::from(self.ratio.bits()) * u64::from(macroticks) + u64::from(self.fraction);
         self.fraction = microticks as u16;
@@ -50,7 +56,6 @@ impl Clock {
             whole = whole.saturating_add_signed(self.use_up(macroticks.into(), correction));
         }
         self.instant += Ticks::from(whole);
-        self
     }
 
     /// The part of the correction that falls into the next `macroticks`.

@@ -219,6 +219,8 @@ impl<'a> Cni<'a> {
             .flatten())
     }
 
+    // Out of line, so that the driver's loop over the actions does not prepare for it in every call.
+    #[inline(never)]
     fn assemble_in<'b>(
         &self,
         transmission: &Transmission<'_>,

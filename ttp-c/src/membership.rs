@@ -17,7 +17,6 @@ pub(crate) fn scenarios(membership: Membership, sender: Option<Flag>) -> Scenari
 
 /// The sender is a member exactly if its slot was correct (8.2.1). Each node of a multiplexed slot
 /// has its own flag, which only its own rounds change (8.2.2).
-#[inline]
 pub(crate) fn vote(membership: Membership, sender: Option<Flag>, slot: FrameStatus) -> Membership {
     match sender {
         Some(sender) if slot == FrameStatus::Correct => membership.with(sender),

@@ -258,7 +258,9 @@ impl<'a> Actions<'a> {
             Kind::State => {
                 let transition = outbox.transitions.get(usize::from(self.transition))?;
                 self.transition += 1;
-                self.news |= 1 << Kind::State as u16;
+                if usize::from(self.transition) < outbox.transitions.len() {
+                    self.news |= 1 << Kind::State as u16;
+                }
                 Action::State(*transition)
             }
             Kind::Membership => Action::Membership(outbox.membership?),
@@ -282,13 +284,14 @@ impl<'a> Iterator for Actions<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Action<'a>> {
-        loop {
+        while self.news != 0 {
             let kind = *KINDS.get(self.news.trailing_zeros() as usize)?;
             self.news &= self.news.wrapping_sub(1);
             if let Some(action) = self.action(kind) {
                 return Some(action);
             }
         }
+        None
     }
 }
 

@@ -95,14 +95,14 @@ pub(crate) fn judge<'a>(
     scenarios: &Scenarios,
     bytes: &'a [u8],
 ) -> (Verdict, &'a [u8]) {
-    if entry.sender().is_none() || bytes.len() != entry.frame_bytes(channel) {
+    let kind = entry.frame_kind(channel);
+    if entry.sender().is_none() || bytes.len() != kind.frame_bytes(entry.data_bytes(channel)) {
         return (Verdict::of(FrameStatus::Invalid), &[]);
     }
     let incorrect = (Verdict::of(FrameStatus::Incorrect), &[][..]);
-    let explicit = entry.frame_kind(channel).is_explicit();
     let Some(frame) = Frame::parse(bytes)
         .ok()
-        .filter(|frame| frame.header().explicit == explicit)
+        .filter(|frame| frame.header().explicit == kind.is_explicit())
     else {
         return incorrect;
     };

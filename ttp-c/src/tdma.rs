@@ -38,6 +38,7 @@ pub(crate) struct Tdma<'m> {
 
 impl<'m> Tdma<'m> {
     /// In the slot of `c_state` and `entry`, whose action time is at `action_time`.
+    #[inline(never)]
     pub(crate) fn new(
         medl: &Medl<'m>,
         c_state: CState,
@@ -82,13 +83,11 @@ impl<'m> Tdma<'m> {
         self.entry = Self::entry_of(medl, &self.c_state)?;
         let correction = medl.parameters().correction;
         self.clock = self.next;
-        self.next = self
-            .next
-            .after(self.entry.action_time().get() as u16, correction);
+        self.next
+            .advance(self.entry.action_time().get() as u16, correction);
         (self.action_time, self.c_state.time) = (self.next.instant, self.next.time);
-        self.next = self
-            .next
-            .after(self.entry.transmission_phase().get() as u16, correction);
+        self.next
+            .advance(self.entry.transmission_phase().get() as u16, correction);
         (self.phase, self.frames, self.deviations) =
             (Phase::Transmission, Default::default(), [0; 2]);
         Ok(changed)
@@ -133,10 +132,13 @@ impl<'m> Tdma<'m> {
         'm: 'a,
     {
         let channel = activity.channel;
-        if !self.awaits(channel) || activity.end < self.window_opens(channel) {
+        if !self.awaits(channel) {
             return None;
         }
         let deviation = self.deviation(medl, channel, activity.start);
+        if deviation.is_none() && activity.end < self.window_opens(channel) {
+            return None;
+        }
         let (verdict, data) = match activity.frame.zip(deviation) {
             Some((bytes, _)) if activity.end <= self.due() => {
                 status::judge(medl, self.entry, channel, &self.c_state, scenarios, bytes)
@@ -181,7 +183,6 @@ impl<'m> Tdma<'m> {
     }
 
     /// The slot status (5.4.8).
-    #[inline]
     pub(crate) fn verdict(&self, medl: &Medl<'_>) -> Verdict {
         Verdict::of_slot(self.frames, medl.parameters().channels)
     }
@@ -216,7 +217,7 @@ impl<'m> Tdma<'m> {
         let rest =
             entry.duration().get() - entry.action_time().get() - entry.transmission_phase().get();
         self.clock = self.next;
-        self.next = self.next.after(rest as u16, parameters.correction);
+        self.next.advance(rest as u16, parameters.correction);
         self.phase = Phase::Idle;
         Ok(())
     }

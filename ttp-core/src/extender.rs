@@ -71,9 +71,14 @@ impl Extender {
     /// past the value while the driver stores it, so check it afterwards.
     #[inline]
     pub fn compare_value(&self, deadline: Option<Instant>) -> u32 {
-        let half_wrap = Ticks::from(self.width.mask() / 2 + 1);
-        let wait = deadline.map_or(half_wrap, |deadline| deadline.since(self.now));
-        (self.now + wait.min(half_wrap).max(Ticks::ONE)).ticks() as u32 & self.width.mask()
+        let mask = self.width.mask();
+        let half_wrap = mask / 2 + 1;
+        let wait = deadline.and_then(|deadline| u32::try_from(deadline.since(self.now).get()).ok());
+        let wait = wait.map_or(
+            half_wrap,
+            |wait| if wait == 0 { 1 } else { wait.min(half_wrap) },
+        );
+        (self.now.ticks() as u32).wrapping_add(wait) & mask
     }
 
     #[inline]

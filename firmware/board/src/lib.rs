@@ -37,19 +37,26 @@ pub fn halt() -> ! {
 }
 
 /// What the two interrupt handlers share.
-pub struct Shared<T>(Mutex<RefCell<Option<T>>>);
+pub struct Shared<T>(Mutex<RefCell<Place<T>>>);
+
+/// An `Option` whose empty value is zeros for any `T`, so that the static needs no image in flash.
+#[repr(u8)]
+enum Place<T> {
+    Empty,
+    Full(T),
+}
 
 impl<T> Shared<T> {
     /// It is empty until [`start`](Self::start).
     pub const fn empty() -> Self {
-        Self(Mutex::new(RefCell::new(None)))
+        Self(Mutex::new(RefCell::new(Place::Empty)))
     }
 
     /// Hands `value` to the handlers, and enables their interrupts.
     #[inline(always)]
     pub fn start(&self, value: T) {
         critical_section::with(|cs| match self.0.borrow(cs).try_borrow_mut() {
-            Ok(mut place) => *place = Some(value),
+            Ok(mut place) => *place = Place::Full(value),
             Err(_) => halt(),
         });
         // SAFETY: No critical section relies on masking single interrupts.
@@ -64,7 +71,7 @@ impl<T> Shared<T> {
     pub fn lock(&self, work: impl FnOnce(&mut T)) {
         critical_section::with(
             |cs| match self.0.borrow(cs).try_borrow_mut().as_deref_mut() {
-                Ok(Some(value)) => work(value),
+                Ok(Place::Full(value)) => work(value),
                 _ => halt(),
             },
         );

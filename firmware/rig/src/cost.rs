@@ -52,11 +52,16 @@ pub fn part(image: &Image, calls: &[Call]) -> Part {
     }
 }
 
-/// Whether `interrupt` has run a function of that name.
+/// Whether `interrupt` has run a function of that name. A few instructions do not show that, as
+/// the optimiser shares some between functions.
 pub fn ran(image: &Image, interrupt: &Interrupt, function: &str) -> bool {
+    let is_in = |calls: &[Call]| frames(image, calls).any(|frame| frame.function == function);
     interrupt
-        .keys()
-        .any(|calls| frames(image, calls).any(|frame| frame.function == function))
+        .iter()
+        .filter(|(calls, _)| is_in(calls))
+        .map(|(_, count)| count)
+        .sum::<u32>()
+        > 20
 }
 
 /// The instructions of `slot` that are for `upto` or a part before it.

@@ -88,6 +88,13 @@ fn ttp_c(image: &Image) -> Result<Figures> {
         .chunk_by(|_, next| !begins(next))
         .skip(1)
         .collect();
+    // Six slots take 4 ms. If the count is off, slots have been split or joined.
+    let expected = (recording.end * 6 / 100_000) as usize;
+    ensure!(
+        slots.len().abs_diff(expected) <= 6,
+        "{} slots were found, and not about {expected}",
+        slots.len()
+    );
     let mut figures = sizes(image, "Controller", run.stack)?;
     let messages = image.library_code(|frames| cost::moves_messages(frames.iter()));
     figures.push(("flash-controller", image.library_flash() - medl - messages));

@@ -118,11 +118,10 @@ extern "C" fn TIMER() {
 /// Out of line, so that its temporaries leave the stack before the interrupts need it.
 #[inline(never)]
 fn start() -> Result<(), CniError> {
-    let (mut clock, bus) = board::init();
+    let (clock, bus) = board::init();
     // The controller verifies the image when it is switched on. A CRC peripheral would go here.
     let medl = Medl::unverified(MEDL, Crc24::SOFTWARE)?;
     let cni = Cni::new(&medl, MessageArea::new(&AREA))?;
-    let now = clock.now();
     NODE.start(Node {
         controller: Controller::new(medl),
         cni,
@@ -130,7 +129,6 @@ fn start() -> Result<(), CniError> {
         bus,
         buffers: [[0; _]; 2],
     });
-    NODE.lock(|node| _ = node.handle(now, Event::SwitchOn));
     Ok(())
 }
 
@@ -151,6 +149,10 @@ fn main() -> ! {
     if host().and_then(|()| start()).is_err() {
         board::halt();
     }
+    NODE.lock(|node| {
+        let now = node.clock.now();
+        node.handle(now, Event::SwitchOn);
+    });
     loop {
         cortex_m::asm::wfi();
         // A host that keeps failing leaves the life-sign unanswered, and the node falls silent.

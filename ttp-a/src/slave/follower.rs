@@ -143,21 +143,20 @@ impl Follower {
             _ => {}
         }
         // An event from the future happened now, and one from beyond the horizon is forgotten.
-        let recent = |at: Instant| match now.ticks().wrapping_sub(at.ticks()) {
-            age if age < u64::from(HORIZON) => Some(at.ticks() as u32),
-            _ => (at > now).then_some(clock),
+        let recent = match event {
+            Event::Character { start: at, .. } | Event::Edge { at, .. } => {
+                match now.ticks().checked_sub(at.ticks()) {
+                    Some(age) => (age < u64::from(HORIZON)).then_some(at.ticks() as u32),
+                    None => Some(clock),
+                }
+            }
+            Event::Timer => None,
         };
-        match event {
-            Event::Character { character, start } if !self.wants_edges() => {
-                if let Some(start) = recent(start) {
-                    self.character(character, start, cadence, duty, buffers, report);
-                }
+        match (event, recent, self.wants_edges()) {
+            (Event::Character { character, .. }, Some(start), false) => {
+                self.character(character, start, cadence, duty, buffers, report);
             }
-            Event::Edge { level, at } if self.wants_edges() => {
-                if let Some(at) = recent(at) {
-                    self.edge(level, at, cadence);
-                }
-            }
+            (Event::Edge { level, .. }, Some(at), true) => self.edge(level, at, cadence),
             _ => {}
         }
         let wake = self.catch_up(clock, cadence, duty.table, buffers, report);
@@ -398,6 +397,7 @@ impl Follower {
         }
     }
 
+    #[inline(never)]
     fn retune(&mut self, slot: u32, cadence: &Cadence, report: &mut Report) {
         if is_plausible(slot, cadence.slot) {
             self.set_slot(slot);
@@ -435,6 +435,7 @@ impl Follower {
         }
     }
 
+    #[inline(never)]
     fn set_synchronised(&mut self, synchronised: bool, report: &mut Report) {
         if self.synchronised != synchronised {
             self.synchronised = synchronised;
@@ -443,6 +444,7 @@ impl Follower {
     }
 
     /// Goes back to where it was at power-up.
+    #[inline(never)]
     fn lose_master(&mut self, cadence: &Cadence, report: &mut Report) {
         self.set_synchronised(false, report);
         self.stage = Stage::at_power_up(cadence);

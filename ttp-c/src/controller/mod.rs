@@ -4,7 +4,7 @@ mod host;
 mod slot;
 mod unsynchronised;
 
-use ttp_core::{Instant, Machine, Step};
+use ttp_core::{Instant, Machine, Step, Ticks};
 use ttp_frame::{Channel, GlobalTime};
 use ttp_medl::medl::{Medl, Ratio};
 
@@ -110,8 +110,8 @@ impl<'m> Controller<'m> {
         self.node.outbox.clear();
         let mut reception = None;
         match event {
-            Event::Timer => self.timer(now, &[None; 2]),
-            Event::TimerWhileBusy(since) => self.timer(now, &since),
+            Event::Timer => self.timer(now, None),
+            Event::TimerWhileBusy(since) => self.timer(now, Some(&since)),
             Event::Activity(activity) => reception = self.activity(now, &activity.until(now)),
             Event::SendFailed(channel) => {
                 self.send_failed(channel);
@@ -133,16 +133,14 @@ impl<'m> Controller<'m> {
         self.node.outbox.deadline()
     }
 
-    fn timer(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
+    fn timer(&mut self, now: Instant, busy_since: Option<&[Option<Instant>; 2]>) {
         if !self.node.outbox.is_due(now) {
             return;
         }
         // At the end of time, even a fresh timeout would be due at once.
-        while self
-            .due()
-            .is_some_and(|due| due <= now && due < Instant::MAX)
-        {
-            if *busy_since != [None; 2] && self.note_busy(now, busy_since) {
+        let until = now.min(Instant::MAX - Ticks::ONE);
+        while self.due().is_some_and(|due| due <= until) {
+            if busy_since.is_some_and(|since| self.note_busy(now, since)) {
                 break;
             }
             self.proceed(now);
@@ -154,6 +152,7 @@ impl<'m> Controller<'m> {
     }
 
     /// Returns whether the activity has restarted the listen timeout.
+    #[cold]
     fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) -> bool {
         let mut restarted = false;
         for channel in Channel::BOTH {
@@ -232,7 +231,6 @@ impl<'m> Controller<'m> {
         }
     }
 
-    #[inline]
     fn set_deadline(&mut self, now: Instant) {
         let due = match &self.occupation {
             Occupation::Following(tdma) => Some(self.node.timeout_in(tdma).unwrap_or(tdma.due())),
@@ -246,7 +244,13 @@ impl Node<'_> {
     /// When the host's timeout is, if that is within the present phase.
     #[inline]
     fn timeout_in(&self, tdma: &Tdma<'_>) -> Option<Instant> {
-        let ahead = self.timeout?.since(tdma.clock.time);
+        self.instant_of(self.timeout?, tdma)
+    }
+
+    /// When the global time reads `time`, if that is within the present phase.
+    #[inline(never)]
+    fn instant_of(&self, time: GlobalTime, tdma: &Tdma<'_>) -> Option<Instant> {
+        let ahead = time.since(tdma.clock.time);
         let within =
             self.outbox.state().is_synchronised() && ahead <= tdma.next.time.since(tdma.clock.time);
         within.then(|| {

@@ -79,8 +79,14 @@ impl<'m> Node<'m> {
                 return None;
             }
         }
-        let in_time = |channel| now <= send_window(&self.medl, tdma.action_time, channel).1;
-        if now > tdma.action_time && !Channel::BOTH.into_iter().all(in_time) {
+        // The window that closes first is that of the channel with the shorter send delay.
+        let [zero, one] = parameters.send_delay;
+        let first = if zero.get() <= one.get() {
+            Channel::Zero
+        } else {
+            Channel::One
+        };
+        if now > tdma.action_time && now > send_window(&self.medl, tdma.action_time, first).1 {
             self.outbox.post(Kind::SendMissed);
             return None;
         }
@@ -95,7 +101,7 @@ impl<'m> Node<'m> {
     }
 
     /// A sent frame is correct unless the driver says otherwise (9.2.6.3).
-    #[inline]
+    #[inline(never)]
     pub(super) fn send(&mut self, tdma: &mut Tdma<'m>, c_state: CState, request: ModeRequest) {
         self.variables.sending = true;
         let verdict = |connected| {
@@ -116,7 +122,7 @@ impl<'m> Node<'m> {
     }
 
     /// Checks the host's life-sign, resets it and renews the controller's (8.5).
-    #[inline]
+    #[inline(never)]
     pub(super) fn check_life_sign(&mut self) -> bool {
         let alive = self.life_signs.check();
         self.outbox.life_sign(self.life_signs.controller);
@@ -134,12 +140,17 @@ impl<'m> Node<'m> {
             self.after_receiving(tdma, slot)
         };
         let synchronised = tdma.end_slot(&self.medl, slot, self.ratio);
-        self.outbox.slot(tdma.report(slot.status, sent));
+        self.report_slot(tdma, slot.status, sent);
         // A schedule without clique checks must not let a late call run on for ever.
         if self.outbox.overrun() > 3 * u16::from(self.medl.parameters().slots_per_round) {
             return Err(ProtocolError::Blackout.into());
         }
         Ok(acknowledged.and(synchronised)?)
+    }
+
+    #[inline(never)]
+    pub(super) fn report_slot(&mut self, tdma: &Tdma<'m>, status: FrameStatus, sent: bool) {
+        self.outbox.slot(tdma.report(status, sent));
     }
 
     fn after_sending(&mut self, tdma: &mut Tdma<'m>, slot: Verdict) -> Result<(), ProtocolError> {

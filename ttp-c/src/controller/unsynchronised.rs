@@ -45,6 +45,7 @@ impl<'m> Controller<'m> {
         self.node.outbox.wake_at(Instant::ZERO, None);
     }
 
+    #[inline(never)]
     fn freeze(&mut self, error: ProtocolError) {
         self.occupation = Occupation::Halted;
         self.node.outbox.freeze(error);
@@ -78,6 +79,7 @@ impl<'m> Controller<'m> {
     }
 
     /// Takes activity during a listen or startup timeout.
+    #[inline(never)]
     pub(super) fn hear(&mut self, now: Instant, activity: &Activity<'_>) {
         let node = &mut self.node;
         let sighting = match Sighting::of(&node.medl, activity) {
@@ -165,7 +167,7 @@ impl<'m> Controller<'m> {
         }
         match tdma.end_slot(&node.medl, tdma.verdict(&node.medl), node.ratio) {
             Ok(()) => {
-                node.outbox.slot(tdma.report(FrameStatus::Correct, false));
+                node.report_slot(&tdma, FrameStatus::Correct, false);
                 self.occupation = Occupation::Following(tdma);
             }
             Err(error) => self.freeze(error),

@@ -110,7 +110,10 @@ impl<'a> Entry<'a> {
     /// The frame type on `channel`.
     #[inline]
     pub const fn frame_kind(self, channel: Channel) -> FrameKind {
-        match (self.has(*channel.of(&EXPLICIT)), self.data_bytes(channel)) {
+        match (
+            self.has(EXPLICIT[0] << channel.number()),
+            self.data_bytes(channel),
+        ) {
             (false, _) => FrameKind::N,
             (true, 0) => FrameKind::I,
             (true, _) => FrameKind::X,

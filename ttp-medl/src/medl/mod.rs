@@ -179,7 +179,6 @@ impl<'a> Medl<'a> {
     /// # Errors
     ///
     /// If the entry is damaged.
-    #[inline]
     pub fn entry(
         &self,
         mode: Mode,

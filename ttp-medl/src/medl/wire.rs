@@ -8,6 +8,9 @@ use ttp_frame::{Flag, Membership, Polynomial, RoundSlot, Seed};
 use super::{Correction, Macroticks, Microticks, Ratio};
 
 pub(super) trait Wire: Sized {
+    /// Its length in the image.
+    const BYTES: usize;
+
     /// Takes a value from the front of `bytes`.
     fn read(bytes: &mut &[u8]) -> Option<Self>;
 
@@ -23,7 +26,11 @@ macro_rules! wire_struct {
         $vis struct $name { $($(#[$doc])* $public $field: $type,)* }
 
         impl $crate::medl::wire::Wire for $name {
+            const BYTES: usize = 0 $(+ <$type as $crate::medl::wire::Wire>::BYTES)*;
+
             fn read(bytes: &mut &[u8]) -> Option<Self> {
+                // One check of the length lets the optimiser drop each field's.
+                let bytes = &mut bytes.split_off(..Self::BYTES)?;
                 Some(Self { $($field: $crate::medl::wire::Wire::read(bytes)?,)* })
             }
 
@@ -39,6 +46,9 @@ pub(super) use wire_struct;
 macro_rules! integers {
     ($($type:ty),*) => {$(
         impl Wire for $type {
+            const BYTES: usize = size_of::<Self>();
+
+            #[inline(always)]
             fn read(bytes: &mut &[u8]) -> Option<Self> {
                 let (value, rest) = bytes.split_first_chunk()?;
                 *bytes = rest;
@@ -58,6 +68,9 @@ integers!(u8, u16, u32, u64);
 macro_rules! stored_as {
     ($($type:ty as $integer:ty: $read:expr, $write:expr;)*) => {$(
         impl Wire for $type {
+            const BYTES: usize = size_of::<$integer>();
+
+            #[inline(always)]
             fn read(bytes: &mut &[u8]) -> Option<Self> {
                 <$integer>::read(bytes).and_then($read)
             }
@@ -87,9 +100,12 @@ stored_as! {
 }
 
 impl<T: Wire + Copy, const N: usize> Wire for [T; N] {
+    const BYTES: usize = N * T::BYTES;
+
+    #[inline(always)]
     fn read(bytes: &mut &[u8]) -> Option<Self> {
         let mut items = [T::read(bytes)?; N];
-        for item in items.iter_mut().skip(1) {
+        for item in items.get_mut(1..)? {
             *item = T::read(bytes)?;
         }
         Some(items)
