@@ -128,12 +128,6 @@ impl Image {
             frames.len() == addresses.len(),
             "llvm-symbolizer has skipped an address"
         );
-        // Only the reset handler and some of the compiler's helpers have no source.
-        let unknown = frames.iter().filter(|frames| frames.is_empty()).count();
-        ensure!(
-            unknown < 1000,
-            "{unknown} addresses have no debug information"
-        );
         Ok(Self {
             path: path.into(),
             sections: sections.collect(),

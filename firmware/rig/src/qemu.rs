@@ -50,6 +50,16 @@ pub struct Run {
 }
 
 pub fn run(board: &Board, image: &Image, recording: &Recording) -> Result<Run> {
+    // Only the reset handler and some of the compiler's helpers have no source.
+    let unknown = image
+        .frames
+        .values()
+        .filter(|frames| frames.is_empty())
+        .count();
+    ensure!(
+        unknown < 1000,
+        "{unknown} addresses have no debug information"
+    );
     let (heard, sent) = (
         image.path.with_extension("heard"),
         image.path.with_extension("sent"),
