@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use ttp_a::{Instant, TickRate, Ticks};
+use ttp_a::{Instant, TickRate};
 
 use crate::Workload;
 

@@ -13,8 +13,11 @@ use crate::{Workload, network};
 /// A call's time and event.
 pub(crate) type Call = (Instant, Event<'static>);
 
+/// A frame's start, duration, channel, sender and bytes.
+type Captured = (Time, Time, Channel, Option<usize>, &'static [u8]);
+
 #[derive(Default)]
-struct Capture(Vec<(Time, Time, Channel, Option<usize>, &'static [u8])>);
+struct Capture(Vec<Captured>);
 
 impl Trace for Capture {
     fn packet(&mut self, packet: &Packet<'_>) {

@@ -15,7 +15,7 @@ const TURN: f64 = 0.5;
 pub(crate) struct Oscillator {
     tick: f64,
     started: Time,
-    first_reading: i128,
+    first_reading: i64,
     drift: f64,
     /// Ticks a picosecond, and its inverse, without the ramp.
     rate: f64,
@@ -32,7 +32,7 @@ impl Oscillator {
         Self {
             tick,
             started,
-            first_reading: (node.clock_start.picos() / picos).into(),
+            first_reading: 0_i64.saturating_add_unsigned(node.clock_start.picos() / picos),
             drift,
             rate: (1.0 + drift) / tick,
             period: tick / (1.0 + drift),
@@ -44,14 +44,15 @@ impl Oscillator {
     #[inline]
     pub(crate) fn reading(&self, at: Time) -> Instant {
         let ticks = self.ticks((at - self.started).picos());
-        Instant::from_ticks((self.first_reading + i128::from(ticks)).max(0) as u64)
+        Instant::from_ticks(ticks).offset_by(self.first_reading)
     }
 
     /// The first true time at which the clock reads `reading`, or its power-on if that is later.
     #[inline]
     pub(crate) fn time_of(&self, reading: Instant) -> Time {
-        let ticks =
-            (i128::from(reading.ticks()) - self.first_reading).clamp(0, u64::MAX.into()) as u64;
+        let ticks = reading
+            .offset_by(self.first_reading.saturating_neg())
+            .ticks();
         let mut elapsed = ticks as f64 * self.period;
         if self.ramp != 0.0 {
             // Newton's method. The rate stays within a factor of three, so it settles quickly.
@@ -83,7 +84,9 @@ impl Oscillator {
 
     /// Steps the clock. A reading that would be negative is zero.
     pub(crate) fn jump(&mut self, by: Offset) {
-        self.first_reading += (by.picos() as f64 / self.tick).round() as i128;
+        self.first_reading = self
+            .first_reading
+            .saturating_add((by.picos() as f64 / self.tick).round() as i64);
     }
 
     #[inline]

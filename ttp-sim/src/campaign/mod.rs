@@ -7,6 +7,7 @@ mod shrink;
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -26,6 +27,14 @@ pub enum Subject<'a> {
     /// The design in this file. Its `[sim]` faults and commands are replaced.
     File(&'a ClusterFile),
     /// Another random design of this protocol for each seed.
+    Varied(Protocol),
+}
+
+/// A file, and the cluster that it compiles to.
+type Design = Arc<(ClusterFile, Box<dyn Cluster>)>;
+
+enum Source {
+    Fixed(Design),
     Varied(Protocol),
 }
 
@@ -141,58 +150,48 @@ impl Campaign {
         {
             return Err(Diagnostic::new("a campaign's seeds must stay below 2^63"));
         }
-        let fixed = match subject {
-            Subject::File(file) => Some(crate::load(file)?),
-            Subject::Varied(_) => None,
-        };
-        let with_case = |seed: u64,
-                         work: &mut dyn FnMut(
-            &ClusterFile,
-            &dyn Cluster,
-            World,
-        ) -> Result<(), Diagnostic>| {
-            let mut random = Random::seed_from_u64(seed);
-            let mut go = |file, cluster: &dyn Cluster, random: &mut Random| {
-                work(
-                    file,
-                    cluster,
-                    World {
-                        seed,
-                        ..cluster.draw(self.severity, random)
-                    },
-                )
-            };
-            match (subject, &fixed) {
-                (Subject::File(file), Some(cluster)) => go(file, &**cluster, &mut random),
-                (Subject::File(_), None) => Ok(()),
-                (Subject::Varied(protocol), _) => {
-                    let text = crate::random_cluster(protocol, &mut random).unwrap_or_default();
-                    let file = ClusterFile::parse("random.toml", &text)?;
-                    go(&file, &*crate::load(&file)?, &mut random)
-                }
-            }
+        let source = match subject {
+            Subject::File(file) => Source::Fixed(Arc::new((file.clone(), crate::load(file)?))),
+            Subject::Varied(protocol) => Source::Varied(protocol),
         };
         let one = |mut summary: Summary, index: u64| {
             let seed = self.first_seed + self.shard.0 + index * self.shard.1;
-            with_case(seed, &mut |_, cluster, world| {
-                summary.add(&world, &attempt(cluster, &world));
-                Ok(())
-            })?;
+            let (design, world) = self.draw(&source, seed)?;
+            summary.add(&world, &attempt(&*design.1, &world));
             progress();
             Ok::<_, Diagnostic>(summary)
         };
-        let mut summary = (0..self.runs())
+        let summaries = (0..self.runs())
             .into_par_iter()
-            .try_fold(Summary::default, one)
-            .try_reduce(Summary::default, |a, b| Ok(a.merge(b)))?;
+            .try_fold(Summary::default, one);
+        let mut summary = summaries.try_reduce(Summary::default, |a, b| Ok(a.merge(b)))?;
         summary.cases.par_iter_mut().try_for_each(|failure| {
-            with_case(failure.seed, &mut |file, cluster, world| {
-                let world = shrink::shrink(cluster, world, &mut failure.violation);
-                failure.cluster_file = world.to_cluster_file(file, cluster.nodes())?;
-                Ok(())
-            })
+            let (design, world) = self.draw(&source, failure.seed)?;
+            let (file, cluster) = &*design;
+            let world = shrink::shrink(&**cluster, world, &mut failure.violation);
+            failure.cluster_file = world.to_cluster_file(file, cluster.nodes())?;
+            Ok::<_, Diagnostic>(())
         })?;
         Ok(summary)
+    }
+
+    /// The design and the world of one seed.
+    fn draw(&self, source: &Source, seed: u64) -> Result<(Design, World), Diagnostic> {
+        let mut random = Random::seed_from_u64(seed);
+        let design = match source {
+            Source::Fixed(design) => Arc::clone(design),
+            Source::Varied(protocol) => {
+                let text = crate::random_cluster(*protocol, &mut random).unwrap_or_default();
+                let file = ClusterFile::parse("random.toml", &text)?;
+                let cluster = crate::load(&file)?;
+                Arc::new((file, cluster))
+            }
+        };
+        let world = World {
+            seed,
+            ..design.1.draw(self.severity, &mut random)
+        };
+        Ok((design, world))
     }
 }
 

@@ -13,6 +13,12 @@ fn a_babbler_stops_an_unguarded_cluster() {
     let report = network.run(network.world(), &mut ());
     assert!(report.violates("slot"));
     assert_eq!(end_states(&report), ["listen"; 5]);
+    let last = Capture::of(&network, network.world()).0.pop().unwrap();
+    assert_eq!(
+        (last.2, last.3.len(), last.4),
+        (Some(3), 0, true),
+        "the babble is captured"
+    );
 }
 
 #[test]

@@ -94,9 +94,11 @@ fn member_counts(report: &Report, node: &str, from: Time) -> Vec<usize> {
         .collect()
 }
 
-/// The start, channel, sender and bytes of each packet, and whether it is garbled.
+/// A packet's start, channel, sender and bytes, and whether it is garbled.
+type Captured = (Time, usize, Option<usize>, Vec<u8>, bool);
+
 #[derive(Default)]
-struct Capture(Vec<(Time, usize, Option<usize>, Vec<u8>, bool)>);
+struct Capture(Vec<Captured>);
 
 impl Trace for Capture {
     fn packet(&mut self, packet: &Packet<'_>) {

@@ -256,6 +256,21 @@ impl<'a> Bus<'a> {
         busy.map(|(_, _, from, _)| from).min()
     }
 
+    /// The start and origin of noise or babble that is still at `tap`.
+    pub(super) fn static_since(
+        &self,
+        channel: Channel,
+        tap: usize,
+        now: Time,
+    ) -> Option<(Time, Option<usize>)> {
+        let lasting = self
+            .seen_at(channel, tap)
+            .filter(|(_, signal, from, to)| signal.bytes.is_empty() && *from < now && now < *to);
+        lasting
+            .map(|(_, signal, from, _)| (from, signal.origin))
+            .min()
+    }
+
     /// Whether any signal is at `tap`.
     pub(super) fn is_busy(&self, channel: Channel, tap: usize, now: Time) -> bool {
         self.seen_at(channel, tap)

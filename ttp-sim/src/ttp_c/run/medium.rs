@@ -328,6 +328,19 @@ impl<'a> Run<'a, '_> {
         }
     }
 
+    /// Captures the noise and babble that last to the end of the run.
+    pub(super) fn capture_unfinished(&mut self) {
+        self.now = self.world.duration;
+        for channel in Channel::BOTH {
+            if let Some((start, origin)) =
+                self.bus
+                    .static_since(channel, self.network.wiring.observer(), self.now)
+            {
+                self.capture(channel, origin, start, &[], true);
+            }
+        }
+    }
+
     pub(super) fn trace_level(&mut self, channel: Channel) {
         let busy = self
             .bus

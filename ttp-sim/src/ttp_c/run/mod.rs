@@ -275,6 +275,7 @@ impl<'a> Run<'a, '_> {
     }
 
     fn finish(mut self) -> Report {
+        self.capture_unfinished();
         let network = self.network;
         let controllers: Vec<_> = self
             .nodes
