@@ -145,6 +145,19 @@ fn names_match_however_their_accents_are_composed() {
 }
 
 #[test]
+fn the_clusters_own_name_is_a_name_too() {
+    assert_eq!(file("").unwrap().name().unwrap(), "cluster");
+    assert!(
+        file("name = \"\\u001b[2J\"")
+            .unwrap()
+            .name()
+            .unwrap_err()
+            .message()
+            .contains("control")
+    );
+}
+
+#[test]
 fn size_depth_and_counts_have_limits() {
     assert!(
         file(&"#".repeat(8 << 20))

@@ -10,7 +10,7 @@ use toml::de::DeTable;
 
 use super::diagnostic::Source;
 use super::table::Node;
-use super::{Diagnostic, Place, Table};
+use super::{Diagnostic, Names, Place, Table};
 
 /// A file with 5,000 messages has about 400 kB.
 const MAX_BYTES: usize = 8 << 20;
@@ -120,6 +120,20 @@ impl ClusterFile {
     /// The value of `protocol`.
     pub fn protocol(&self) -> Protocol {
         self.protocol
+    }
+
+    /// The value of `name`, or else "cluster".
+    ///
+    /// # Errors
+    ///
+    /// If it is not fit to be a name.
+    pub fn name(&self) -> Result<String, Diagnostic> {
+        let mut names = Names::new("cluster");
+        self.root()
+            .value("name")
+            .map(|name| names.define(&name))
+            .transpose()?;
+        Ok(names.iter().next().unwrap_or("cluster").to_owned())
     }
 
     /// The top-level table.

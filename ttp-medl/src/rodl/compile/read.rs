@@ -48,7 +48,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
     }
     root.allow(&KEYS)?;
     let mut design = Design {
-        name: root.get("name")?.unwrap_or_else(|| "cluster".to_owned()),
+        name: file.name()?,
         timing: timing(&root)?,
         buses: root.get_within("buses", 1..=2)?.unwrap_or(1),
         ramp_ppm_per_s: root

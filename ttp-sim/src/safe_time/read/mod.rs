@@ -90,7 +90,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         "sim",
     ])?;
     let mut design = Design {
-        name: root.get("name")?.unwrap_or_else(|| "cluster".to_owned()),
+        name: file.name()?,
         names: Names::new("node"),
         message_names: Names::new("message"),
         bus: bus(&root)?,

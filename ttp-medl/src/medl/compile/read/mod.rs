@@ -1,0 +1,270 @@
+//! From a cluster file to a [`Design`].
+
+mod parts;
+
+use std::prelude::rust_2024::*;
+use std::{format, vec};
+
+use ttp_frame::line::{Code, LineCodec, StartOfFrame};
+use ttp_frame::{Channel, Polynomial};
+
+use super::design::{ClusterMode, Design, Pinned, Topology};
+use super::timing::{MACROTICKS, MAX_PRECISION};
+use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
+use crate::medl::{Correction, MAX_MODES};
+use parts::{add_gateway_message, check_roles, read_message, read_mode, read_node, read_unit};
+
+/// 64 with a membership flag, and the rest without.
+const MAX_NODES: usize = 100;
+const MAX_MESSAGES: usize = 20_000;
+
+fn keys(list: &str) -> Vec<&str> {
+    list.split_whitespace().collect()
+}
+
+fn pinned<T>(table: &Table<'_>, key: &str, value: Option<T>) -> Option<Pinned<T>> {
+    value.map(|value| Pinned {
+        value,
+        place: table.place_of(key),
+    })
+}
+
+/// One value for both channels, or a list of two.
+fn per_channel<T: Copy>(
+    value: &Value<'_>,
+    read: impl Fn(&Value<'_>) -> Result<T, Diagnostic>,
+) -> Result<[T; 2], Diagnostic> {
+    match &value.items()[..] {
+        [both] => Ok([read(both)?; 2]),
+        [zero, one] => Ok([read(zero)?, read(one)?]),
+        _ => Err(value.error(format!(
+            "`{}` takes one value, or one for each channel",
+            value.key()
+        ))),
+    }
+}
+
+/// The `[[what]]` tables with their keys checked, and their names.
+fn named<'a>(
+    root: &Table<'a>,
+    what: &'static str,
+    limit: usize,
+    allowed: &str,
+) -> Result<(Vec<Table<'a>>, Names), Diagnostic> {
+    let (tables, allowed) = (root.tables(what, limit)?, keys(allowed));
+    let mut names = Names::new(what);
+    for table in &tables {
+        table.allow(&allowed)?;
+        names.define(&table.need("name")?)?;
+    }
+    Ok((tables, names))
+}
+
+fn list(table: &Table<'_>, key: &str, names: &Names) -> Result<Option<Vec<usize>>, Diagnostic> {
+    table
+        .value(key)
+        .map(|value| names.resolve_all(&value))
+        .transpose()
+}
+
+pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
+    let root = file.root();
+    if file.protocol() != Protocol::TtpC {
+        return Err(root
+            .place_of("protocol")
+            .error("this is not a TTP/C cluster"));
+    }
+    root.allow(&keys(
+        "format protocol name bit_rate line_code start_of_frame channels topology guardians polynomial macrotick
+         precision receive_window round max_rounds slot_order max_drift_ppm jitter pre_send_microticks
+         post_receive_microticks correction free_running_macroticks resync_every time_gateway
+         max_rate_correction_ppm big_bang max_cold_starts min_integration_count
+         max_acknowledgement_failures lock_modes mode node unit message sim",
+    ))?;
+    let (nodes, node_names) = named(
+        &root,
+        "node",
+        MAX_NODES,
+        "name microtick position frame may_change_mode master_clock cold_start slot multiplexed every
+         slot_length shadow_for guardian",
+    )?;
+    let (modes, mode_names) = named(
+        &root,
+        "mode",
+        MAX_MODES,
+        "name successors immediate frame joinable",
+    )?;
+    let (units, unit_names) = named(&root, "unit", MAX_NODES, "name nodes")?;
+    let (messages, message_names) = named(
+        &root,
+        "message",
+        MAX_MESSAGES,
+        "name sender receivers bytes period copies modes channel",
+    )?;
+
+    let time = |key, range| Ok::<_, Diagnostic>(pinned(&root, key, root.get_within(key, range)?));
+    let gateway = root
+        .value("time_gateway")
+        .map(|name| node_names.resolve(&name))
+        .transpose()?;
+    let (line_codes, start_of_frame_bits) = read_line(&root)?;
+    let mut design = Design {
+        name: file.name()?,
+        nodes: Vec::new(),
+        modes: modes
+            .iter()
+            .map(|mode| read_mode(mode, &mode_names))
+            .collect::<Result<_, _>>()?,
+        messages: Vec::new(),
+        units: Vec::new(),
+        bit_rate: root
+            .get("bit_rate")?
+            .unwrap_or(BitRate::from_bits_per_second(5_000_000)),
+        start_of_frame_bits,
+        line_codes,
+        channels: if root.get_within("channels", 1..=2)? == Some(1) {
+            &[Channel::Zero]
+        } else {
+            &Channel::BOTH
+        },
+        topology: root
+            .keyword(
+                "topology",
+                &[("bus", Topology::Bus), ("star", Topology::Star)],
+            )?
+            .unwrap_or(Topology::Bus),
+        max_drift_ppm: root
+            .get_within("max_drift_ppm", 0.0..=10_000.0)?
+            .unwrap_or(100.0),
+        max_rate_correction_ppm: root
+            .get_within("max_rate_correction_ppm", 0..=10_000)?
+            .unwrap_or(if gateway.is_some() { 120 } else { 0 }),
+        time_gateway: gateway.map(|node| (node, messages.len())),
+        jitter: root
+            .get_within("jitter", Time::ZERO..=MAX_PRECISION)?
+            .unwrap_or_default(),
+        // Table B1.
+        pre_send_microticks: root
+            .get_within("pre_send_microticks", 1..=1_000_000)?
+            .unwrap_or(440),
+        post_receive_microticks: root
+            .get_within("post_receive_microticks", 1..=1_000_000)?
+            .unwrap_or(494),
+        place: root.place_of("protocol"),
+        macrotick: time("macrotick", MACROTICKS)?,
+        precision: time("precision", Time::from_nanos(1)..=MAX_PRECISION)?,
+        receive_window: time(
+            "receive_window",
+            Time::from_nanos(1)..=Time::from_micros(100),
+        )?,
+        round: time("round", Time::from_micros(1)..=Time::from_secs(2))?,
+        resync_every: pinned(
+            &root,
+            "resync_every",
+            root.get_within("resync_every", 4..=64)?,
+        ),
+        max_rounds: root.get_within("max_rounds", 1..=1024)?.unwrap_or(32),
+        slot_order: list(&root, "slot_order", &node_names)?.unwrap_or_default(),
+        polynomial: (root.keyword(
+            "polynomial",
+            &[
+                ("normal", Polynomial::Normal),
+                ("koopman", Polynomial::Koopman),
+            ],
+        )?)
+        .unwrap_or_default(),
+        correction: read_correction(&root)?,
+        big_bang: root.get("big_bang")?.unwrap_or(true),
+        max_cold_starts: root.get_within("max_cold_starts", 2..=255)?.unwrap_or(100),
+        min_integration_count: root
+            .get_within("min_integration_count", 1..=255)?
+            .unwrap_or(2),
+        max_acknowledgement_failures: root
+            .get_within("max_acknowledgement_failures", 1..=255)?
+            .unwrap_or(3),
+        mode_lock: root.get("lock_modes")?.unwrap_or(false),
+        node_names,
+        mode_names,
+        message_names,
+        unit_names,
+    };
+    if design.modes.is_empty() {
+        design.mode_names.define_text("startup", &design.place)?;
+        let place = design.place.clone();
+        design.modes.push(ClusterMode {
+            successors: vec![],
+            joinable: true,
+            place,
+            immediate: vec![],
+            implicit: false,
+        });
+    }
+    let guardians = root.get("guardians")?.unwrap_or(false);
+    for table in &nodes {
+        design.nodes.push(read_node(table, &design, guardians)?);
+    }
+    check_roles(&design, &nodes, &root)?;
+    for table in &units {
+        design.units.push(read_unit(table, &design)?);
+    }
+    for table in &messages {
+        design.messages.push(read_message(table, &design)?);
+    }
+    if let Some(gateway) = gateway {
+        add_gateway_message(&mut design, gateway, &root)?;
+    }
+    Ok(design)
+}
+
+/// The line codes, and the bit cells that the start-of-frame pattern takes.
+fn read_line(root: &Table<'_>) -> Result<(Option<[LineCodec; 2]>, u8), Diagnostic> {
+    let (mut start, mut halves) = (StartOfFrame::DEFAULT, 8);
+    if let Some(value) = root.value("start_of_frame") {
+        let levels = value.text()?.replace([' ', '_'], "");
+        halves = u8::try_from(levels.len()).unwrap_or(0);
+        let bits = u32::from_str_radix(&levels, 2)
+            .ok()
+            .filter(|_| !levels.starts_with('+'));
+        start = bits
+            .and_then(|bits| StartOfFrame::new(bits, halves))
+            .ok_or_else(|| {
+                value
+                    .error("a start-of-frame pattern is 1 to 32 levels of half a bit each")
+                    .with_help("write it like \"0000 0101\"")
+            })?;
+    }
+    let code =
+        |value: &Value<'_>| value.keyword(&[("mfm", Code::Mfm), ("manchester", Code::Manchester)]);
+    let codes = root
+        .value("line_code")
+        .map(|value| per_channel(&value, code))
+        .transpose()?;
+    Ok((
+        codes.map(|codes| codes.map(|code| LineCodec::new(code, start))),
+        halves.div_ceil(2),
+    ))
+}
+
+fn read_correction(root: &Table<'_>) -> Result<Pinned<Correction>, Diagnostic> {
+    let key = "free_running_macroticks";
+    let gradual = root
+        .keyword("correction", &[("gradual", true), ("at-once", false)])?
+        .unwrap_or(root.value(key).is_some());
+    let value = match (gradual, root.get_within(key, 0..=254)?) {
+        (true, free_running) => Correction::Gradual {
+            free_running: free_running.unwrap_or(0),
+        },
+        (false, None) => Correction::AtOnce,
+        (false, Some(_)) => {
+            return Err(root
+                .place_of(key)
+                .error("only gradual correction has free-running macroticks"));
+        }
+    };
+    Ok(Pinned {
+        value,
+        place: root
+            .value(key)
+            .map_or(root.place_of("correction"), |value| value.place()),
+    })
+}
