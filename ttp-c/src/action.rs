@@ -32,7 +32,7 @@ pub enum Action<'a> {
     Error(ProtocolError),
     /// The membership vector has changed.
     Membership(Membership),
-    /// The cluster mode has changed, or has become known.
+    /// A mode change has been executed, or the mode has become known.
     Mode(Mode),
     /// The successors have decided whether the node's last frame arrived (AS6003 8.3).
     Acknowledged(bool),

@@ -188,6 +188,12 @@ impl<'m> Outbox<'m> {
         }
     }
 
+    /// A mode that follows itself starts its cycle anew, which is news too.
+    pub(crate) fn mode_entered(&mut self, mode: Mode) {
+        self.mode = Mode::COLD_START;
+        self.mode(mode);
+    }
+
     pub(crate) fn role(&mut self, role: Option<Flag>) {
         self.role = role;
         self.post(Kind::Role);

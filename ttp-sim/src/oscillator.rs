@@ -10,6 +10,17 @@ use crate::{Offset, Time};
 /// A ramp turns round at this error.
 const TURN: f64 = 0.5;
 
+// Through `i64`, which processors convert in one instruction. It holds 106 days of picoseconds.
+#[inline]
+fn float(number: u64) -> f64 {
+    number.min(i64::MAX as u64) as i64 as f64
+}
+
+#[inline]
+fn whole(number: f64) -> u64 {
+    (number as i64).max(0) as u64
+}
+
 /// Converts between true time and one node's ticks, from its power-on.
 #[derive(Clone, Debug)]
 pub(crate) struct Oscillator {
@@ -53,7 +64,7 @@ impl Oscillator {
         let ticks = reading
             .offset_by(self.first_reading.saturating_neg())
             .ticks();
-        let mut elapsed = ticks as f64 * self.period;
+        let mut elapsed = float(ticks) * self.period;
         if self.ramp != 0.0 {
             // Newton's method. The rate stays within a factor of three, so it settles quickly.
             for _ in 0..40 {
@@ -65,8 +76,8 @@ impl Oscillator {
                 }
             }
         }
-        let (mut elapsed, mut step) = (elapsed as u64, 1_u64);
-        while self.ticks(elapsed) < ticks && elapsed < u64::MAX {
+        let (mut elapsed, mut step) = (whole(elapsed), 1_u64);
+        while self.ticks(elapsed) < ticks && elapsed < i64::MAX as u64 {
             elapsed = elapsed.saturating_add(step);
             step = step.saturating_mul(2);
         }
@@ -91,9 +102,9 @@ impl Oscillator {
 
     #[inline]
     fn ticks(&self, elapsed: u64) -> u64 {
-        let elapsed = elapsed as f64;
+        let elapsed = float(elapsed);
         if self.ramp == 0.0 {
-            (elapsed * self.rate) as u64
+            whole(elapsed * self.rate)
         } else {
             ((elapsed + self.ramped(elapsed).0) / self.tick) as u64
         }

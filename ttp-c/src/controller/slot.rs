@@ -18,7 +18,7 @@ impl<'m> Node<'m> {
     pub(super) fn pre_send(&mut self, tdma: &mut Tdma<'m>, now: Instant) -> Result<(), Exit> {
         if tdma.begin_slot(&self.medl)? {
             self.variables.free_shot = false;
-            self.outbox.mode(tdma.c_state.mode);
+            self.outbox.mode_entered(tdma.c_state.mode);
         }
         if self
             .role

@@ -17,7 +17,7 @@ impl<'m> Controller<'m> {
     pub(super) fn switch_on(&mut self, now: Instant) {
         let node = &mut self.node;
         if node.outbox.state() != State::Freeze {
-            return;
+            return self.set_deadline(now);
         }
         node.outbox.forget_error();
         node.outbox.enter(State::Init);

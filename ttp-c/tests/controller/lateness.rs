@@ -98,3 +98,11 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_needless_switch_on_restates_an_overdue_deadline_ahead() {
+    let mut bench = Bench::listening();
+    bench.now = 10 * ROUND;
+    bench.event(Event::SwitchOn);
+    assert_eq!(bench.controller().deadline(), Some(at(10 * ROUND + 1)));
+}

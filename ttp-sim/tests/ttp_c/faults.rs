@@ -194,3 +194,32 @@ fn a_driver_that_is_late_within_the_pre_send_phase_loses_nothing() {
     world.nodes[2].lateness = us(40);
     assert!(clean(&network, &world).reached["send missed"] > 5);
 }
+
+#[test]
+fn a_node_that_integrates_on_a_mistimed_frame_freezes_before_it_sends() {
+    let restart = Fault::new(FaultKind::Crash, ms(9)).until(us(10_750)).of(0);
+    let report = with(
+        vec![restart, of_n2(FaultKind::Delay, 1).by(nanos(3000))],
+        vec![],
+    );
+    assert_eq!(
+        (end_states(&report), entered(&report, "n0", "active").len()),
+        (vec!["freeze", "active", "active", "active", "active"], 1)
+    );
+}
+
+#[test]
+fn old_replicas_do_not_outvote_after_an_immediate_change_to_the_same_mode() {
+    let network = plain(
+        3,
+        "round = '1 ms'\nmode = [{ name = 'm', successors = 'm', immediate = 'm' }]\nunit = [{ name = 'u', nodes = ['n0', 'n1', 'n2'] }]
+        [[message]]\nname = 'u'\nsender = 'u'\nbytes = 4\nperiod = '4 ms'",
+    );
+    for round in 10..14 {
+        let mut world = World::new(3, ms(20));
+        world
+            .commands
+            .push(Command::new(ms(round), 1, Request::Mode("m".to_owned())));
+        assert!(clean(&network, &world).message("u").unwrap().delivered >= 3);
+    }
+}

@@ -27,6 +27,8 @@ struct Instance {
 struct Record {
     state: Option<State>,
     excused_until: Time,
+    /// Until then its frames show the step of its clock.
+    stepped_until: Time,
     /// Its clock has stepped back, so it may end a slot when that slot has come round again.
     behind_until: Time,
     /// When it got power, until it has first been active.
@@ -52,6 +54,8 @@ pub(super) struct Checker<'a> {
     disturbing: bool,
     /// The last time at which each channel alone was at fault; for ever while that goes on.
     channel_disturbed: [Time; 2],
+    /// When the last frame ended that a delay or a stepped clock had moved.
+    mistimed: Option<Time>,
     /// A node whose babble no guardian stops.
     babbler: Option<usize>,
     /// Since when two nodes that can start the cluster have had power.
@@ -79,6 +83,7 @@ impl<'a> Checker<'a> {
             disturbed: Time::ZERO,
             disturbing: false,
             channel_disturbed: [Time::ZERO; 2],
+            mistimed: None,
             babbler: None,
             startable: None,
             startup: None,
@@ -110,6 +115,9 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn frame_spoilt(&mut self, at: Time, fault: &Fault) {
+        self.mistimed = self
+            .mistimed
+            .max((fault.kind == FaultKind::Delay).then_some(at));
         // A frame that is late on one channel still misleads the clocks, or spills into another slot.
         match fault.channel {
             Some(channel) if fault.kind != FaultKind::Delay => self.channel_disturbed(at, channel),
@@ -152,6 +160,9 @@ impl<'a> Checker<'a> {
                 changed.end() + back + self.round * EXCUSED_ROUNDS,
             );
             record.excused_until = record.excused_until.max(until);
+            if changed.kind == FaultKind::ClockJump {
+                record.stepped_until = until;
+            }
             if back > Time::ZERO {
                 record.behind_until = record.behind_until.max(until);
             }
@@ -183,7 +194,13 @@ impl<'a> Checker<'a> {
 
     pub(super) fn entered(&mut self, now: Time, node: usize, state: State) {
         let record = &mut self.nodes[node];
-        record.state = Some(state);
+        // A node takes its time from one frame, so a mistimed one passes its fault on (9.2.4).
+        let integrates =
+            record.state.replace(state) == Some(State::Listen) && state == State::Passive;
+        if integrates && self.mistimed.is_some_and(|end| now < end + self.round / 2) {
+            let until = now + self.round * EXCUSED_ROUNDS;
+            (record.excused_until, record.stepped_until) = (record.excused_until.max(until), until);
+        }
         if state == State::Active && self.network.design().nodes[node].flag.is_some() {
             record.started = true;
             let since = record
@@ -242,6 +259,11 @@ impl<'a> Checker<'a> {
     ) {
         let Some(flag) = flag else { return };
         self.sent[usize::from(flag.get())] = Some(time.start);
+        // A step of the clock reaches the bus only with the node's frames.
+        if time.start < self.nodes[node].stepped_until {
+            self.mistimed = self.mistimed.max(Some(time.end));
+            self.disturb(time.end);
+        }
         if state != State::Active || time.start < self.nodes[node].excused_until {
             return;
         }
