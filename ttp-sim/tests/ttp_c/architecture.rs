@@ -397,3 +397,11 @@ fn a_message_that_the_new_mode_does_not_carry_is_marked_missing() {
         );
     }
 }
+
+#[test]
+fn no_node_can_join_survivors_that_send_only_n_frames() {
+    assert_eq!(
+        end_states(&run(&example("limit-n-frames"))),
+        ["listen", "listen", "active", "active", "active"]
+    );
+}

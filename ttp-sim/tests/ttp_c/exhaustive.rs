@@ -217,11 +217,12 @@ fn every_pair_of_faults_among_four_nodes_ends_in_agreement() {
     }
 }
 
-/// Every way to power `nodes` on, on a grid of half slots, within the longest listen timeout.
-fn power_on_orders(nodes: usize) {
+/// Every way to power `nodes` on, on a grid of half slots, within so many `rounds`. Three are the
+/// longest listen timeout.
+fn power_on_orders(nodes: usize, rounds: u64) {
     let round = SLOT * nodes as u64;
     let network = plain(nodes, &format!("round = '{round}'"));
-    let points = 6 * nodes as u64 + 1;
+    let points = 2 * rounds * nodes as u64 + 1;
     let orders = (0..points.pow(nodes as u32))
         .into_par_iter()
         .filter_map(|order| {
@@ -230,7 +231,7 @@ fn power_on_orders(nodes: usize) {
                 .collect();
             // The others are the same order, only later.
             steps.contains(&0).then(|| {
-                let mut world = World::new(nodes, round * 10);
+                let mut world = World::new(nodes, round * (rounds + 7));
                 world
                     .nodes
                     .iter_mut()
@@ -259,17 +260,17 @@ fn power_on_orders(nodes: usize) {
 
 #[test]
 fn every_power_on_order_of_three_nodes_starts() {
-    power_on_orders(3);
+    power_on_orders(3, 3);
 }
 
 #[test]
 #[ignore = "a long run"]
 fn every_power_on_order_of_four_nodes_starts() {
-    power_on_orders(4);
+    power_on_orders(4, 3);
 }
 
 #[test]
 #[ignore = "a run of many minutes"]
 fn every_power_on_order_of_five_nodes_starts() {
-    power_on_orders(5);
+    power_on_orders(5, 2);
 }

@@ -223,3 +223,13 @@ fn old_replicas_do_not_outvote_after_an_immediate_change_to_the_same_mode() {
         assert!(clean(&network, &world).message("u").unwrap().delivered >= 3);
     }
 }
+
+#[test]
+fn a_slot_that_ends_after_the_next_round_has_begun_is_held_to_its_own_value() {
+    let network = network(
+        "protocol = 'ttp-c'\nnode = [{ name = 'a' }, { name = 'b' }, { name = 'late', slot = false }]
+        unit = [{ name = 'u', nodes = ['a', 'b'] }]\nmessage = [{ name = 'm', sender = 'u', bytes = 8 }]
+        sim = { duration = '20 ms', node.late.lateness = '28 us' }",
+    );
+    assert_eq!(run(&network).message("m").unwrap().wrong, 0);
+}

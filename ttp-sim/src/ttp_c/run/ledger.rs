@@ -14,6 +14,10 @@ struct Entry {
     /// What each sender's host published. Of a unit, only hosts that compute right count.
     values: Vec<(usize, Vec<u8>)>,
     filled: usize,
+    /// When this transmission began, and the values of the one before: a late driver may end that
+    /// one's slot only now.
+    began: Time,
+    earlier: Vec<(usize, Vec<u8>)>,
     delivered: bool,
 }
 
@@ -73,6 +77,9 @@ impl<'a> Ledger<'a> {
             let timing = self.network.schedule.timing();
             let round_start = now - timing.time(timing.slots[slot].start);
             if entry.at.is_none_or(|at| round_start > at + self.round / 2) {
+                entry.values.truncate(entry.filled);
+                std::mem::swap(&mut entry.values, &mut entry.earlier);
+                entry.began = now;
                 (entry.at, entry.filled, entry.delivered) = (Some(round_start), 0, false);
                 entry.counts.sent += 1;
             }
@@ -95,7 +102,7 @@ impl<'a> Ledger<'a> {
     #[inline]
     pub(super) fn received(
         &mut self,
-        now: Time,
+        (now, action_time): (Time, Time),
         (node, state): (usize, State),
         slot: &SlotReport<'_>,
         area: MessageArea<'_>,
@@ -112,7 +119,7 @@ impl<'a> Ledger<'a> {
             .filter(|(message, _)| !slot.sent && design.messages[*message].senders.len() == 1)
         {
             self.compare(
-                now,
+                (now, action_time),
                 node,
                 *message,
                 handles.receive(*message),
@@ -121,9 +128,14 @@ impl<'a> Ledger<'a> {
             );
         }
         for message in network.schedule.votes(frames) {
-            let Some(status) =
-                self.compare(now, node, message, handles.receive(message), area, recorder)
-            else {
+            let Some(status) = self.compare(
+                (now, action_time),
+                node,
+                message,
+                handles.receive(message),
+                area,
+                recorder,
+            ) else {
                 continue;
             };
             let Some(unit) = design
@@ -171,7 +183,7 @@ impl<'a> Ledger<'a> {
     #[inline]
     fn compare(
         &mut self,
-        now: Time,
+        (now, action_time): (Time, Time),
         node: usize,
         message: usize,
         handle: Option<Handle>,
@@ -183,7 +195,16 @@ impl<'a> Ledger<'a> {
         let status = area.read(handle, shown).ok()?.status;
         if matches!(status, Status::Correct | Status::Tentative) {
             let fresh = entry.at.is_some_and(|at| now < at + self.round * 2);
-            let mut sources = entry.values[..entry.filled]
+            // The slot's own sender may be late too, but not by more than its send window and the skew.
+            let timing = self.network.schedule.timing();
+            let overtaken =
+                action_time + timing.receive_window + timing.precision * 2 < entry.began;
+            let values = if overtaken {
+                &entry.earlier
+            } else {
+                &entry.values[..entry.filled]
+            };
+            let mut sources = values
                 .iter()
                 .filter(|(_, value)| fresh && value == shown)
                 .peekable();
@@ -195,7 +216,7 @@ impl<'a> Ledger<'a> {
                     "data",
                     format_args!("{name} is shown a value of {message} that was not sent"),
                 );
-            } else if !entry.delivered && sources.any(|(sender, _)| *sender != node) {
+            } else if !overtaken && !entry.delivered && sources.any(|(sender, _)| *sender != node) {
                 entry.delivered = true;
                 entry.counts.delivered += 1;
             }
