@@ -349,6 +349,24 @@ fn a_request_that_cannot_be_served_is_refused_at_once() {
 }
 
 #[test]
+fn a_request_needs_room_beside_the_longest_rodl() {
+    let ask = |bytes: u8| {
+        let cluster = Cluster::new(&format!(
+            "round = '60 ms'
+             node = [{{ name = 'master', role = 'master' }}, {{ name = 'a' }}]
+             message = [{{ name = 'f', sender = 'a' }}, {{ name = 'g', sender = 'a', bytes = {bytes} }}]
+             mode = [{{ name = 'short', messages = ['f'] }}, {{ name = 'long' }}]"
+        ));
+        let request = Request::read(FIXED, File::TEXT, 0);
+        let (mut master, _) = cluster.master("master");
+        master.node.command(|master| master.request(request))
+    };
+    // A client-server round takes 31 ms, and 30 slots take 39 ms of the 60.
+    assert_eq!(ask(30), Err(CommandError::NoRoom));
+    assert_eq!(ask(2), Err(CommandError::NotActive));
+}
+
+#[test]
 fn equal_firmware_is_configured_by_physical_name_and_again_after_a_restart() {
     let cluster = Cluster::new(CLUSTER);
     let names = [LEFT, 0x1111_2222_3333_5555, 0x9999_2222_3333_4444];

@@ -36,6 +36,14 @@ fn the_compact_profile_refuses_what_needs_the_standard_framing() {
 }
 
 #[test]
+fn an_addressed_slave_is_refused_when_diagnostics_are_off() {
+    for slave in ["alias = 3", "physical_name = 3"] {
+        let text = cluster("diagnostics = false", slave, "");
+        refused(&text, "needs diagnostics");
+    }
+}
+
+#[test]
 fn a_design_that_does_not_fit_is_refused_with_what_would() {
     let rc = "oscillator = 'rc'";
     refused(&cluster("round = '6.9 ms'", "", ""), "at least \"6.94 ms\"");
