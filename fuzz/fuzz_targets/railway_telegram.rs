@@ -10,7 +10,7 @@ libfuzzer_sys::fuzz_target!(|input: (SafetyLevel, Route, Carrier, [u8; 3], u8, &
     let (level, route, carrier, upper @ [u0, u1, u2], command, bytes) = input;
     let valid = with_crc(level, route, &upper, bytes);
     for candidate in [bytes, &valid] {
-        if let Ok(telegram) = Telegram::new(level, candidate) {
+        if let Ok(telegram) = Telegram::parse(level, candidate) {
             let sequence = u32::from_le_bytes([telegram.sequence_byte(), u0, u1, u2]);
             let right = with_crc(
                 level,
@@ -23,14 +23,14 @@ libfuzzer_sys::fuzz_target!(|input: (SafetyLevel, Route, Carrier, [u8; 3], u8, &
             ttp_sim::safe_time::explain(route, candidate, Some(sequence));
         }
     }
-    if let Ok(telegram) = MulticastTelegram::new(&with_crc(SafetyLevel::Sl4, route, &[], bytes)) {
+    if let Ok(telegram) = MulticastTelegram::parse(&with_crc(SafetyLevel::Sl4, route, &[], bytes)) {
         assert!(telegram.verify(level, route));
         assert_eq!(
             [
-                &telegram.prefix[..],
-                &[telegram.command],
-                &telegram.sequence.to_le_bytes(),
-                telegram.data
+                &telegram.prefix()[..],
+                &[telegram.command()],
+                &telegram.sequence().to_le_bytes(),
+                telegram.data()
             ]
             .concat(),
             bytes

@@ -40,7 +40,7 @@ libfuzzer_sys::fuzz_target!(|input: (SafetyLevel, bool, Vec<(Pause, Bus, Move<'_
     let link = Connection::new(
         route,
         level,
-        &Settings::new().dual_bus(dual_bus),
+        &Settings::new().with_dual_bus(dual_bus),
         TickRate::MILLISECONDS,
         own,
     )

@@ -41,7 +41,9 @@ fn carry_out(actions: Actions<'_>, wire: &mut Wire) -> (Vec<stack::SendToken>, b
     let (mut tokens, mut delivered) = (Vec::new(), false);
     for action in actions {
         match action {
-            Action::Transmit { telegram, token } => {
+            Action::Transmit {
+                telegram, token, ..
+            } => {
                 wire.push_back((
                     telegram.route(),
                     telegram.sequence(),
@@ -126,11 +128,6 @@ impl Rig {
 
 libfuzzer_sys::fuzz_target!(|input: (SafetyLevel, u32, Vec<Move<'_>>)| {
     let ((level, start, moves), rate) = (input, TickRate::MILLISECONDS);
-    let link_level = match level {
-        SafetyLevel::Sl0 => LinkLevel::Sl0,
-        SafetyLevel::Sl2 => LinkLevel::Sl2,
-        SafetyLevel::Sl4 => LinkLevel::Sl4,
-    };
     let nodes = [
         Stack::new(
             &Config::reference_clock(rate),
@@ -168,7 +165,7 @@ libfuzzer_sys::fuzz_target!(|input: (SafetyLevel, u32, Vec<Move<'_>>)| {
                 let (level, upper) = if route.is_multicast() {
                     (LinkLevel::Sl4, &[][..])
                 } else {
-                    (link_level, &number[1..])
+                    (level.into(), &number[1..])
                 };
                 bytes.truncate(bytes.len() - with_crc(level, *route, &[], &[]).len());
                 let place = usize::from(offset) % bytes.len();

@@ -79,10 +79,10 @@ pub(crate) const DISCONNECT: u8 = 0x05;
 pub(crate) const IDLE: u8 = 0x06;
 
 /// What a point-to-point command byte stands for, whatever its level.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
-pub enum Kind {
+pub enum TelegramKind {
     /// 5.2.1.
     ConnectRequest,
     /// 5.2.2.
@@ -103,7 +103,7 @@ pub enum Kind {
     Unused,
 }
 
-impl Kind {
+impl TelegramKind {
     /// The kind of `command`.
     pub const fn of(command: u8) -> Self {
         if SafetyLevel::of_command(command).is_none() {
@@ -127,7 +127,7 @@ impl Kind {
     }
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for TelegramKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::ConnectRequest => "Connect Request",

@@ -2,10 +2,10 @@
 
 use core::fmt;
 
-use crate::{Kind, MAX_INLINE, MAX_TELEGRAM, State};
+use crate::{MAX_INLINE, MAX_TELEGRAM, State, TelegramKind};
 
 /// Why a configuration was refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ConfigError {
@@ -56,7 +56,7 @@ impl fmt::Display for ConfigError {
 impl core::error::Error for ConfigError {}
 
 /// Why a command was refused. The machine is as it was before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum CommandError {
@@ -81,7 +81,10 @@ impl fmt::Display for CommandError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::State(state) => {
-                write!(f, "the connection takes no such command in state {state:?}")
+                write!(
+                    f,
+                    "the connection takes no such command while it is {state}"
+                )
             }
             Self::TooSoon => {
                 f.write_str("the last attempt has just been given up: wait for the straggler time")
@@ -102,7 +105,7 @@ impl fmt::Display for CommandError {
 impl core::error::Error for CommandError {}
 
 /// Why bytes are no telegram.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum TelegramError {
@@ -114,7 +117,7 @@ pub enum TelegramError {
     /// There are more than [`MAX_TELEGRAM`] bytes.
     TooLong,
     /// The body is not what the command calls for.
-    Body(Kind),
+    Body(TelegramKind),
     /// No telegram has this command.
     Command(u8),
 }

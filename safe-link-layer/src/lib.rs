@@ -43,7 +43,7 @@
 //!
 //! let bytes = on_the_wire(master.send(now, 0x89, Payload::new(b"hello"))?).unwrap();
 //! let step = slave.handle(now, Event::Received { at: now, bus: Bus::A, bytes: &bytes });
-//! assert_eq!(step.actions[..], [Action::Deliver { command: 0x89, data: b"hello" }]);
+//! assert!(matches!(step.actions[..], [Action::Deliver { data: b"hello", .. }]));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
@@ -68,24 +68,26 @@ mod connection;
 mod disconnect;
 mod error;
 mod multicast;
+mod payload;
 mod route;
 mod settings;
 mod telegram;
 mod transmission;
 
-pub use command::{Kind, SafetyLevel};
-pub use connection::{Action, Actions, Connection, Discard, Event, State};
+pub use command::{SafetyLevel, TelegramKind};
+pub use connection::{Action, Actions, Connection, Discard, Event, IntoActions, State};
 pub use disconnect::{Disconnect, DisconnectType, MAX_TEXT, Origin, Reason};
 pub use error::{CommandError, ConfigError, TelegramError};
 pub use multicast::{MulticastError, MulticastReceiver, MulticastSender, MulticastTelegram};
+pub use payload::{MAX_INLINE, Payload};
 pub use route::{Bus, MULTICAST_ADDRESS, Route};
 pub use settings::Settings;
 pub use telegram::{Body, SetUp, Telegram};
-pub use transmission::{MAX_INLINE, Payload, Service, TelegramBytes, Transmission};
-pub use ttp_core::{Instant, Machine, Step, TickRate, Ticks};
+pub use transmission::{Service, TelegramBytes, Transmission};
+pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, TickRate, Ticks};
 
 /// The most bytes in a telegram, with its CRC.
 pub const MAX_TELEGRAM: usize = 244;
 
 /// The compatibility prefix of set-up and multicast telegrams.
-pub const PREFIX: [u8; 3] = [3, 0, 0];
+pub(crate) const PREFIX: [u8; 3] = [3, 0, 0];

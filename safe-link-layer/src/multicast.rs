@@ -16,6 +16,18 @@ const fn is_multicast_command(command: u8) -> bool {
 }
 
 /// The sending end of a multicast.
+///
+/// ```
+/// use safe_link_layer::*;
+///
+/// let mut odometer = MulticastSender::new(2, 0x27)?;
+/// let mut stm = MulticastReceiver::new(2, 0x27, SafetyLevel::Sl4)?;
+///
+/// let bytes = odometer.send(0x8D, Payload::new(b"speed"))?.to_bytes();
+/// assert_eq!(stm.receive(&bytes)?.data(), b"speed");
+/// assert_eq!(stm.receive(&bytes), Err(MulticastError::Repeated));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct MulticastSender {
     route: Route,
@@ -27,23 +39,29 @@ impl MulticastSender {
     /// The most data in a multicast telegram.
     pub const MAX_DATA: usize = MAX_TELEGRAM - OVERHEAD;
 
-    /// The sender at `address`, on `sap`. Its first telegram has number 0.
+    /// The sender at `address`, on `sap` and a single bus. Its first telegram has number 0.
     ///
     /// # Errors
     ///
     /// The address or the SAP does not exist.
-    pub fn new(address: u8, sap: u8, dual_bus: bool) -> Result<Self, ConfigError> {
+    pub fn new(address: u8, sap: u8) -> Result<Self, ConfigError> {
         let route = Route::multicast(address, sap).check(true)?;
         Ok(Self {
             route,
-            dual_bus,
+            dual_bus: false,
             next: Some(0),
         })
     }
 
+    /// Whether telegrams go over both buses (clause 9).
+    #[must_use]
+    pub const fn with_dual_bus(self, dual_bus: bool) -> Self {
+        Self { dual_bus, ..self }
+    }
+
     /// Starts at `sequence` instead, to stand in for a sender that has been running.
     #[must_use]
-    pub const fn starting_at(self, sequence: u32) -> Self {
+    pub const fn with_first_sequence(self, sequence: u32) -> Self {
         Self {
             next: Some(sequence),
             ..self
@@ -82,20 +100,14 @@ impl MulticastSender {
 }
 
 /// A view of a multicast telegram (6.2). Only its length has been checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MulticastTelegram<'a> {
-    /// The sender's compatibility prefix.
-    pub prefix: [u8; 3],
-    /// The command byte.
-    pub command: u8,
-    /// The whole sequence number.
-    pub sequence: u32,
-    /// The upper layer's data.
-    pub data: &'a [u8],
-    /// The CRC as it was received.
-    pub crc: &'a [u8; 6],
     bytes: &'a [u8],
+    prefix: [u8; 3],
+    command: u8,
+    sequence: u32,
+    data: &'a [u8],
+    crc: &'a [u8; 6],
 }
 
 impl<'a> MulticastTelegram<'a> {
@@ -104,7 +116,7 @@ impl<'a> MulticastTelegram<'a> {
     /// # Errors
     ///
     /// No multicast telegram has this length.
-    pub fn new(bytes: &'a [u8]) -> Result<Self, TelegramError> {
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, TelegramError> {
         if bytes.len() > MAX_TELEGRAM {
             return Err(TelegramError::TooLong);
         }
@@ -125,6 +137,31 @@ impl<'a> MulticastTelegram<'a> {
         split().ok_or(TelegramError::TooShort { min: OVERHEAD })
     }
 
+    /// The sender's compatibility prefix.
+    pub const fn prefix(&self) -> [u8; 3] {
+        self.prefix
+    }
+
+    /// The command byte.
+    pub const fn command(&self) -> u8 {
+        self.command
+    }
+
+    /// The whole sequence number.
+    pub const fn sequence(&self) -> u32 {
+        self.sequence
+    }
+
+    /// The upper layer's data.
+    pub const fn data(&self) -> &'a [u8] {
+        self.data
+    }
+
+    /// The CRC as it was received, high byte first.
+    pub const fn crc(&self) -> &'a [u8] {
+        self.crc
+    }
+
     /// Whether a receiver of this `level` finds the telegram intact and from `route`.
     ///
     /// The CRC is always SL4's. SL2's polynomial divides it, so lower levels divide by that one.
@@ -135,7 +172,7 @@ impl<'a> MulticastTelegram<'a> {
 }
 
 /// Why a multicast telegram is not passed up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum MulticastError {
@@ -196,7 +233,7 @@ impl MulticastReceiver {
         &mut self,
         bytes: &'a [u8],
     ) -> Result<MulticastTelegram<'a>, MulticastError> {
-        let telegram = MulticastTelegram::new(bytes).map_err(MulticastError::Malformed)?;
+        let telegram = MulticastTelegram::parse(bytes).map_err(MulticastError::Malformed)?;
         // At least half of all telegrams are copies, and need no CRC to be dropped.
         if Some(telegram.sequence) <= self.highest {
             return Err(MulticastError::Repeated);

@@ -5,7 +5,7 @@ use core::time::Duration;
 use crate::{ConfigError, SafetyLevel, TickRate, Ticks};
 
 /// The settings of a [`Connection`](crate::Connection), which checks them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[must_use]
@@ -40,7 +40,7 @@ impl Settings {
     }
 
     /// The silence after which the peer is to give this end up (5.2.1). Zero: never. Default 1 s.
-    pub const fn idle_timeout(self, idle_timeout: Duration) -> Self {
+    pub const fn with_idle_timeout(self, idle_timeout: Duration) -> Self {
         Self {
             idle_timeout,
             ..self
@@ -48,7 +48,7 @@ impl Settings {
     }
 
     /// The silence after which this end sends Idle. Default: half the idle timeout.
-    pub const fn idle_interval(self, interval: Duration) -> Self {
+    pub const fn with_idle_interval(self, interval: Duration) -> Self {
         Self {
             idle_interval: Some(interval),
             ..self
@@ -56,7 +56,7 @@ impl Settings {
     }
 
     /// How long to wait for each answer of the set-up (7.2). Default 5 s.
-    pub const fn acknowledgement_timeout(self, acknowledgement_timeout: Duration) -> Self {
+    pub const fn with_acknowledgement_timeout(self, acknowledgement_timeout: Duration) -> Self {
         Self {
             acknowledgement_timeout,
             ..self
@@ -66,7 +66,7 @@ impl Settings {
     /// A bad telegram this soon after another is the second, and final. The defaults are the
     /// standard's sample minimums, 0.135 ms at SL4 and 5.75 s at SL2 (11.3.5.4, 11.4.5.4); a
     /// product takes its own from its safety case.
-    pub const fn bad_telegram_period(self, period: Duration) -> Self {
+    pub const fn with_bad_telegram_period(self, period: Duration) -> Self {
         Self {
             bad_telegram_period: Some(period),
             ..self
@@ -75,7 +75,7 @@ impl Settings {
 
     /// How far one bus may lag behind the other, and for how long telegrams of a closed connection
     /// may still arrive. Default 250 ms.
-    pub const fn straggler_time(self, straggler_time: Duration) -> Self {
+    pub const fn with_straggler_time(self, straggler_time: Duration) -> Self {
         Self {
             straggler_time,
             ..self
@@ -83,13 +83,13 @@ impl Settings {
     }
 
     /// Whether telegrams go over both buses (clause 9). Default: no.
-    pub const fn dual_bus(self, dual_bus: bool) -> Self {
+    pub const fn with_dual_bus(self, dual_bus: bool) -> Self {
         Self { dual_bus, ..self }
     }
 
     /// Whether the peer's final Disconnect leads to Defect, which suits an STM, or only to Idle,
     /// which suits the on-board side. Default: Defect.
-    pub const fn obey_final(self, obey_final: bool) -> Self {
+    pub const fn with_obey_final(self, obey_final: bool) -> Self {
         Self { obey_final, ..self }
     }
 

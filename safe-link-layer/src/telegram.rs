@@ -1,13 +1,15 @@
 //! A received point-to-point telegram (5.1, 5.2). No bytes can make these functions panic.
 
+use core::time::Duration;
+
 use crate::settings::is_idle_timeout;
 use crate::{
-    Disconnect, DisconnectType, Kind, MAX_TELEGRAM, MAX_TEXT, Reason, Route, SafetyLevel,
-    TelegramError, checksum,
+    Disconnect, DisconnectType, MAX_TELEGRAM, MAX_TEXT, Reason, Route, SafetyLevel, TelegramError,
+    TelegramKind, checksum,
 };
 
 /// A view of a telegram's bytes. Only its length has been checked: see [`Telegram::verify`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Telegram<'a> {
     level: SafetyLevel,
     bytes: &'a [u8],
@@ -18,7 +20,7 @@ pub struct Telegram<'a> {
 }
 
 /// The fields after the command.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Body<'a> {
@@ -41,14 +43,14 @@ pub enum Body<'a> {
 }
 
 /// The body of a Connect Request or Connect Confirm.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct SetUp<'a> {
     /// The sender's random number, and this telegram's sequence number (5.1.2).
     pub random: u32,
-    /// The silence after which to give the sender up, in milliseconds. 0: never.
-    pub idle_timeout_ms: u16,
+    /// The silence after which to give the sender up. Zero: never.
+    pub idle_timeout: Duration,
     /// The sender's compatibility prefix, which is not checked.
     pub prefix: [u8; 3],
     /// Whether the sender uses both buses.
@@ -63,7 +65,7 @@ impl<'a> Telegram<'a> {
     /// # Errors
     ///
     /// No telegram of that level has this length.
-    pub fn new(level: SafetyLevel, bytes: &'a [u8]) -> Result<Self, TelegramError> {
+    pub fn parse(level: SafetyLevel, bytes: &'a [u8]) -> Result<Self, TelegramError> {
         if bytes.len() > MAX_TELEGRAM {
             return Err(TelegramError::TooLong);
         }
@@ -93,11 +95,11 @@ impl<'a> Telegram<'a> {
     }
 
     /// What the command stands for. That of another safety level is unused here.
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> TelegramKind {
         if SafetyLevel::of_command(self.command) == Some(self.level) {
-            Kind::of(self.command)
+            TelegramKind::of(self.command)
         } else {
-            Kind::Unused
+            TelegramKind::Unused
         }
     }
 
@@ -145,17 +147,17 @@ impl<'a> Telegram<'a> {
         let (kind, body) = (self.kind(), self.body);
         let number = || body.try_into().ok().map(u32::from_le_bytes);
         match kind {
-            Kind::ConnectRequest => set_up(body).map(Body::ConnectRequest),
-            Kind::ConnectConfirm => set_up(body).map(Body::ConnectConfirm),
-            Kind::Authentication => number().map(Body::Authentication),
-            Kind::AuthenticationAcknowledgement => {
+            TelegramKind::ConnectRequest => set_up(body).map(Body::ConnectRequest),
+            TelegramKind::ConnectConfirm => set_up(body).map(Body::ConnectConfirm),
+            TelegramKind::Authentication => number().map(Body::Authentication),
+            TelegramKind::AuthenticationAcknowledgement => {
                 number().map(Body::AuthenticationAcknowledgement)
             }
-            Kind::Disconnect => disconnect(body).map(Body::Disconnect),
-            Kind::Idle => body.is_empty().then_some(Body::Idle),
-            Kind::Data => Some(Body::Data(body)),
-            Kind::FutureUse => Some(Body::FutureUse(body)),
-            Kind::Unused => return Err(TelegramError::Command(self.command)),
+            TelegramKind::Disconnect => disconnect(body).map(Body::Disconnect),
+            TelegramKind::Idle => body.is_empty().then_some(Body::Idle),
+            TelegramKind::Data => Some(Body::Data(body)),
+            TelegramKind::FutureUse => Some(Body::FutureUse(body)),
+            TelegramKind::Unused => return Err(TelegramError::Command(self.command)),
         }
         .ok_or(TelegramError::Body(kind))
     }
@@ -167,7 +169,7 @@ fn set_up(body: &[u8]) -> Option<SetUp<'_>> {
     let idle_timeout_ms = u16::from_le_bytes([low, high]);
     (is_idle_timeout(idle_timeout_ms) && dual_bus <= 1).then_some(SetUp {
         random: u32::from_le_bytes(*random),
-        idle_timeout_ms,
+        idle_timeout: Duration::from_millis(idle_timeout_ms.into()),
         prefix: [x, y, z],
         dual_bus: dual_bus == 1,
         configuration,

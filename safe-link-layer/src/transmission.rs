@@ -1,72 +1,41 @@
 //! A telegram to send. It is a recipe, so that no machine needs a buffer of its own.
 
+use core::ops::{Deref, DerefMut};
+
 use crate::command::{self, DISCONNECT};
+use crate::payload::{Inline, Payload};
 use crate::settings::Resolved;
 use crate::{Bus, Disconnect, DisconnectType, MAX_TELEGRAM, PREFIX, Route, SafetyLevel, checksum};
 
-/// The most bytes in a payload's trailer, and in the upper layer's configuration data.
-pub const MAX_INLINE: usize = 16;
-
-/// The bytes of a telegram.
-pub type TelegramBytes = heapless::Vec<u8, MAX_TELEGRAM>;
-
-/// A few bytes, held by value.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// The bytes of one telegram, held by value. It is used as a slice.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(crate) struct Inline {
-    bytes: [u8; MAX_INLINE],
-    len: u8,
-}
+pub struct TelegramBytes(heapless::Vec<u8, MAX_TELEGRAM>);
 
-impl Inline {
-    pub(crate) fn new(source: &[u8]) -> Option<Self> {
-        let mut bytes = [0; MAX_INLINE];
-        for (to, from) in bytes.iter_mut().zip(source) {
-            *to = *from;
-        }
-        (source.len() <= MAX_INLINE).then_some(Self {
-            bytes,
-            len: source.len() as u8,
-        })
-    }
+impl Deref for TelegramBytes {
+    type Target = [u8];
 
-    pub(crate) fn as_slice(&self) -> &[u8] {
-        self.bytes.get(..self.len.into()).unwrap_or_default()
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.0
     }
 }
 
-/// The upper layer's data: borrowed bytes, and after them a short trailer such as a time stamp.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Payload<'a> {
-    data: &'a [u8],
-    trailer: Inline,
+impl DerefMut for TelegramBytes {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.0
+    }
 }
 
-impl<'a> Payload<'a> {
-    /// Just `data`.
-    pub fn new(data: &'a [u8]) -> Self {
-        Self {
-            data,
-            trailer: Inline::default(),
-        }
-    }
-
-    /// `data` and then a copy of `trailer`, or `None` if that is above [`MAX_INLINE`] bytes.
-    pub fn with_trailer(data: &'a [u8], trailer: &[u8]) -> Option<Self> {
-        Some(Self {
-            data,
-            trailer: Inline::new(trailer)?,
-        })
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.data.len() + self.trailer.as_slice().len()
+impl AsRef<[u8]> for TelegramBytes {
+    fn as_ref(&self) -> &[u8] {
+        self
     }
 }
 
 /// The FDL service that carries a telegram.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Service {
     /// Send Data with Acknowledge, with one retry.
@@ -76,7 +45,7 @@ pub enum Service {
 }
 
 /// The fields of the link layer between the header and the payload.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) enum Fields {
     None,
@@ -86,7 +55,7 @@ pub(crate) enum Fields {
 }
 
 /// A command with all that follows it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) struct Contents<'a> {
     /// The command. For a point-to-point telegram the level's base is added.
@@ -142,7 +111,7 @@ impl<'a> Contents<'a> {
 }
 
 /// A telegram for the driver to hand to FDL, once for each of [`Transmission::copies`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Transmission<'a> {
     pub(crate) route: Route,
@@ -214,7 +183,7 @@ impl Transmission<'_> {
 
     /// The telegram, with its CRC.
     pub fn to_bytes(&self) -> TelegramBytes {
-        let mut bytes = TelegramBytes::new();
+        let mut bytes = heapless::Vec::new();
         // Each part fits: the command that made this telegram checked the length.
         let mut put = |part: &[u8]| bytes.extend_from_slice(part).unwrap_or(());
         let sequence = self.sequence.to_le_bytes();
@@ -250,6 +219,6 @@ impl Transmission<'_> {
         );
         let crc = crc.to_be_bytes();
         let _ = bytes.extend_from_slice(crc.get(8 - crc_len..).unwrap_or_default());
-        bytes
+        TelegramBytes(bytes)
     }
 }

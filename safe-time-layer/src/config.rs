@@ -2,7 +2,7 @@
 
 use crate::{ConfigError, Constants, Millis, TickRate, Tolerance, TransferTimes};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub(crate) enum Function {
@@ -13,7 +13,7 @@ pub(crate) enum Function {
 }
 
 /// A node's clock function, constants and transfer times. The node checks them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[must_use]
@@ -66,28 +66,28 @@ impl Config {
     }
 
     /// The constants of clause 9. Default: SUBSET-059's.
-    pub const fn constants(self, constants: Constants) -> Self {
+    pub const fn with_constants(self, constants: Constants) -> Self {
         Self { constants, ..self }
     }
 
     /// This node's times as a sender, which it announces to its peers. Default: 0 and 20 ms.
-    pub const fn sender_times(self, sender: TransferTimes) -> Self {
+    pub const fn with_sender_times(self, sender: TransferTimes) -> Self {
         Self { sender, ..self }
     }
 
     /// The bus's times. Default: 0 and 24 ms, an estimate for 1.5 Mbit/s and a token rotation of
     /// 20 ms.
-    pub const fn bus_times(self, bus: TransferTimes) -> Self {
+    pub const fn with_bus_times(self, bus: TransferTimes) -> Self {
         Self { bus, ..self }
     }
 
     /// This node's times as a receiver, up to the `at` of its events. Default: 0 and 0.
-    pub const fn receiver_times(self, receiver: TransferTimes) -> Self {
+    pub const fn with_receiver_times(self, receiver: TransferTimes) -> Self {
         Self { receiver, ..self }
     }
 
     /// The Local Clock Inaccuracy, LCI (3.4.7.3). Default 10 ms.
-    pub const fn clock_inaccuracy(self, inaccuracy: Millis) -> Self {
+    pub const fn with_clock_inaccuracy(self, inaccuracy: Millis) -> Self {
         Self { inaccuracy, ..self }
     }
 

@@ -5,7 +5,8 @@ use core::time::Duration;
 
 use crate::{ConfigError, Millis, TickRate, Ticks};
 
-/// The name of a constant.
+/// The name of a constant that is a time. For the count of 9.8, see
+/// [`Constants::with_min_messages`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
@@ -23,8 +24,6 @@ pub enum Constant {
     MaxClockInaccuracyAfterAdjustFactor,
     /// 9.7: 30 s.
     TimeForLongTermDriftCheck,
-    /// 9.8: 18. The only one that is no time: see [`Constants::with_min_messages`].
-    MinNumberOfSyncAndRefMsgReceived,
     /// 9.9: under 1.5 s. Default 500 ms.
     SyncAndRefTimeSyncInterval,
     /// 9.10: under 1.5 s. Default 500 ms.
@@ -35,67 +34,53 @@ pub enum Constant {
     ConnectionSetupTimeLimit,
 }
 
-use Constant::*;
-
-/// What SUBSET-059 asks of a constant, in milliseconds.
+/// What SUBSET-059 asks of a time, in milliseconds.
 #[derive(Clone, Copy)]
 pub(crate) enum Rule {
     Exactly(u32),
     Under { limit: u32, default: u32 },
-    Count,
 }
 
-const MIN_MESSAGES: u16 = 18;
+/// MinNumberOfSyncAndRefMsgReceived (9.8).
+pub(crate) const MIN_MESSAGES: u16 = 18;
+/// Beyond half the range of a time stamp, differences lose their sign.
+const LONGEST: u32 = 24 * 86_400_000;
+
+/// Each time with its rule, in the order of the enum.
+const RULES: [(Constant, Rule); 10] = {
+    use Constant::*;
+    use Rule::Exactly;
+    const fn under(limit: u32, default: u32) -> Rule {
+        Rule::Under { limit, default }
+    }
+    [
+        (LocalClockMaxReSyncInterval, Exactly(3_000)),
+        (SafeTimeLayerStartupInterval, under(1_000, 500)),
+        (SafeTimeLayerReStartInterval, under(5_000, 2_000)),
+        (StartupSynchronisationTimeLimit, Exactly(120_000)),
+        (MaxClockInaccuracyAfterAdjustFactor, Exactly(100)),
+        (TimeForLongTermDriftCheck, Exactly(30_000)),
+        (SyncAndRefTimeSyncInterval, under(1_500, 500)),
+        (SyncAndRefTimeRunInterval, under(1_500, 500)),
+        (SyncAndRefTimeStartupTimeLimit, Exactly(120_000)),
+        (ConnectionSetupTimeLimit, Exactly(10_000)),
+    ]
+};
 
 impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Exactly(ms) => write!(f, "{ms} ms"),
             Self::Under { limit, .. } => write!(f, "less than {limit} ms"),
-            Self::Count => write!(f, "{MIN_MESSAGES}"),
         }
     }
 }
 
 impl Constant {
-    /// All of them, in the order of clause 9.
-    pub const ALL: &[Self] = &[
-        LocalClockMaxReSyncInterval,
-        SafeTimeLayerStartupInterval,
-        SafeTimeLayerReStartInterval,
-        StartupSynchronisationTimeLimit,
-        MaxClockInaccuracyAfterAdjustFactor,
-        TimeForLongTermDriftCheck,
-        MinNumberOfSyncAndRefMsgReceived,
-        SyncAndRefTimeSyncInterval,
-        SyncAndRefTimeRunInterval,
-        SyncAndRefTimeStartupTimeLimit,
-        ConnectionSetupTimeLimit,
-    ];
-
-    pub(crate) const fn rule(self) -> Rule {
-        match self {
-            LocalClockMaxReSyncInterval => Rule::Exactly(3_000),
-            SafeTimeLayerStartupInterval => Rule::Under {
-                limit: 1_000,
-                default: 500,
-            },
-            SafeTimeLayerReStartInterval => Rule::Under {
-                limit: 5_000,
-                default: 2_000,
-            },
-            StartupSynchronisationTimeLimit | SyncAndRefTimeStartupTimeLimit => {
-                Rule::Exactly(120_000)
-            }
-            MaxClockInaccuracyAfterAdjustFactor => Rule::Exactly(100),
-            TimeForLongTermDriftCheck => Rule::Exactly(30_000),
-            MinNumberOfSyncAndRefMsgReceived => Rule::Count,
-            SyncAndRefTimeSyncInterval | SyncAndRefTimeRunInterval => Rule::Under {
-                limit: 1_500,
-                default: 500,
-            },
-            ConnectionSetupTimeLimit => Rule::Exactly(10_000),
-        }
+    pub(crate) fn rule(self) -> Rule {
+        RULES
+            .get(self as usize)
+            .map_or(Rule::Exactly(0), |&(_, rule)| rule)
     }
 }
 
@@ -106,13 +91,13 @@ impl fmt::Display for Constant {
 }
 
 /// A value for each constant. They have changed between issues of SUBSET-059, so they can be set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[must_use]
 pub struct Constants {
     /// In milliseconds, where a constant has been set.
-    times: [Option<u32>; Constant::ALL.len()],
+    times: [Option<u32>; RULES.len()],
     min_messages: u16,
     outside_subset_059: bool,
 }
@@ -126,20 +111,20 @@ impl Default for Constants {
 impl Constants {
     /// The values of SUBSET-059 issue 3.1.0.
     pub const SUBSET_059: Self = Self {
-        times: [None; Constant::ALL.len()],
+        times: [None; RULES.len()],
         min_messages: MIN_MESSAGES,
         outside_subset_059: false,
     };
 
     /// Sets a time, rounded down to whole milliseconds.
-    pub fn with(mut self, constant: Constant, value: Duration) -> Self {
+    pub fn with_time(mut self, constant: Constant, value: Duration) -> Self {
         if let Some(time) = self.times.get_mut(constant as usize) {
             *time = Some(u32::try_from(value.as_millis()).unwrap_or(u32::MAX));
         }
         self
     }
 
-    /// Sets MinNumberOfSyncAndRefMsgReceived.
+    /// Sets MinNumberOfSyncAndRefMsgReceived (9.8), which is 18.
     pub const fn with_min_messages(self, min_messages: u16) -> Self {
         Self {
             min_messages,
@@ -166,11 +151,9 @@ impl Constants {
     }
 
     fn milliseconds(&self, constant: Constant) -> u32 {
+        let (Rule::Exactly(default) | Rule::Under { default, .. }) = constant.rule();
         let set = self.times.get(constant as usize).copied().flatten();
-        set.unwrap_or(match constant.rule() {
-            Rule::Exactly(default) | Rule::Under { default, .. } => default,
-            Rule::Count => 0,
-        })
+        set.unwrap_or(default)
     }
 
     /// Checks the values, as a node does when it is made.
@@ -179,27 +162,25 @@ impl Constants {
     ///
     /// The first constant that cannot work, or that is outside SUBSET-059 without leave.
     pub fn check(&self) -> Result<(), ConfigError> {
-        for &constant in Constant::ALL {
+        for &(constant, rule) in &RULES {
             let ms = self.milliseconds(constant);
-            // Beyond half the range of a time stamp, differences lose their sign.
-            let is_time = (1..=24 * 86_400_000).contains(&ms);
-            let (usable, conforms) = match constant.rule() {
-                Rule::Exactly(value) => (is_time, ms == value),
-                Rule::Under { limit, .. } => (is_time, ms < limit),
-                Rule::Count => (
-                    ms == 0 && self.min_messages > 0,
-                    self.min_messages == MIN_MESSAGES,
-                ),
+            let conforms = match rule {
+                Rule::Exactly(value) => ms == value,
+                Rule::Under { limit, .. } => ms < limit,
             };
-            if !usable {
+            if !(1..=LONGEST).contains(&ms) {
                 return Err(ConfigError::Unusable(constant));
             }
             if !conforms && !self.outside_subset_059 {
                 return Err(ConfigError::OutsideSubset059(constant));
             }
         }
-        if self.milliseconds(SyncAndRefTimeSyncInterval)
-            > self.milliseconds(SyncAndRefTimeRunInterval)
+        if self.min_messages == 0 || (self.min_messages != MIN_MESSAGES && !self.outside_subset_059)
+        {
+            return Err(ConfigError::MinMessages);
+        }
+        if self.milliseconds(Constant::SyncAndRefTimeSyncInterval)
+            > self.milliseconds(Constant::SyncAndRefTimeRunInterval)
         {
             return Err(ConfigError::IntervalOrder);
         }

@@ -3,7 +3,7 @@
 
 use crate::{Instant, Ticks};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Phase {
     Unstarted,
     Short { until: Instant },

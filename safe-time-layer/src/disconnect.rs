@@ -1,4 +1,7 @@
 //! Disconnect reasons and types (5.3).
+//!
+//! The Safe Link Layer has types of the same names. This crate has its own so that it needs no
+//! particular link layer, and `stack` converts between them.
 
 use core::fmt;
 
@@ -82,6 +85,7 @@ impl fmt::Display for Reason {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
 pub struct Closure {
     /// By which end.
     pub origin: Origin,
@@ -89,4 +93,15 @@ pub struct Closure {
     pub kind: DisconnectType,
     /// Why.
     pub reason: Reason,
+}
+
+impl Closure {
+    /// A closure, as the link layer indicates it in [`Event::Closed`](crate::Event::Closed).
+    pub const fn new(origin: Origin, kind: DisconnectType, reason: Reason) -> Self {
+        Self {
+            origin,
+            kind,
+            reason,
+        }
+    }
 }

@@ -2,10 +2,11 @@
 
 use core::fmt;
 
+use crate::constants::MIN_MESSAGES;
 use crate::{ChannelId, ChannelState, ClockState, Constant};
 
 /// Why a configuration was refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ConfigError {
@@ -13,6 +14,8 @@ pub enum ConfigError {
     OutsideSubset059(Constant),
     /// The constant cannot work at all.
     Unusable(Constant),
+    /// MinNumberOfSyncAndRefMsgReceived is not as SUBSET-059 sets it, or is zero.
+    MinMessages,
     /// The Reference Clock's short interval is above its long one.
     IntervalOrder,
     /// The Local Clock Inaccuracy is negative.
@@ -21,13 +24,18 @@ pub enum ConfigError {
     TickRate,
     /// There are more channels than a [`ChannelId`] can number.
     TooManyChannels,
-    /// This port has the addresses and SAPs of an earlier one (7.5.1.2), or is a multicast on the
-    /// SAP of the Reference Time.
+    /// This port is a multicast on the SAP of the Reference Time.
+    #[cfg(feature = "stack")]
+    ReferenceTimeSap(ChannelId),
+    /// This port has the addresses and SAPs of an earlier one (7.5.1.2).
     #[cfg(feature = "stack")]
     NotUnique(ChannelId),
-    /// The link layer refuses an address, a SAP or a setting.
+    /// The link layer refuses the address of the station or of its Reference Clock.
     #[cfg(feature = "stack")]
-    Link(safe_link_layer::ConfigError),
+    Station(safe_link_layer::ConfigError),
+    /// The link layer refuses an address, a SAP or a setting of this port.
+    #[cfg(feature = "stack")]
+    Port(ChannelId, safe_link_layer::ConfigError),
 }
 
 impl fmt::Display for ConfigError {
@@ -40,9 +48,11 @@ impl fmt::Display for ConfigError {
                     constant.rule()
                 )
             }
-            Self::Unusable(constant @ Constant::MinNumberOfSyncAndRefMsgReceived) => {
-                write!(f, "{constant} must be a count of at least 1")
-            }
+            Self::MinMessages => write!(
+                f,
+                "MinNumberOfSyncAndRefMsgReceived is outside SUBSET-059: make it {MIN_MESSAGES}, \
+                 or opt out of that check and make it at least 1"
+            ),
             Self::Unusable(constant) => write!(f, "{constant} must be from 1 ms to 24 days"),
             Self::IntervalOrder => f.write_str(
                 "SyncAndRefTimeSyncInterval must not be above SyncAndRefTimeRunInterval",
@@ -51,12 +61,19 @@ impl fmt::Display for ConfigError {
             Self::TickRate => f.write_str("the clock must tick at least 1000 times a second"),
             Self::TooManyChannels => f.write_str("a node has at most 65,535 channels"),
             #[cfg(feature = "stack")]
+            Self::ReferenceTimeSap(id) => write!(
+                f,
+                "{id} is a multicast on SAP 20h, which carries the Reference Time: give it another"
+            ),
+            #[cfg(feature = "stack")]
             Self::NotUnique(id) => write!(
                 f,
                 "{id} shares its addresses and SAP with another: give it a SAP of its own"
             ),
             #[cfg(feature = "stack")]
-            Self::Link(error) => error.fmt(f),
+            Self::Station(error) => write!(f, "the station or its Reference Clock: {error}"),
+            #[cfg(feature = "stack")]
+            Self::Port(id, error) => write!(f, "{id}: {error}"),
         }
     }
 }
@@ -64,7 +81,7 @@ impl fmt::Display for ConfigError {
 impl core::error::Error for ConfigError {}
 
 /// Why a command was refused. The node is as it was before, and its deadline stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum CommandError {
@@ -110,7 +127,7 @@ impl fmt::Display for CommandError {
 impl core::error::Error for CommandError {}
 
 /// Why bytes are no message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum MessageError {

@@ -4,6 +4,7 @@
 //! A call's actions wait in the clock and the channel that made them, and the next call clears
 //! them. So a node that isolates itself needs no room beyond what each channel has.
 
+use core::fmt;
 use core::ops::Range;
 
 use crate::clock::Clock;
@@ -29,7 +30,7 @@ impl Context<'_> {
 
 /// A channel with whatever lies below it.
 pub(crate) trait Slot {
-    type Action<'a>: From<Report>;
+    type Action<'a>: From<Report> + Copy + fmt::Debug;
 
     fn channel(&self) -> &Channel;
     fn channel_mut(&mut self) -> &mut Channel;
@@ -80,7 +81,7 @@ impl Layer {
 
     /// Starts a call.
     #[inline]
-    pub(crate) fn begin(&mut self, slots: &mut [impl Slot]) {
+    fn begin(&mut self, slots: &mut [impl Slot]) {
         self.clock.outbox.sync = None;
         self.clock.outbox.reports.clear();
         let touched = core::mem::replace(&mut self.touched, 0..0);
@@ -93,7 +94,7 @@ impl Layer {
 
     /// The slot that an event or a command is about.
     #[inline]
-    pub(crate) fn touch<'s, T>(&mut self, slots: &'s mut [T], id: ChannelId) -> Option<&'s mut T> {
+    fn touch<'s, T>(&mut self, slots: &'s mut [T], id: ChannelId) -> Option<&'s mut T> {
         let index = usize::from(id.0);
         let slot = slots.get_mut(index)?;
         self.touched = if self.touched.is_empty() {
@@ -184,6 +185,16 @@ impl Layer {
         self.touch(slots, id)
     }
 
+    /// Starts a call with a command for one slot, and gives that slot. The timers come after it.
+    pub(crate) fn command<'s, T: Slot>(
+        &mut self,
+        slots: &'s mut [T],
+        id: ChannelId,
+    ) -> Result<&'s mut T, CommandError> {
+        self.begin(slots);
+        self.touch(slots, id).ok_or(CommandError::NoSuchChannel(id))
+    }
+
     /// Ends a call. The caller adds what borrows its input.
     #[inline]
     pub(crate) fn finish<'a, T: Slot>(&'a mut self, slots: &'a [T]) -> Step<Outputs<'a, T>> {
@@ -203,10 +214,8 @@ impl Layer {
     }
 }
 
-pub(crate) fn slot<T>(slots: &[T], id: ChannelId) -> Result<&T, CommandError> {
-    slots
-        .get(usize::from(id.0))
-        .ok_or(CommandError::NoSuchChannel(id))
+pub(crate) fn channel(slots: &[impl Slot], id: ChannelId) -> Option<&Channel> {
+    slots.get(usize::from(id.0)).map(Slot::channel)
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -223,6 +232,13 @@ pub(crate) struct Outputs<'a, T: Slot> {
     slots: &'a [T],
     cursor: Cursor,
     pub(crate) last: Option<T::Action<'a>>,
+}
+
+/// Lists the actions that are still to come.
+impl<T: Slot> fmt::Debug for Outputs<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(Self { ..*self }).finish()
+    }
 }
 
 impl<'a, T: Slot> Iterator for Outputs<'a, T> {

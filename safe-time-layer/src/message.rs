@@ -1,6 +1,7 @@
 //! The messages of clause 6 and the configuration data of 5.2. No bytes can make them panic.
 
 use core::fmt;
+use core::ops::Deref;
 
 use crate::{MessageError, Millis, TimeStamp, TransferTimes};
 
@@ -75,7 +76,7 @@ fn split(bytes: &[u8]) -> Result<([u8; 3], u32, u32), MessageError> {
 }
 
 /// What a sender announces: in a Connect Request or Confirm (5.2), or a Startup message (6.6).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct ConfigurationData {
@@ -111,7 +112,7 @@ impl ConfigurationData {
 }
 
 /// A Sync and Reference Time message (6.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct SyncMessage {
@@ -134,7 +135,7 @@ impl SyncMessage {
 }
 
 /// A message of this layer: the link layer's net data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 #[non_exhaustive]
@@ -213,15 +214,35 @@ impl<'a> Message<'a> {
     }
 
     /// The bytes to send, in two parts: the application's, if any, and then this layer's.
-    pub fn to_parts(&self) -> (&'a [u8], heapless::Vec<u8, 11>) {
+    pub fn to_parts(&self) -> (&'a [u8], Trailer) {
         let stamp = |stamp: TimeStamp| {
-            heapless::Vec::from_slice(&stamp.0.to_le_bytes()).unwrap_or_default()
+            Trailer(heapless::Vec::from_slice(&stamp.0.to_le_bytes()).unwrap_or_default())
         };
         match *self {
             Self::ApplicationData { data, stamp: time } => (data, stamp(time)),
             Self::ReadyToRun(time) | Self::Run(time) => (&[], stamp(time)),
-            Self::SyncAndReferenceTime(sync) => (&[], sync.to_bytes().into()),
-            Self::Startup(configuration) => (&[], configuration.to_bytes().into()),
+            Self::SyncAndReferenceTime(sync) => (&[], Trailer(sync.to_bytes().into())),
+            Self::Startup(configuration) => (&[], Trailer(configuration.to_bytes().into())),
         }
+    }
+}
+
+/// This layer's own bytes of a message, held by value. It is used as a slice.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Trailer(heapless::Vec<u8, 11>);
+
+impl Deref for Trailer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl AsRef<[u8]> for Trailer {
+    fn as_ref(&self) -> &[u8] {
+        self
     }
 }

@@ -1,116 +1,11 @@
 //! The Safe Time Layer of one node, over any link layer.
 
-use core::fmt;
-
-use crate::layer::{Context, Layer, Outputs, Slot, slot};
+use crate::layer::{self, Context, Layer, Slot};
 use crate::{
-    Channel, ChannelId, ClockState, Closure, CommandError, Config, ConfigError, ConfigurationData,
-    Delivery, DisconnectType, Instant, LostSync, Machine, Report, Request, Status, Step,
-    SyncMessage, TimeStamp,
+    Action, Actions, Channel, ChannelId, ClockState, CommandError, Config, ConfigError,
+    ConfigurationData, DisconnectType, Event, Instant, LostSync, Machine, Request, Status, Step,
+    TimeStamp,
 };
-
-/// What can happen to a [`Node`]. Timers that have run out are served first.
-///
-/// The link layer passes up only what is intact, in order and from the right sender. The `at` of
-/// sync messages must name the same edge of the telegram in every node, such as its last bit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-#[non_exhaustive]
-pub enum Event<'a> {
-    /// The deadline has come.
-    Timer,
-    /// The link layer has opened a connection.
-    Established {
-        /// Which.
-        channel: ChannelId,
-        /// The configuration data in the peer's Connect Request or Confirm.
-        configuration: &'a [u8],
-    },
-    /// A data telegram or a multicast has come.
-    Received {
-        /// On which channel.
-        channel: ChannelId,
-        /// When it was received.
-        at: Instant,
-        /// Its command number.
-        command: u8,
-        /// Its net data.
-        data: &'a [u8],
-    },
-    /// The link layer or the peer has closed a connection, or it could not be opened.
-    Closed {
-        /// Which.
-        channel: ChannelId,
-        /// How.
-        closure: Closure,
-        /// The text that went with it.
-        text: &'a [u8],
-    },
-    /// A multicast has come on the SAP of the Reference Time.
-    SyncReceived {
-        /// When it was on the bus.
-        at: Instant,
-        /// The address of its sender.
-        sender: u8,
-        /// Its command number.
-        command: u8,
-        /// Its net data.
-        data: &'a [u8],
-    },
-    /// The message of an [`Action::Sync`] has been sent (6.3.1.6).
-    SyncSent {
-        /// Its number.
-        number: u32,
-        /// When it was on the bus.
-        at: Instant,
-    },
-    /// The host has found the node faulty. It isolates itself (7.3.1.7.2.3).
-    Failure,
-}
-
-/// What a [`Node`] asks of its link layer and tells its application.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Action<'a> {
-    /// A request to the link layer.
-    Link {
-        /// For which channel.
-        channel: ChannelId,
-        /// What to do.
-        request: Request<'a>,
-    },
-    /// Multicast this on the SAP of the Reference Time, and answer with [`Event::SyncSent`].
-    Sync(SyncMessage),
-    /// Data for the application.
-    Deliver(Delivery<'a>),
-    /// News for the application.
-    Report(Report),
-}
-
-impl From<Report> for Action<'_> {
-    fn from(report: Report) -> Self {
-        Self::Report(report)
-    }
-}
-
-/// The actions of one call, in order.
-pub struct Actions<'a>(Outputs<'a, Channel>);
-
-impl<'a> Iterator for Actions<'a> {
-    type Item = Action<'a>;
-
-    fn next(&mut self) -> Option<Action<'a>> {
-        self.0.next()
-    }
-}
-
-impl fmt::Debug for Actions<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Actions").finish_non_exhaustive()
-    }
-}
 
 impl Slot for Channel {
     type Action<'a> = Action<'a>;
@@ -244,23 +139,16 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
         Step::new(Actions(step.actions), step.deadline)
     }
 
-    /// Carries out a command that has been accepted, and then the timers.
-    fn command<'a>(
+    /// Ends a command with the timers.
+    fn end<'a>(
         &'a mut self,
         now: Instant,
         channel: ChannelId,
-        work: impl FnOnce(&mut Channel, &Context<'_>) -> Option<Request<'a>>,
+        request: Option<Request<'a>>,
     ) -> Step<Actions<'a>> {
-        let (layer, channels) = (&mut self.layer, self.channels.as_mut());
-        layer.begin(channels);
-        let request = layer
-            .touch(channels, channel)
-            .and_then(|slot| work(slot, &layer.context(now)));
-        layer.expire(now, channels);
-        self.finish(
-            request.map(|request| Action::Link { channel, request }),
-            None,
-        )
+        self.layer.expire(now, self.channels.as_mut());
+        let first = request.map(|request| Action::Link { channel, request });
+        self.finish(first, None)
     }
 
     /// Opens a connection as its master, or starts a multicast channel again after a disconnect.
@@ -273,11 +161,11 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
         now: Instant,
         channel: ChannelId,
     ) -> Result<Step<Actions<'_>>, CommandError> {
-        slot(self.channels.as_ref(), channel)?.may_connect(&self.layer.context(now))?;
-        Ok(self.command(now, channel, |slot, cx| {
-            slot.connect(cx);
-            None
-        }))
+        let slot = self.layer.command(self.channels.as_mut(), channel)?;
+        let cx = self.layer.context(now);
+        slot.may_connect(&cx)?;
+        slot.connect(&cx);
+        Ok(self.end(now, channel, None))
     }
 
     /// Sends `data` with the time stamp [`Node::time`] gives for `now`. Read `now` as late as you
@@ -285,16 +173,17 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
     ///
     /// # Errors
     ///
-    /// The channel is not running, or is a multicast receiver.
+    /// The channel is not running or is a multicast receiver, or the timer event that isolates the
+    /// node is overdue.
     pub fn send<'a>(
         &'a mut self,
         now: Instant,
         channel: ChannelId,
         data: &'a [u8],
     ) -> Result<Step<Actions<'a>>, CommandError> {
-        let request =
-            slot(self.channels.as_ref(), channel)?.send(&self.layer.context(now), data)?;
-        Ok(self.command(now, channel, |_, _| Some(request)))
+        let slot = self.layer.command(self.channels.as_mut(), channel)?;
+        let request = slot.send(&self.layer.context(now), data)?;
+        Ok(self.end(now, channel, Some(request)))
     }
 
     /// Closes a channel with reason 40h.
@@ -309,24 +198,20 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
         kind: DisconnectType,
         text: &'a [u8],
     ) -> Result<Step<Actions<'a>>, CommandError> {
-        slot(self.channels.as_ref(), channel)?.may_disconnect(text)?;
-        Ok(self.command(now, channel, |slot, _| slot.disconnect(kind, text)))
+        let slot = self.layer.command(self.channels.as_mut(), channel)?;
+        let request = slot.disconnect(kind, text)?;
+        Ok(self.end(now, channel, request))
     }
 
     /// How a channel stands, if the node has it.
     pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
-        slot(self.channels.as_ref(), channel)
-            .ok()
-            .map(Channel::status)
+        layer::channel(self.channels.as_ref(), channel).map(Channel::status)
     }
 
     /// What the link layer must put in a slave's Connect Confirm (5.2.1.1).
     pub fn configuration_data(&self, channel: ChannelId) -> Option<ConfigurationData> {
-        Some(
-            slot(self.channels.as_ref(), channel)
-                .ok()?
-                .configuration_data(&self.layer.config),
-        )
+        let channel = layer::channel(self.channels.as_ref(), channel)?;
+        Some(channel.configuration_data(&self.layer.config))
     }
 
     /// The Local_Reference_Time at `now`, unless the clock is unsynchronised or isolated (7.4.1.1).

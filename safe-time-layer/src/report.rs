@@ -1,11 +1,13 @@
 //! What a node tells its application.
 
+use core::fmt;
+
 use crate::{
     ChannelId, ChannelState, ClockState, Closure, LostSync, MessageError, Millis, TimeStamp,
 };
 
 /// Application data that passed the age check. This is the service Get Data (appendix 10).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Delivery<'a> {
@@ -32,11 +34,12 @@ impl Delivery<'_> {
 }
 
 /// A change, or something that an application may want to log.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Report {
     /// The clock is in a new state.
+    #[non_exhaustive]
     Clock {
         /// The state.
         state: ClockState,
@@ -49,6 +52,7 @@ pub enum Report {
     /// when the last one was sent.
     SendTimeMissing,
     /// A channel has changed its state, or an attempt to open it has failed.
+    #[non_exhaustive]
     Channel {
         /// Which.
         channel: ChannelId,
@@ -58,6 +62,7 @@ pub enum Report {
         closure: Option<Closure>,
     },
     /// A message was not delivered. On a connection, the disconnect follows.
+    #[non_exhaustive]
     Rejected {
         /// Where it came in.
         channel: ChannelId,
@@ -65,6 +70,7 @@ pub enum Report {
         why: Rejection,
     },
     /// A sender announces a prefix other than [`PREFIX`](crate::PREFIX). It is served all the same.
+    #[non_exhaustive]
     Prefix {
         /// Its channel. `None`: it is the Reference Clock.
         channel: Option<ChannelId>,
@@ -74,7 +80,7 @@ pub enum Report {
 }
 
 /// Why a message was not delivered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Rejection {
@@ -84,4 +90,14 @@ pub enum Rejection {
     Malformed(MessageError),
     /// It does not fit the channel's state or role.
     OutOfTurn,
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Age(age) => write!(f, "its age is {age}"),
+            Self::Malformed(error) => error.fmt(f),
+            Self::OutOfTurn => f.write_str("it is out of turn"),
+        }
+    }
 }

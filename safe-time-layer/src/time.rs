@@ -24,6 +24,12 @@ impl fmt::Display for Millis {
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct TimeStamp(pub u32);
 
+impl fmt::Display for TimeStamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ms", self.0)
+    }
+}
+
 impl TimeStamp {
     /// The time from `earlier` to this, the short way round (7.1.1.3).
     pub const fn since(self, earlier: Self) -> Millis {

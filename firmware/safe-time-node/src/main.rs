@@ -123,7 +123,7 @@ extern "C" fn TIMER() {
 fn start() -> Result<(), ConfigError> {
     let (clock, mut fdl) = board::init();
     let config = Config::local_clock(board::TICK_RATE, ONBOARD)
-        .sender_times(TransferTimes::new(Millis(1), Millis(20)));
+        .with_sender_times(TransferTimes::new(Millis(1), Millis(20)));
     let ports = [
         Port::master(ONBOARD, 0x21, SafetyLevel::Sl4),
         Port::multicast_receiver(ONBOARD, 0x27),

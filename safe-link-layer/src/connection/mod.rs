@@ -1,16 +1,21 @@
 //! One end of a point-to-point connection (clause 5).
 
+mod event;
 mod screen;
 mod table;
 
+use core::fmt;
+
+pub use self::event::{Action, Actions, Discard, Event, IntoActions};
 use self::screen::Screen;
 use self::table::Call;
 use crate::command::REQUEST;
+use crate::payload::Inline;
 use crate::settings::Resolved;
-use crate::transmission::{Contents, Inline};
+use crate::transmission::Contents;
 use crate::{
-    Bus, CommandError, ConfigError, Disconnect, Instant, Kind, MAX_TEXT, Machine, Origin, Payload,
-    Route, SafetyLevel, Settings, Step, TickRate, Ticks, Transmission,
+    Bus, CommandError, ConfigError, Disconnect, Instant, MAX_TEXT, Machine, Payload, Route,
+    SafetyLevel, Settings, Step, TelegramKind, TickRate, Ticks,
 };
 
 /// The states of 5.5.1.5.
@@ -31,73 +36,18 @@ pub enum State {
     Defect,
 }
 
-/// What can happen to a [`Connection`]. A timer that has run out is served before any telegram.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-#[non_exhaustive]
-pub enum Event<'a> {
-    /// The deadline has come.
-    Timer,
-    /// FDL has received a frame from the peer, on this connection's SAP.
-    Received {
-        /// When its last bit arrived.
-        at: Instant,
-        /// On which bus.
-        bus: Bus,
-        /// The telegram.
-        bytes: &'a [u8],
-    },
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Idle => "idle",
+            Self::WaitConfirm => "waiting for the Confirm",
+            Self::WaitAuthentication => "waiting for the Authentication",
+            Self::WaitAcknowledgement => "waiting for the Acknowledgement",
+            Self::Data => "open",
+            Self::Defect => "closed for good",
+        })
+    }
 }
-
-/// What a [`Connection`] asks of its driver and tells its upper layer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Action<'a> {
-    /// Send this.
-    Transmit(Transmission<'a>),
-    /// The connection is open. See [`Connection::peer_configuration`].
-    Established,
-    /// The next data from the peer.
-    Deliver {
-        /// The command byte, which the upper layer shares.
-        command: u8,
-        /// The bytes between command and CRC.
-        data: &'a [u8],
-    },
-    /// The connection, or the attempt at one, has ended.
-    Closed {
-        /// Which end closed it.
-        origin: Origin,
-        /// Why. Its type is final if this end is now [`State::Defect`].
-        disconnect: Disconnect<'a>,
-    },
-    /// A telegram was dropped, and the state is as it was.
-    Discarded(Discard),
-}
-
-/// Why a telegram was dropped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Discard {
-    /// The other bus has brought it already.
-    Copy,
-    /// This bus has skipped a telegram, which the other may still bring.
-    Early,
-    /// It belongs to a connection that has just closed.
-    Straggler,
-    /// The state table ignores it in this state.
-    Unexpected,
-    /// Its command is for future use (5.1.1.5.2). It still takes a sequence number.
-    FutureUse,
-    /// It is a first bad telegram, with no connection to close. Its time is noted.
-    Bad,
-}
-
-/// The actions of one call, in order.
-pub type Actions<'a> = heapless::Vec<Action<'a>, 4>;
 
 /// One end of a point-to-point connection. The end that calls [`Connection::connect`] is its
 /// master.
@@ -285,7 +235,7 @@ impl Connection {
         let max = self.level.max_data();
         if self.state != State::Data {
             Err(CommandError::State(self.state))
-        } else if Kind::of(command) != Kind::Data
+        } else if TelegramKind::of(command) != TelegramKind::Data
             || SafetyLevel::of_command(command) != Some(self.level)
         {
             Err(CommandError::Command(command))

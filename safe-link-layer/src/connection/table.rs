@@ -1,15 +1,14 @@
 //! The state table (5.5.1.5), and how SL0 differs from it (5.5.1.7).
 
-use core::time::Duration;
-
 use super::screen::Verdict;
 use super::{Action, Actions, Connection, Discard, State};
 use crate::DisconnectType::{Final, NonFinal};
 use crate::command::{ACKNOWLEDGEMENT, AUTHENTICATION, CONFIRM};
-use crate::transmission::{Contents, Inline};
+use crate::payload::Inline;
+use crate::transmission::Contents;
 use crate::{
-    Body, Bus, Disconnect, DisconnectType, Instant, Kind, Origin, Reason, SafetyLevel, SetUp,
-    Telegram, Transmission,
+    Body, Bus, Disconnect, DisconnectType, Instant, Origin, Reason, SafetyLevel, SetUp, Telegram,
+    TelegramKind, Transmission,
 };
 
 /// One call: the connection, the time, and the actions so far.
@@ -21,8 +20,7 @@ pub(super) struct Call<'c, 'a> {
 
 impl<'a> Call<'_, 'a> {
     fn emit(&mut self, action: Action<'a>) {
-        // A timer gives at most two actions, and so does an event or a command.
-        let _ = self.actions.push(action);
+        self.actions.push(action);
     }
 
     pub(super) fn transmit(&mut self, contents: Contents<'a>) {
@@ -149,7 +147,7 @@ impl<'a> Call<'_, 'a> {
         if link.state == State::Defect {
             return;
         }
-        let Ok(telegram) = Telegram::new(link.level, bytes) else {
+        let Ok(telegram) = Telegram::parse(link.level, bytes) else {
             return if link.screen.is_open() {
                 self.bad_telegram(at, bus);
             } else {
@@ -214,7 +212,7 @@ impl<'a> Call<'_, 'a> {
             }
 
             (Idle, Ok(Body::ConnectRequest(set_up))) => self.request(bus, &set_up),
-            (Idle, Err(_)) if telegram.kind() == Kind::ConnectRequest => self.refuse(),
+            (Idle, Err(_)) if telegram.kind() == TelegramKind::ConnectRequest => self.refuse(),
             // The Disconnect was an old one that crossed the Request. Unless told, the peer would
             // wait for the Authentication and end in Defect.
             (Idle, Ok(Body::ConnectConfirm(_))) if core::mem::take(&mut link.request_open) => {
@@ -224,7 +222,7 @@ impl<'a> Call<'_, 'a> {
                 )));
             }
             (WaitConfirm, Ok(Body::ConnectConfirm(set_up))) => self.confirm(bus, &set_up),
-            (WaitConfirm, Err(_)) if telegram.kind() == Kind::ConnectConfirm => {
+            (WaitConfirm, Err(_)) if telegram.kind() == TelegramKind::ConnectConfirm => {
                 self.fail(NonFinal, Reason::SET_UP_ERROR);
             }
             (Idle | WaitConfirm, _) => self.emit(Action::Discarded(Discard::Unexpected)),
@@ -264,7 +262,7 @@ impl<'a> Call<'_, 'a> {
         let Some(configuration) = Inline::new(set_up.configuration) else {
             return false;
         };
-        let timeout = Duration::from_millis(set_up.idle_timeout_ms.into());
+        let timeout = set_up.idle_timeout;
         link.peer_configuration = configuration;
         link.peer_random = set_up.random;
         link.peer_idle_timeout = (!timeout.is_zero()).then_some(link.settings.rate.ticks(timeout));

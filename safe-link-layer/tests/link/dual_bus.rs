@@ -6,7 +6,7 @@ use safe_link_layer::*;
 use crate::peer::*;
 
 fn idle() -> Bench {
-    Bench::new(SafetyLevel::Sl2, Settings::new().dual_bus(true))
+    Bench::new(SafetyLevel::Sl2, Settings::new().with_dual_bus(true))
 }
 
 /// An open connection whose set-up came over both buses, and the peer's next three telegrams.

@@ -3,9 +3,9 @@
 use safe_link_layer::*;
 
 fn telegram(sequence: u32) -> TelegramBytes {
-    let mut sender = MulticastSender::new(1, 0x27, false)
+    let mut sender = MulticastSender::new(1, 0x27)
         .unwrap()
-        .starting_at(sequence);
+        .with_first_sequence(sequence);
     sender
         .send(0x8D, Payload::new(b"odometer"))
         .unwrap()
@@ -15,20 +15,20 @@ fn telegram(sequence: u32) -> TelegramBytes {
 #[test]
 fn worked_examples_of_multicasts() {
     // 10.2.1.3.2.
-    let mut sender = MulticastSender::new(0x53, 0x21, false)
+    let mut sender = MulticastSender::new(0x53, 0x21)
         .unwrap()
-        .starting_at(0x89AB_CDEF);
+        .with_first_sequence(0x89AB_CDEF);
     let bytes = sender.send(0x8D, Payload::new(&[])).unwrap().to_bytes();
     assert_eq!(
-        bytes,
+        *bytes,
         *b"\x03\x00\x00\x8D\xEF\xCD\xAB\x89\x97\xE4\xC3\xC1\x6A\x30"
     );
 
     // 6.2.1.6, with the telegram's true length in the implicit data.
-    let mut sender = MulticastSender::new(1, 0x20, false)
+    let mut sender = MulticastSender::new(1, 0x20)
         .unwrap()
-        .starting_at(77_868);
-    let payload = Payload::with_trailer(b"\x03\x00\x00\x2C\x30\x01\x00", b"\x43\xE8\x64\x01");
+        .with_first_sequence(77_868);
+    let payload = Payload::new(b"\x03\x00\x00\x2C\x30\x01\x00").with_trailer(b"\x43\xE8\x64\x01");
     let bytes = sender.send(0xA1, payload.unwrap()).unwrap().to_bytes();
     assert_eq!(bytes[..8], *b"\x03\x00\x00\xA1\x2C\x30\x01\x00");
     assert_eq!(
@@ -43,7 +43,9 @@ fn a_multicast_starts_at_0_and_goes_out_twice_on_each_bus() {
         (false, &[Bus::A, Bus::A][..]),
         (true, &[Bus::A, Bus::B, Bus::A, Bus::B]),
     ] {
-        let mut sender = MulticastSender::new(1, 0x27, dual_bus).unwrap();
+        let mut sender = MulticastSender::new(1, 0x27)
+            .unwrap()
+            .with_dual_bus(dual_bus);
         for sequence in 0..3 {
             let sent = sender.send(0x8D, Payload::new(b"x")).unwrap();
             assert_eq!((sent.sequence(), sent.service()), (sequence, Service::Sdn));
@@ -55,9 +57,9 @@ fn a_multicast_starts_at_0_and_goes_out_twice_on_each_bus() {
 
 #[test]
 fn the_sender_stops_rather_than_wrap() {
-    let mut sender = MulticastSender::new(1, 0x27, false)
+    let mut sender = MulticastSender::new(1, 0x27)
         .unwrap()
-        .starting_at(u32::MAX);
+        .with_first_sequence(u32::MAX);
     let mut send = |command, len| {
         sender
             .send(command, Payload::new(&[0; 244][..len]))
@@ -89,7 +91,7 @@ fn every_level_checks_a_multicast_and_a_bad_one_changes_nothing() {
             flipped[bit / 8] ^= 1 << (bit % 8);
             assert_eq!(receiver.receive(&flipped), Err(MulticastError::Crc));
         }
-        assert_eq!(receiver.receive(&bytes).unwrap().data, b"odometer");
+        assert_eq!(receiver.receive(&bytes).unwrap().data(), b"odometer");
         let mut of_another = MulticastReceiver::new(2, 0x27, level).unwrap();
         assert_eq!(of_another.receive(&bytes), Err(MulticastError::Crc));
     }

@@ -79,7 +79,9 @@ impl Seen {
                 Action::Transmit(telegram) => seen.sent.push(telegram.to_bytes().to_vec()),
                 Action::Deliver { data, .. } => seen.delivered.push(data.to_vec()),
                 Action::Established => seen.established = true,
-                Action::Closed { origin, disconnect } => {
+                Action::Closed {
+                    origin, disconnect, ..
+                } => {
                     seen.closed = Some((origin, disconnect.kind, disconnect.reason.0));
                 }
                 Action::Discarded(why) => seen.discarded = Some(why),

@@ -15,7 +15,7 @@ proptest! {
         dual_bus: bool,
         moves in prop::collection::vec((0..12_u8, any::<u8>(), -50_000..300_000_i64), 1..40),
     ) {
-        let mut bench = Bench::new(level, Settings::new().dual_bus(dual_bus)).reach(State::Data);
+        let mut bench = Bench::new(level, Settings::new().with_dual_bus(dual_bus)).reach(State::Data);
         let mut history = vec![vec![]];
         let mut delivered = vec![];
         let mut count = 0;

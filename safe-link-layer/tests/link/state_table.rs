@@ -155,7 +155,8 @@ fn a_second_bad_telegram_is_final_in_every_state_but_not_at_sl0() {
 
 #[test]
 fn the_on_board_side_may_take_a_final_disconnect_as_non_final() {
-    let mut bench = Bench::new(SafetyLevel::Sl4, Settings::new().obey_final(false)).reach(Data);
+    let mut bench =
+        Bench::new(SafetyLevel::Sl4, Settings::new().with_obey_final(false)).reach(Data);
     let seen = bench.next(5, &[0, 0x22]);
     assert_eq!(
         seen.closed,

@@ -37,7 +37,7 @@ fn data_counts_as_idle() {
 
 #[test]
 fn an_idle_timeout_of_zero_switches_supervision_off() {
-    let mut bench = Bench::new(Sl0, Settings::new().idle_timeout(Duration::ZERO));
+    let mut bench = Bench::new(Sl0, Settings::new().with_idle_timeout(Duration::ZERO));
     bench.sequence = 9;
     assert!(bench.next(0, &[9, 0, 0, 0, 0, 0, 3, 0, 0, 0]).established);
     assert_eq!(bench.link.machine().deadline(), None);
@@ -163,23 +163,23 @@ fn settings_and_routes_out_of_range_are_refused() {
     let error =
         |route, settings| Connection::new(route, Sl4, &settings, TickRate::MILLISECONDS, 0).err();
     let (route, settings) = (Route::new(1, 2, 3), Settings::new());
-    assert_eq!(error(route, settings.idle_timeout(ms(65_500))), None);
+    assert_eq!(error(route, settings.with_idle_timeout(ms(65_500))), None);
     for timeout in [ms(50), ms(150), ms(65_600), Duration::from_micros(100_001)] {
         assert_eq!(
-            error(route, settings.idle_timeout(timeout)),
+            error(route, settings.with_idle_timeout(timeout)),
             Some(ConfigError::IdleTimeout)
         );
     }
     assert_eq!(
-        error(route, settings.idle_interval(ms(1000))),
+        error(route, settings.with_idle_interval(ms(1000))),
         Some(ConfigError::IdleInterval)
     );
     assert_eq!(
-        error(route, settings.acknowledgement_timeout(ms(0))),
+        error(route, settings.with_acknowledgement_timeout(ms(0))),
         Some(ConfigError::AcknowledgementTimeout)
     );
     assert_eq!(
-        error(route, settings.straggler_time(ms(0))),
+        error(route, settings.with_straggler_time(ms(0))),
         Some(ConfigError::StragglerTime)
     );
     assert_eq!(
@@ -253,7 +253,7 @@ fn a_repeated_request_or_confirm_is_a_first_bad_telegram() {
 
 #[test]
 fn on_two_buses_a_master_waits_for_the_slower_one_before_it_connects_again() {
-    let mut bench = Bench::new(Sl4, Settings::new().dual_bus(true)).reach(State::Data);
+    let mut bench = Bench::new(Sl4, Settings::new().with_dual_bus(true)).reach(State::Data);
     bench.disconnect(DisconnectType::NonFinal);
     assert_eq!(
         bench.link.machine().may_connect(bench.now),

@@ -45,7 +45,7 @@ fn worked_example_of_an_idle_telegram() {
         [expected]
     );
     assert!(
-        Telegram::new(Sl2, &expected)
+        Telegram::parse(Sl2, &expected)
             .unwrap()
             .verify(route, 0x6034_4931)
     );
@@ -125,7 +125,7 @@ fn every_flipped_bit_is_detected() {
     for level in [Sl2, Sl4] {
         let bytes = encode(level, [8, 1], 0xABCD_EF01, 9, b"some data");
         let intact = |bytes: &[u8]| {
-            Telegram::new(level, bytes)
+            Telegram::parse(level, bytes)
                 .unwrap()
                 .verify(Route::new(1, 8, 3), 0xABCD_EF01)
         };

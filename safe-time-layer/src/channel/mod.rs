@@ -2,105 +2,22 @@
 
 mod connection;
 mod multicast;
+mod services;
+mod status;
 
-use core::fmt;
-
+pub use self::status::{ChannelId, ChannelState, Status};
 use crate::Constant::{
     SafeTimeLayerReStartInterval, SafeTimeLayerStartupInterval, StartupSynchronisationTimeLimit,
 };
 use crate::cycle::Cycle;
 use crate::layer::Context;
 use crate::{
-    Carrier, Closure, CommandError, Config, ConfigurationData, Delivery, DisconnectType, Instant,
-    MAX_TEXT, Message, MessageError, Origin, PREFIX, Reason, Rejection, Report, SafetyLevel,
+    Carrier, Closure, Config, ConfigurationData, Delivery, DisconnectType, Instant, MAX_TEXT,
+    Message, MessageError, Origin, PREFIX, Reason, Rejection, Report, Request, SafetyLevel,
     TimeStamp, Tolerance, TransferTimes, put,
 };
 
-/// A channel's position in the storage that its node was given.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-pub struct ChannelId(pub u16);
-
-impl fmt::Display for ChannelId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "channel {}", self.0)
-    }
-}
-
-/// A channel's state as its application sees it (appendix 10).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub enum ChannelState {
-    /// It may be opened.
-    Closed,
-    /// A connection waits for its link or its peer; a multicast for the clock or a Startup message.
-    Connecting,
-    /// Data can pass.
-    Running,
-    /// It is closed for good.
-    Final,
-}
-
-impl ChannelState {
-    /// The state as one lower-case word.
-    pub const fn as_str(self) -> &'static str {
-        match self {
-            Self::Closed => "closed",
-            Self::Connecting => "connecting",
-            Self::Running => "running",
-            Self::Final => "final",
-        }
-    }
-}
-
-impl fmt::Display for ChannelState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.as_str())
-    }
-}
-
-/// The answer of the service Logical connection active (appendix 10).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct Status<'a> {
-    /// The present state.
-    pub state: ChannelState,
-    /// The latest disconnect, even if the channel has been opened again since.
-    pub closure: Option<Closure>,
-    /// The text that went with it.
-    pub text: &'a [u8],
-    /// The tolerance for what the peer sends, once it has announced its times.
-    pub tolerance: Option<Tolerance>,
-}
-
-/// What a channel asks of the link layer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Request<'a> {
-    /// Open the connection, with this in the Connect Request.
-    Connect(ConfigurationData),
-    /// Send a data telegram, or a multicast if the channel is one.
-    Send {
-        /// The command number (6.1.1.4).
-        command: u8,
-        /// The net data: see [`Message::to_parts`].
-        message: Message<'a>,
-    },
-    /// Close the connection. No event is expected in answer.
-    Disconnect {
-        /// Final or not.
-        kind: DisconnectType,
-        /// Why.
-        reason: Reason,
-        /// At most [`MAX_TEXT`] bytes for people to read.
-        text: &'a [u8],
-    },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Master(SafetyLevel),
     Slave(SafetyLevel),
@@ -184,14 +101,14 @@ impl Channel {
 
     /// Announces these times instead of the node's.
     #[must_use]
-    pub const fn sender_times(mut self, times: TransferTimes) -> Self {
+    pub const fn with_sender_times(mut self, times: TransferTimes) -> Self {
         self.sender_times = Some(times);
         self
     }
 
     /// Checks ages with these times instead of the node's (7.8.1.6).
     #[must_use]
-    pub const fn receiver_times(mut self, times: TransferTimes) -> Self {
+    pub const fn with_receiver_times(mut self, times: TransferTimes) -> Self {
         self.receiver_times = Some(times);
         self
     }
@@ -365,14 +282,7 @@ impl Channel {
         reason: Reason,
         text: &'a [u8],
     ) -> Option<Request<'a>> {
-        self.closed(
-            Closure {
-                origin: Origin::Local,
-                kind,
-                reason,
-            },
-            text,
-        );
+        self.closed(Closure::new(Origin::Local, kind, reason), text);
         (self.carrier() != Carrier::Multicast).then_some(Request::Disconnect { kind, reason, text })
     }
 
@@ -424,62 +334,5 @@ impl Channel {
                     })
             }
         }
-    }
-
-    /// Whether the service Connect would be accepted.
-    pub(crate) fn may_connect(&self, cx: &Context<'_>) -> Result<(), CommandError> {
-        match (self.role, self.state) {
-            (Role::Slave(_), _) => Err(CommandError::Role),
-            // 7.6.1.2.
-            (Role::Master(_), State::Closed) => cx.time().map(drop),
-            (_, State::Closed) => Ok(()),
-            _ => Err(CommandError::State(self.state())),
-        }
-    }
-
-    pub(crate) fn connect(&mut self, cx: &Context<'_>) {
-        if self.carrier() == Carrier::Multicast {
-            self.start_multicast(cx.config);
-            self.enter(State::Starting);
-        } else {
-            let request = Request::Connect(self.configuration_data(cx.config));
-            put(&mut self.requests, request);
-            self.enter(State::WaitForLink);
-        }
-    }
-
-    /// 4.1.1.5, 6.5.1.3, 6.5.1.4, 6.6.1.2.1 and 6.6.1.2.2.
-    pub(crate) fn send<'a>(
-        &self,
-        cx: &Context<'_>,
-        data: &'a [u8],
-    ) -> Result<Request<'a>, CommandError> {
-        match (self.role, self.state) {
-            (Role::MulticastReceiver, _) => Err(CommandError::Role),
-            (_, State::Running) => Ok(self.request_to_send(Message::ApplicationData {
-                data,
-                stamp: cx.time()?,
-            })),
-            _ => Err(CommandError::State(self.state())),
-        }
-    }
-
-    /// Whether the service Disconnect would be accepted.
-    pub(crate) fn may_disconnect(&self, text: &[u8]) -> Result<(), CommandError> {
-        if !self.is_open() {
-            Err(CommandError::State(self.state()))
-        } else if text.len() > MAX_TEXT {
-            Err(CommandError::TooLong { max: MAX_TEXT })
-        } else {
-            Ok(())
-        }
-    }
-
-    pub(crate) fn disconnect<'a>(
-        &mut self,
-        kind: DisconnectType,
-        text: &'a [u8],
-    ) -> Option<Request<'a>> {
-        self.close(kind, Reason::APPLICATION, text)
     }
 }

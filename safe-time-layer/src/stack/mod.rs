@@ -19,7 +19,7 @@
 //! let mut carry_out = |step: Step<Actions<'_>>, wire: &mut VecDeque<_>| {
 //!     for action in step.actions {
 //!         match action {
-//!             Action::Transmit { telegram, token } => {
+//!             Action::Transmit { telegram, token, .. } => {
 //!                 for bus in telegram.copies() {
 //!                     wire.push_back((bus, telegram.route(), telegram.to_bytes(), token));
 //!                 }
@@ -54,151 +54,50 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod convert;
+mod event;
 mod port;
+mod station;
 
-use core::fmt;
-
+pub use event::{Action, Actions, Event, SendToken};
 pub use port::Port;
 pub use safe_link_layer as link;
-pub use safe_link_layer::{Bus, Route, Service, Settings, Transmission};
+pub use safe_link_layer::{Bus, Route, Service, Settings, TelegramBytes, Transmission};
 use safe_link_layer::{MulticastReceiver, MulticastSender, Payload};
+pub use station::Station;
 
 use crate::config::Function;
-use crate::layer::{Layer, Outputs, Slot, slot};
+use crate::layer::{self, Layer, Slot};
 use crate::{
-    ChannelId, ClockState, CommandError, Config, ConfigError, Delivery, DisconnectType, Instant,
-    LostSync, Machine, Report, SafetyLevel, Status, Step, SyncMessage, TimeStamp,
+    Channel, ChannelId, ClockState, CommandError, Config, ConfigError, Delivery, DisconnectType,
+    Instant, LostSync, Machine, Status, Step, SyncMessage, TimeStamp,
 };
 
 /// The SAP of the Sync and Reference Time messages (SUBSET-035).
 pub const REFERENCE_TIME_SAP: u8 = 0x20;
-
-/// A node's place on the bus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-#[must_use]
-pub struct Station {
-    address: u8,
-    seed: u32,
-    dual_bus: bool,
-    level: SafetyLevel,
-}
-
-impl Station {
-    /// The station at this FDL address, on a single bus.
-    ///
-    /// The link layer's random numbers derive from `seed`. It must differ from one power-on to the
-    /// next, or telegrams of an earlier life could pass for new.
-    pub const fn new(address: u8, seed: u32) -> Self {
-        Self {
-            address,
-            seed,
-            dual_bus: false,
-            level: SafetyLevel::Sl4,
-        }
-    }
-
-    /// Whether it is on both buses.
-    pub const fn dual_bus(self, dual_bus: bool) -> Self {
-        Self { dual_bus, ..self }
-    }
-
-    /// The level whose polynomial checks received multicasts. Default SL4.
-    pub const fn multicast_level(self, level: SafetyLevel) -> Self {
-        Self { level, ..self }
-    }
-
-    fn random_for(&self, channel: ChannelId) -> u32 {
-        // An odd factor keeps the ports' numbers apart, and those of stations with the same seed.
-        let salt = u32::from(channel.0) << 8 | u32::from(self.address);
-        self.seed.wrapping_add(salt.wrapping_mul(0x9E37_79B1))
-    }
-}
-
-/// Stands for a telegram whose send time the stack needs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-pub struct SendToken(u32);
-
-/// What can happen to a [`Stack`]. Timers that have run out are served first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-#[non_exhaustive]
-pub enum Event<'a> {
-    /// The deadline has come.
-    Timer,
-    /// FDL has received a frame. One that no port listens for is ignored.
-    Received {
-        /// When its last bit arrived.
-        at: Instant,
-        /// On which bus.
-        bus: Bus,
-        /// Its addresses and SAPs.
-        route: Route,
-        /// The telegram.
-        bytes: &'a [u8],
-    },
-    /// A copy of a telegram with a token has been sent. Only the first report counts.
-    Sent {
-        /// The token.
-        token: SendToken,
-        /// When its last bit was on the bus.
-        at: Instant,
-    },
-    /// The host has found the node faulty. It isolates itself (7.3.1.7.2.3).
-    Failure,
-}
-
-/// What a [`Stack`] asks of FDL and tells its application.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum Action<'a> {
-    /// Send each copy of a telegram. On each bus, keep the order of the actions.
-    Transmit {
-        /// The telegram.
-        telegram: Transmission<'a>,
-        /// If there is one, answer with [`Event::Sent`].
-        token: Option<SendToken>,
-    },
-    /// Data for the application.
-    Deliver(Delivery<'a>),
-    /// News for the application.
-    Report(Report),
-}
-
-impl From<Report> for Action<'_> {
-    fn from(report: Report) -> Self {
-        Self::Report(report)
-    }
-}
-
-/// The actions of one call, in order.
-pub struct Actions<'a>(Outputs<'a, Port>);
-
-impl<'a> Iterator for Actions<'a> {
-    type Item = Action<'a>;
-
-    #[inline]
-    fn next(&mut self) -> Option<Action<'a>> {
-        self.0.next()
-    }
-}
-
-impl fmt::Debug for Actions<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Actions").finish_non_exhaustive()
-    }
-}
 
 /// The multicast that carries the Reference Time.
 #[derive(Clone, Debug)]
 enum TimeLink {
     Sender(MulticastSender),
     Receiver(MulticastReceiver),
+}
+
+impl TimeLink {
+    fn new(config: &Config, station: &Station) -> Result<Self, link::ConfigError> {
+        // It checks the station's own address, whether or not it is needed.
+        let sender = MulticastSender::new(station.address, REFERENCE_TIME_SAP)?;
+        match config.function {
+            Function::ReferenceClock(_) => Ok(Self::Sender(sender.with_dual_bus(station.dual_bus))),
+            Function::LocalClock(reference) if reference == station.address => {
+                Err(link::ConfigError::OwnAddress(reference))
+            }
+            Function::LocalClock(reference) => {
+                MulticastReceiver::new(reference, REFERENCE_TIME_SAP, station.level.into())
+                    .map(Self::Receiver)
+            }
+        }
+    }
 }
 
 /// Both layers of one node, with its ports in storage `S`: an array, a slice or a vector.
@@ -220,31 +119,19 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     /// What is wrong with the configuration, the station or a port.
     pub fn new(config: &Config, station: Station, mut ports: S) -> Result<Self, ConfigError> {
         let layer = Layer::new(config, ports.as_mut())?;
-        let sender = MulticastSender::new(station.address, REFERENCE_TIME_SAP, station.dual_bus);
-        let time_link = sender.and_then(|sender| match config.function {
-            Function::ReferenceClock(_) => Ok(TimeLink::Sender(sender)),
-            Function::LocalClock(reference) if reference == station.address => {
-                Err(link::ConfigError::OwnAddress(reference))
-            }
-            Function::LocalClock(reference) => {
-                MulticastReceiver::new(reference, REFERENCE_TIME_SAP, station.level.into())
-                    .map(TimeLink::Receiver)
-            }
-        });
-        let time_link = time_link.map_err(ConfigError::Link)?;
+        let time_link = TimeLink::new(config, &station).map_err(ConfigError::Station)?;
         for port in ports.as_mut() {
-            port.attach(config, &station).map_err(ConfigError::Link)?;
+            let id = port.channel().id();
+            port.attach(config, &station)
+                .map_err(|error| ConfigError::Port(id, error))?;
         }
         for (position, port) in ports.as_ref().iter().enumerate() {
-            let route = port.inbound;
-            if (route.is_multicast() && route.dsap == REFERENCE_TIME_SAP)
-                || ports
-                    .as_ref()
-                    .iter()
-                    .take(position)
-                    .any(|earlier| earlier.inbound == route)
-            {
-                return Err(ConfigError::NotUnique(port.channel().id()));
+            let (id, route) = (port.channel().id(), port.inbound);
+            let mut earlier = ports.as_ref().iter().take(position);
+            if route.is_multicast() && route.dsap == REFERENCE_TIME_SAP {
+                return Err(ConfigError::ReferenceTimeSap(id));
+            } else if earlier.any(|other| other.inbound == route) {
+                return Err(ConfigError::NotUnique(id));
             }
         }
         Ok(Self {
@@ -271,7 +158,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
                     && let Ok(sync) = receiver.receive(bytes)
                 {
                     layer.clock_event(now, ports, |clock| {
-                        clock.sync_received(now, at, route.sender, sync.command, sync.data);
+                        clock.sync_received(now, at, route.sender, sync.command(), sync.data());
                     });
                 } else if let Some(port) = ports.iter().find(|port| port.inbound == route) {
                     let id = port.channel().id();
@@ -300,8 +187,10 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     ) -> Step<Actions<'a>> {
         let sync = match (&mut self.time_link, self.layer.clock.outbox.sync) {
             // Both layers count from 0 and stop at the same number, so the link never refuses.
-            (TimeLink::Sender(sender), Some(sync)) => Payload::with_trailer(&[], &sync.to_bytes())
-                .and_then(|payload| sender.send(SyncMessage::COMMAND, payload).ok())
+            (TimeLink::Sender(sender), Some(sync)) => Payload::default()
+                .with_trailer(&sync.to_bytes())
+                .and_then(|payload| sender.send(SyncMessage::COMMAND, payload))
+                .ok()
                 .map(|telegram| Action::Transmit {
                     telegram,
                     token: Some(SendToken(sync.number)),
@@ -318,23 +207,13 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         Step::new(Actions(step.actions), step.deadline)
     }
 
-    /// Starts a command. An error leaves nothing changed but the last call's actions cleared.
-    fn begin(&mut self, channel: ChannelId) -> Result<(&Layer, &mut Port), CommandError> {
-        self.layer.begin(self.ports.as_mut());
-        let port = self.layer.touch(self.ports.as_mut(), channel);
-        Ok((
-            &self.layer,
-            port.ok_or(CommandError::NoSuchChannel(channel))?,
-        ))
-    }
-
     /// Ends a command with the timers.
     fn end<'a>(&'a mut self, now: Instant, first: Option<Transmission<'a>>) -> Step<Actions<'a>> {
         self.layer.expire(now, self.ports.as_mut());
         self.finish(first, None)
     }
 
-    /// See [`Node::connect`](crate::Node::connect).
+    /// Opens a connection as its master, or starts a multicast port again after a disconnect.
     ///
     /// # Errors
     ///
@@ -345,8 +224,8 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         now: Instant,
         channel: ChannelId,
     ) -> Result<Step<Actions<'_>>, CommandError> {
-        let (layer, port) = self.begin(channel)?;
-        let cx = layer.context(now);
+        let port = self.layer.command(self.ports.as_mut(), channel)?;
+        let cx = self.layer.context(now);
         port.channel().may_connect(&cx)?;
         port.may_connect(now)?;
         port.channel_mut().connect(&cx);
@@ -354,20 +233,22 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         Ok(self.end(now, None))
     }
 
-    /// See [`Node::send`](crate::Node::send).
+    /// Sends `data` with the time stamp that [`Stack::time`] gives for `now`. Read `now` as late as
+    /// you can (4.1.1.6).
     ///
     /// # Errors
     ///
-    /// The port is not running or is a multicast receiver, or the data does not fit a telegram: at
-    /// most 232 bytes at SL4, 234 at SL2, 238 at SL0 and 226 in a multicast.
+    /// The port is not running or is a multicast receiver, a timer event that would end that is
+    /// overdue, or the data does not fit a telegram: at most
+    /// 232 bytes at SL4, 234 at SL2, 238 at SL0 and 226 in a multicast.
     pub fn send<'a>(
         &'a mut self,
         now: Instant,
         channel: ChannelId,
         data: &'a [u8],
     ) -> Result<Step<Actions<'a>>, CommandError> {
-        let (layer, port) = self.begin(channel)?;
-        let request = port.channel().send(&layer.context(now), data)?;
+        let port = self.layer.command(self.ports.as_mut(), channel)?;
+        let request = port.channel().send(&self.layer.context(now), data)?;
         let telegram = port.pass_down(now, request).map_err(|error| match error {
             link::CommandError::TooLong { max } => CommandError::TooLong {
                 max: max.saturating_sub(size_of::<TimeStamp>()),
@@ -377,7 +258,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         Ok(self.end(now, telegram))
     }
 
-    /// See [`Node::disconnect`](crate::Node::disconnect).
+    /// Closes a port with reason 40h.
     ///
     /// # Errors
     ///
@@ -389,9 +270,8 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         kind: DisconnectType,
         text: &'a [u8],
     ) -> Result<Step<Actions<'a>>, CommandError> {
-        let (_, port) = self.begin(channel)?;
-        port.channel().may_disconnect(text)?;
-        let request = port.channel_mut().disconnect(kind, text);
+        let port = self.layer.command(self.ports.as_mut(), channel)?;
+        let request = port.channel_mut().disconnect(kind, text)?;
         // An open channel has an open link, which takes any text that the channel does.
         let telegram = request.and_then(|request| port.pass_down(now, request).ok().flatten());
         Ok(self.end(now, telegram))
@@ -399,7 +279,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
 
     /// How a port stands, if the stack has it.
     pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
-        Some(slot(self.ports.as_ref(), channel).ok()?.channel().status())
+        layer::channel(self.ports.as_ref(), channel).map(Channel::status)
     }
 
     /// The Local_Reference_Time at `now`, unless the clock is unsynchronised or isolated (7.4.1.1).

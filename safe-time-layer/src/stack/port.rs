@@ -10,29 +10,9 @@ use super::{Action, Station};
 use crate::channel::Role;
 use crate::layer::{Context, Slot};
 use crate::{
-    Channel, Closure, CommandError, Config, Delivery, DisconnectType, Instant, Origin, Reason,
-    Request, SafetyLevel, TransferTimes, earlier, put,
+    Channel, Closure, CommandError, Config, Delivery, DisconnectType, Instant, Reason, Request,
+    SafetyLevel, TransferTimes, earlier, put,
 };
-
-impl From<SafetyLevel> for link::SafetyLevel {
-    fn from(level: SafetyLevel) -> Self {
-        match level {
-            SafetyLevel::Sl0 => Self::Sl0,
-            SafetyLevel::Sl2 => Self::Sl2,
-            SafetyLevel::Sl4 => Self::Sl4,
-        }
-    }
-}
-
-impl From<link::SafetyLevel> for SafetyLevel {
-    fn from(level: link::SafetyLevel) -> Self {
-        match level {
-            link::SafetyLevel::Sl0 => Self::Sl0,
-            link::SafetyLevel::Sl2 => Self::Sl2,
-            link::SafetyLevel::Sl4 => Self::Sl4,
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 #[expect(
@@ -99,27 +79,27 @@ impl Port {
     }
 
     /// The peer's SAP, for a connection whose ends have different ones.
-    pub fn peer_sap(self, peer_sap: u8) -> Self {
+    pub fn with_peer_sap(self, peer_sap: u8) -> Self {
         Self { peer_sap, ..self }
     }
 
     /// The link layer's settings for a connection. Whether it uses both buses is the station's.
-    pub fn settings(self, settings: Settings) -> Self {
+    pub fn with_settings(self, settings: Settings) -> Self {
         Self { settings, ..self }
     }
 
-    /// See [`Channel::sender_times`].
-    pub fn sender_times(self, times: TransferTimes) -> Self {
+    /// See [`Channel::with_sender_times`].
+    pub fn with_sender_times(self, times: TransferTimes) -> Self {
         Self {
-            channel: self.channel.sender_times(times),
+            channel: self.channel.with_sender_times(times),
             ..self
         }
     }
 
-    /// See [`Channel::receiver_times`].
-    pub fn receiver_times(self, times: TransferTimes) -> Self {
+    /// See [`Channel::with_receiver_times`].
+    pub fn with_receiver_times(self, times: TransferTimes) -> Self {
         Self {
-            channel: self.channel.receiver_times(times),
+            channel: self.channel.with_receiver_times(times),
             ..self
         }
     }
@@ -134,7 +114,7 @@ impl Port {
             Role::Master(level) | Role::Slave(level) => {
                 let route =
                     Route::new(station.address, self.peer, self.sap).with_dsap(self.peer_sap);
-                let settings = self.settings.dual_bus(station.dual_bus);
+                let settings = self.settings.with_dual_bus(station.dual_bus);
                 let random = station.random_for(self.channel.id());
                 self.inbound = route.reversed();
                 let connection =
@@ -144,11 +124,8 @@ impl Port {
             }
             Role::MulticastSender => {
                 self.inbound = Route::multicast(station.address, self.sap);
-                Link::Sender(MulticastSender::new(
-                    station.address,
-                    self.sap,
-                    station.dual_bus,
-                )?)
+                let sender = MulticastSender::new(station.address, self.sap)?;
+                Link::Sender(sender.with_dual_bus(station.dual_bus))
             }
             Role::MulticastReceiver if self.peer == station.address => {
                 return Err(link::ConfigError::OwnAddress(self.peer));
@@ -177,25 +154,19 @@ impl Port {
     ) -> Result<Option<Transmission<'a>>, link::CommandError> {
         let payload = |message: crate::Message<'a>| {
             let (data, trailer) = message.to_parts();
-            Payload::with_trailer(data, &trailer).unwrap_or_default()
+            Payload::new(data).with_trailer(&trailer)
         };
         let step = match (&mut self.link, request) {
             (Link::Sender(sender), Request::Send { command, message }) => {
-                return sender.send(command, payload(message)).map(Some);
+                return sender.send(command, payload(message)?).map(Some);
             }
             (Link::Connection(link), Request::Connect(_)) => link.connect(now)?,
             (Link::Connection(link), Request::Send { command, message }) => {
-                link.send(now, command, payload(message))?
+                link.send(now, command, payload(message)?)?
             }
             (Link::Connection(link), Request::Disconnect { kind, reason, text }) => {
-                let kind = match kind {
-                    DisconnectType::Final => link::DisconnectType::Final,
-                    DisconnectType::NonFinal => link::DisconnectType::NonFinal,
-                };
-                link.disconnect(
-                    now,
-                    Disconnect::new(kind, link::Reason(reason.0)).with_text(text),
-                )?
+                let disconnect = Disconnect::new(kind.into(), reason.into());
+                link.disconnect(now, disconnect.with_text(text))?
             }
             _ => return Ok(None),
         };
@@ -239,12 +210,15 @@ impl Port {
                 link::Action::Established => self
                     .channel
                     .established(cx, connection.peer_configuration()),
-                link::Action::Deliver { command, data } => {
+                link::Action::Deliver { command, data, .. } => {
                     delivery = self.channel.receive(cx, at, command, data);
                 }
-                link::Action::Closed { origin, disconnect } => {
-                    self.channel
-                        .closed(closure(origin, disconnect), disconnect.text);
+                link::Action::Closed {
+                    origin, disconnect, ..
+                } => {
+                    let (kind, reason) = (disconnect.kind.into(), disconnect.reason.into());
+                    let closure = Closure::new(origin.into(), kind, reason);
+                    self.channel.closed(closure, disconnect.text);
                 }
                 _ => {}
             }
@@ -264,23 +238,9 @@ impl Port {
             let telegram = receiver.receive(bytes).ok()?;
             return self
                 .channel
-                .receive(cx, at, telegram.command, telegram.data);
+                .receive(cx, at, telegram.command(), telegram.data());
         }
         self.drive(cx, at, link::Event::Received { at, bus, bytes })
-    }
-}
-
-fn closure(origin: link::Origin, disconnect: Disconnect<'_>) -> Closure {
-    Closure {
-        origin: match origin {
-            link::Origin::Local => Origin::Local,
-            link::Origin::Peer => Origin::Peer,
-        },
-        kind: match disconnect.kind {
-            link::DisconnectType::Final => DisconnectType::Final,
-            link::DisconnectType::NonFinal => DisconnectType::NonFinal,
-        },
-        reason: Reason(disconnect.reason.0),
     }
 }
 

@@ -31,7 +31,10 @@ impl Seen {
                     ..
                 } => seen.connects.push(data.to_bytes().into()),
                 Action::Link {
-                    request: Request::Send { command, message },
+                    request:
+                        Request::Send {
+                            command, message, ..
+                        },
                     ..
                 } => {
                     let (data, own) = message.to_parts();
@@ -52,6 +55,13 @@ impl Seen {
             }
         }
         seen
+    }
+
+    /// The one report, if there was nothing else.
+    pub(crate) fn only_report(mut self) -> Report {
+        let report = self.reports.pop().unwrap();
+        assert_eq!(self, Self::default());
+        report
     }
 
     pub(crate) fn lost(&self) -> Option<LostSync> {

@@ -8,13 +8,13 @@ use safe_time_layer::*;
 use crate::bench::RATE;
 
 fn error(constants: Constants) -> Option<ConfigError> {
-    Node::new(&Config::local_clock(RATE, 2).constants(constants), []).err()
+    Node::new(&Config::local_clock(RATE, 2).with_constants(constants), []).err()
 }
 
 #[test]
 fn a_constant_outside_subset_059_is_refused_by_name_unless_the_user_opts_out() {
     let defaults =
-        Constants::SUBSET_059.with(SyncAndRefTimeRunInterval, Duration::from_millis(1_499));
+        Constants::SUBSET_059.with_time(SyncAndRefTimeRunInterval, Duration::from_millis(1_499));
     for (constant, allowed) in [
         (LocalClockMaxReSyncInterval, 3_000),
         (SafeTimeLayerStartupInterval, 999),
@@ -27,7 +27,7 @@ fn a_constant_outside_subset_059_is_refused_by_name_unless_the_user_opts_out() {
         (SyncAndRefTimeStartupTimeLimit, 120_000),
         (ConnectionSetupTimeLimit, 10_000),
     ] {
-        let with = |ms| defaults.with(constant, Duration::from_millis(ms));
+        let with = |ms| defaults.with_time(constant, Duration::from_millis(ms));
         assert_eq!(error(with(allowed)), None);
         assert_eq!(
             error(with(allowed + 1)),
@@ -45,7 +45,7 @@ fn a_constant_outside_subset_059_is_refused_by_name_unless_the_user_opts_out() {
     }
     assert_eq!(
         error(defaults.with_min_messages(17)).unwrap().to_string(),
-        "MinNumberOfSyncAndRefMsgReceived is outside SUBSET-059: make it 18, or opt out of that check"
+        "MinNumberOfSyncAndRefMsgReceived is outside SUBSET-059: make it 18, or opt out of that check and make it at least 1"
     );
     assert_eq!(
         error(defaults.with_min_messages(17).outside_subset_059()),
@@ -56,11 +56,11 @@ fn a_constant_outside_subset_059_is_refused_by_name_unless_the_user_opts_out() {
 #[test]
 fn a_configuration_that_cannot_work_is_refused() {
     let slow_start =
-        Constants::SUBSET_059.with(SyncAndRefTimeSyncInterval, Duration::from_millis(501));
+        Constants::SUBSET_059.with_time(SyncAndRefTimeSyncInterval, Duration::from_millis(501));
     assert_eq!(error(slow_start), Some(ConfigError::IntervalOrder));
     let coarse = Config::reference_clock(TickRate::from_hertz(999).unwrap());
     assert_eq!(Node::new(&coarse, []).err(), Some(ConfigError::TickRate));
-    let negative = Config::reference_clock(RATE).clock_inaccuracy(Millis(-1));
+    let negative = Config::reference_clock(RATE).with_clock_inaccuracy(Millis(-1));
     assert_eq!(
         Node::new(&negative, []).err(),
         Some(ConfigError::Inaccuracy)

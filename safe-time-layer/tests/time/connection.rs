@@ -45,7 +45,8 @@ fn the_master_connects_waits_for_ready_to_run_and_sends_run() {
         (Sl0, [0xC9, 0xE2, 0xE3]),
     ] {
         let times = TransferTimes::new(Millis(-2), Millis(30));
-        let mut bench = Bench::new(&[Channel::master(level).sender_times(times)]).synchronised();
+        let mut bench =
+            Bench::new(&[Channel::master(level).with_sender_times(times)]).synchronised();
         assert_eq!(
             bench.connect(FIRST).unwrap().connects,
             [words(30, 0xFFFF_FFFE)]
@@ -138,8 +139,8 @@ fn the_set_up_times_out_after_10_s_and_reserved_commands_do_not_extend_it() {
 fn both_ends_of_the_tolerance_are_excluded() {
     // STTmin = 4 + 1 + 2 - 10 = -3. STTmax = 7 + (20 + 24 + 5) + 10 = 66.
     let config = Config::local_clock(RATE, 2)
-        .bus_times(TransferTimes::new(Millis(1), Millis(24)))
-        .receiver_times(TransferTimes::new(Millis(2), Millis(5)));
+        .with_bus_times(TransferTimes::new(Millis(1), Millis(24)))
+        .with_receiver_times(TransferTimes::new(Millis(2), Millis(5)));
     for (age, reason) in [(-3, Some(0x25)), (-2, None), (65, None), (66, Some(0x26))] {
         let mut bench = Bench::with(config, &[Channel::slave(Sl4)]).synchronised();
         bench.event(&words(20, 4), |configuration| Event::Established {
@@ -171,7 +172,8 @@ fn ready_to_run_and_run_are_checked_for_age_too() {
 
 #[test]
 fn the_window_uses_the_peers_times_and_the_time_of_reception() {
-    let channel = Channel::slave(Sl4).receiver_times(TransferTimes::new(Millis(-1), Millis(3)));
+    let channel =
+        Channel::slave(Sl4).with_receiver_times(TransferTimes::new(Millis(-1), Millis(3)));
     let mut bench = Bench::new(&[channel]).synchronised();
     // Dynamic 100 ms, static -40 ms.
     bench.event(&words(100, 0xFFFF_FFD8), |configuration| {
@@ -275,13 +277,14 @@ fn another_prefix_is_reported_and_not_refused() {
         channel: FIRST,
         configuration,
     });
-    assert_eq!(
+    assert!(matches!(
         seen.reports[0],
         Report::Prefix {
             channel: Some(FIRST),
-            prefix: [4, 1, 0]
+            prefix: [4, 1, 0],
+            ..
         }
-    );
+    ));
     assert_eq!(bench.state(), Connecting);
 }
 
@@ -289,28 +292,17 @@ fn another_prefix_is_reported_and_not_refused() {
 fn a_disconnect_from_the_peer_or_the_link_closes_by_its_type() {
     for (kind, state) in [(NonFinal, Closed), (Final, ChannelState::Final)] {
         for mut bench in under_way() {
-            let closure = Closure {
-                origin: Origin::Peer,
-                kind,
-                reason: Reason(0x05),
-            };
+            let closure = Closure::new(Origin::Peer, kind, Reason(0x05));
             let seen = bench.event(b"why", |text| Event::Closed {
                 channel: FIRST,
                 closure,
                 text,
             });
-            let reports = vec![Report::Channel {
-                channel: FIRST,
-                state,
-                closure: Some(closure),
-            }];
-            assert_eq!(
-                seen,
-                Seen {
-                    reports,
-                    ..Seen::default()
-                }
-            );
+            assert!(matches!(
+                seen.only_report(),
+                Report::Channel { channel: FIRST, state: new, closure: how, .. }
+                    if (new, how) == (state, Some(closure))
+            ));
             let status = bench.node.machine().status(FIRST).unwrap();
             assert_eq!(
                 (status.state, status.closure, status.text),

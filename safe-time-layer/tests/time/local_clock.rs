@@ -10,13 +10,14 @@ fn there_is_no_time_before_the_16th_pair() {
     let mut bench = Bench::new(&[]);
     bench.syncs(16);
     assert_eq!((bench.clock(), bench.time()), (Unsynchronised, None));
-    assert_eq!(
-        bench.sync_after(500).reports,
-        [Report::Clock {
+    assert!(matches!(
+        bench.sync_after(500).only_report(),
+        Report::Clock {
             state: Synchronised,
-            cause: None
-        }]
-    );
+            cause: None,
+            ..
+        }
+    ));
     assert_eq!(bench.time(), Some(17 * 500 + 70_000));
 }
 
@@ -257,20 +258,21 @@ fn another_prefix_in_sync_messages_is_reported_once_and_served() {
         message[1] = 1;
         reports.extend(bench.hear(2, 0xA1, &message).reports);
     }
-    let synchronised = Report::Clock {
-        state: Synchronised,
-        cause: None,
-    };
-    assert_eq!(
-        reports,
+    assert!(matches!(
+        reports[..],
         [
             Report::Prefix {
                 channel: None,
-                prefix: [3, 1, 0]
+                prefix: [3, 1, 0],
+                ..
             },
-            synchronised
+            Report::Clock {
+                state: Synchronised,
+                cause: None,
+                ..
+            }
         ]
-    );
+    ));
 }
 
 /// Hands over, at `now`, the sync messages that arrived 500 ms apart.

@@ -7,7 +7,7 @@ use crate::bench::*;
 #[test]
 fn startup_messages_go_out_often_for_120_s_and_then_less_often() {
     let channel =
-        Channel::multicast_sender().sender_times(TransferTimes::new(Millis(1), Millis(15)));
+        Channel::multicast_sender().with_sender_times(TransferTimes::new(Millis(1), Millis(15)));
     let mut bench = Bench::new(&[channel]);
     let mut times = vec![];
     while bench.now < 130_000 {
@@ -63,29 +63,24 @@ fn a_receiver_needs_the_time_and_a_startup_message_first() {
 fn a_bad_multicast_is_dropped_and_closes_nothing() {
     let mut bench = Bench::new(&[Channel::multicast_receiver()]).synchronised();
     bench.receive(0xA4, &words(20, 0));
-    let rejected = |why| Seen {
-        reports: vec![Report::Rejected {
+    let why = |seen: Seen| match seen.only_report() {
+        Report::Rejected {
             channel: FIRST,
             why,
-        }],
-        ..Seen::default()
+            ..
+        } => why,
+        other => panic!("{other:?}"),
     };
+    assert_eq!(why(bench.aged(0x8D, b"x", 54)), Rejection::Age(Millis(54)));
     assert_eq!(
-        bench.aged(0x8D, b"x", 54),
-        rejected(Rejection::Age(Millis(54)))
+        why(bench.aged(0x8D, b"x", -10)),
+        Rejection::Age(Millis(-10))
     );
     assert_eq!(
-        bench.aged(0x8D, b"x", -10),
-        rejected(Rejection::Age(Millis(-10)))
+        why(bench.aged(0xA3, b"", 0)),
+        Rejection::Malformed(MessageError::Command(0xA3))
     );
-    assert_eq!(
-        bench.aged(0xA3, b"", 0),
-        rejected(Rejection::Malformed(MessageError::Command(0xA3)))
-    );
-    assert_eq!(
-        bench.receive(0xA1, &words(1, 1)),
-        rejected(Rejection::OutOfTurn)
-    );
+    assert_eq!(why(bench.receive(0xA1, &words(1, 1))), Rejection::OutOfTurn);
     assert_eq!(bench.aged(0xA5, b"", 0), Seen::default());
     assert_eq!(bench.aged(0x8D, b"x", 53).delivered.len(), 1);
 }

@@ -42,15 +42,15 @@ fn each_message_carries_the_captured_time_of_the_one_before() {
 #[test]
 fn the_interval_grows_after_120_s_without_a_stretched_gap() {
     let constants = Constants::SUBSET_059
-        .with(
+        .with_time(
             Constant::SyncAndRefTimeSyncInterval,
             Duration::from_millis(700),
         )
-        .with(
+        .with_time(
             Constant::SyncAndRefTimeRunInterval,
             Duration::from_millis(1_400),
         );
-    let mut bench = Bench::with(Config::reference_clock(RATE).constants(constants), &[]);
+    let mut bench = Bench::with(Config::reference_clock(RATE).with_constants(constants), &[]);
     let mut times = vec![];
     while bench.now < 125_000 {
         let now = bench.node.machine().deadline().unwrap().ticks();

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 
-use safe_time_layer::stack::link::TelegramBytes;
 use safe_time_layer::stack::*;
 use safe_time_layer::{
     ChannelId, ChannelState, Closure, CommandError, Config, ConfigError, DisconnectType, Instant,
@@ -25,7 +24,9 @@ impl Wire {
     fn take(&mut self, step: Step<Actions<'_>>) {
         for action in step.actions {
             match action {
-                Action::Transmit { telegram, token } => {
+                Action::Transmit {
+                    telegram, token, ..
+                } => {
                     self.frames.extend(
                         telegram
                             .copies()
@@ -55,13 +56,13 @@ impl Pair {
         } else {
             (Port::slave, Port::master)
         };
-        let station = |address| Station::new(address, 7).dual_bus(dual_bus);
+        let station = |address| Station::new(address, 7).with_dual_bus(dual_bus);
         let onboard = [
-            own(79, 0x21, level).peer_sap(0x22),
+            own(79, 0x21, level).with_peer_sap(0x22),
             Port::multicast_sender(0x27),
         ];
         let stm = [
-            other(2, 0x22, level).peer_sap(0x21),
+            other(2, 0x22, level).with_peer_sap(0x21),
             Port::multicast_receiver(2, 0x27),
         ];
         let nodes = [
@@ -249,11 +250,11 @@ fn a_disconnect_reaches_the_peer_with_its_reason_and_text() {
     pair.settle();
     assert_eq!(
         pair.closure(STM),
-        Some(Closure {
-            origin: Origin::Peer,
-            kind: DisconnectType::Final,
-            reason: Reason(0x40)
-        })
+        Some(Closure::new(
+            Origin::Peer,
+            DisconnectType::Final,
+            Reason(0x40)
+        ))
     );
     assert_eq!(
         pair.nodes[STM].machine().status(FIRST).unwrap().text,
@@ -325,10 +326,10 @@ fn a_connection_is_unique_by_its_sap_and_addresses() {
     );
     assert_eq!(
         error(&[Port::multicast_sender(0x20)]),
-        Some(ConfigError::NotUnique(FIRST))
+        Some(ConfigError::ReferenceTimeSap(FIRST))
     );
     assert_eq!(
         error(&[Port::master(79, 0x21, level)]),
-        Some(ConfigError::Link(link::ConfigError::OwnAddress(79)))
+        Some(ConfigError::Port(FIRST, link::ConfigError::OwnAddress(79)))
     );
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use safe_time_layer::{ChannelState, ClockState, LostSync, Origin, Rejection};
+use safe_time_layer::{ChannelState, ClockState, LostSync, Origin};
 use serde_json::Value;
 
 use super::design::{Design, End};
@@ -70,7 +70,7 @@ pub(super) fn change(
             state: ClockState::ReferenceRunning,
             ..
         } => Change::other("clock", "the start-up of the Reference Clock ends"),
-        Clock { state, cause } => Change::State {
+        Clock { state, cause, .. } => Change::State {
             state: state_name(state),
             error: cause.map(cause_name),
         },
@@ -85,10 +85,11 @@ pub(super) fn change(
             channel,
             state,
             closure,
+            ..
         } => {
             let (kind, label, mut values) = label(channel);
             values.extend(details([
-                ("state", state.as_str().into()),
+                ("state", state.name().into()),
                 ("reason", closure.map(|closure| closure.reason.0).into()),
             ]));
             let why = closure.map(|closure| {
@@ -108,13 +109,8 @@ pub(super) fn change(
                 details: values,
             }
         }
-        Rejected { channel, why } => {
+        Rejected { channel, why, .. } => {
             let (_, label, details) = label(channel);
-            let why = match why {
-                Rejection::Age(age) => format!("its age is {age}"),
-                Rejection::Malformed(error) => error.to_string(),
-                _ => "it is out of turn".to_owned(),
-            };
             Change::Other {
                 kind: "rejected",
                 detail: format!("{label} refuses a message: {why}"),
@@ -124,6 +120,7 @@ pub(super) fn change(
         Prefix {
             channel,
             prefix: [x, y, z],
+            ..
         } => {
             let whose =
                 channel.map_or("the Reference Clock".to_owned(), |channel| label(channel).1);
@@ -149,8 +146,8 @@ pub(super) fn story(report: &Report) -> Vec<(Time, String)> {
                 kind: "connection",
                 details,
                 ..
-            } if details["state"] != ChannelState::Connecting.as_str() => {
-                details["state"] != ChannelState::Running.as_str()
+            } if details["state"] != ChannelState::Connecting.name() => {
+                details["state"] != ChannelState::Running.name()
             }
             _ => continue,
         };

@@ -87,7 +87,7 @@ impl<'a> Follower<'a> {
             telegram: bytes,
             ..
         } = subject.captured;
-        let telegram = match MulticastTelegram::new(bytes) {
+        let telegram = match MulticastTelegram::parse(bytes) {
             Ok(telegram) if telegram.verify(SafetyLevel::Sl4, route) => telegram,
             Ok(_) => return subject.say(FindingKind::Bad, "the CRC is wrong"),
             Err(error) => return subject.say(FindingKind::Bad, error.to_string()),
@@ -95,7 +95,7 @@ impl<'a> Follower<'a> {
         let numbers = from.map_or(&mut self.sync_numbers, |from| {
             &mut self.numbers[from.node][from.port]
         });
-        let (latest, sequence) = (&mut numbers[subject.packet.channel], telegram.sequence);
+        let (latest, sequence) = (&mut numbers[subject.packet.channel], telegram.sequence());
         match *latest {
             Some(1..) if sequence == 0 => {
                 subject.say(FindingKind::State, "its multicast numbers start again");
@@ -112,7 +112,7 @@ impl<'a> Follower<'a> {
             _ => {}
         }
         *latest = Some(sequence);
-        let message = Message::parse(Carrier::Multicast, telegram.command, telegram.data).ok();
+        let message = Message::parse(Carrier::Multicast, telegram.command(), telegram.data()).ok();
         if let (None, Some(Message::SyncAndReferenceTime(sync))) = (from, message) {
             self.follow_time(subject, sync);
         }
@@ -143,7 +143,7 @@ impl<'a> Follower<'a> {
             telegram: bytes,
         } = subject.captured;
         let level = self.design.port(from).level;
-        let telegram = match Telegram::new(level.into(), bytes) {
+        let telegram = match Telegram::parse(level.into(), bytes) {
             Ok(telegram) => telegram,
             Err(error) => return subject.say(FindingKind::Bad, error.to_string()),
         };
@@ -206,7 +206,7 @@ impl<'a> Follower<'a> {
                     } else {
                         ChannelState::Closed
                     },
-                    Some(Reason(disconnect.reason.0)),
+                    Some(Reason::from(disconnect.reason)),
                 )
             }
             _ => return,
@@ -230,7 +230,7 @@ impl<'a> Follower<'a> {
             finding.details = details([
                 ("master", master.into()),
                 ("slave", slave.into()),
-                ("state", state.as_str().into()),
+                ("state", state.name().into()),
                 ("reason", reason.map(|reason| reason.0).into()),
             ]);
             (subject.findings)(finding);

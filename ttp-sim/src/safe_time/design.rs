@@ -234,8 +234,8 @@ impl Design {
     pub(super) fn try_stack(&self, node: usize, seed: u32) -> Result<NodeStack, ConfigError> {
         let node = &self.nodes[node];
         let station = Station::new(node.address, seed)
-            .dual_bus(self.bus.channels == 2)
-            .multicast_level(node.level);
+            .with_dual_bus(self.bus.channels == 2)
+            .with_multicast_level(node.level);
         Stack::new(
             &node.config,
             station,

@@ -115,10 +115,11 @@ impl Explanation {
 
     fn set_up(&mut self, kind: &str, set_up: &SetUp<'_>) {
         self.put("safelink.random", set_up.random);
-        self.put("safelink.idle_timeout", set_up.idle_timeout_ms);
+        let idle_timeout = set_up.idle_timeout.as_millis() as u64;
+        self.put("safelink.idle_timeout", idle_timeout);
         self.put("safelink.prefix", hex::encode(set_up.prefix));
         self.put("safelink.dual_bus", u8::from(set_up.dual_bus));
-        let link = format!("idle timeout {} ms", set_up.idle_timeout_ms);
+        let link = format!("idle timeout {idle_timeout} ms");
         match ConfigurationData::parse(set_up.configuration) {
             Ok(data) => {
                 let times = self.configuration(data);
@@ -133,20 +134,20 @@ impl Explanation {
     }
 
     fn multicast(&mut self, route: Route, bytes: &[u8], sequence: Option<u32>) {
-        let telegram = match MulticastTelegram::new(bytes) {
+        let telegram = match MulticastTelegram::parse(bytes) {
             Ok(telegram) => telegram,
             Err(error) => return self.fault(error),
         };
-        self.put("safelink.prefix", hex::encode(telegram.prefix));
-        self.put("safelink.command", telegram.command);
-        self.put("safelink.sequence", telegram.sequence);
-        self.message(Carrier::Multicast, telegram.command, telegram.data);
-        self.put("safelink.crc", hex::encode(telegram.crc));
+        self.put("safelink.prefix", hex::encode(telegram.prefix()));
+        self.put("safelink.command", telegram.command());
+        self.put("safelink.sequence", telegram.sequence());
+        self.message(Carrier::Multicast, telegram.command(), telegram.data());
+        self.put("safelink.crc", hex::encode(telegram.crc()));
         self.crc_ok = Some(telegram.verify(SafetyLevel::Sl4, route));
-        if let Some(given) = sequence.filter(|given| *given != telegram.sequence) {
+        if let Some(given) = sequence.filter(|given| *given != telegram.sequence()) {
             self.fault(format!(
                 "its sequence number is {}, not {given}",
-                telegram.sequence
+                telegram.sequence()
             ));
         }
     }
@@ -158,7 +159,7 @@ impl Explanation {
         let Some(level) = SafetyLevel::of_command(command) else {
             return self.fault(format!("command {command:02X}h belongs to no safety level"));
         };
-        let telegram = match Telegram::new(level, bytes) {
+        let telegram = match Telegram::parse(level, bytes) {
             Ok(telegram) => telegram,
             Err(error) => return self.fault(error),
         };
@@ -181,7 +182,7 @@ impl Explanation {
                 let mut values = format!(
                     "{}, {}",
                     if is_final { "final" } else { "non-final" },
-                    Reason(disconnect.reason.0)
+                    Reason::from(disconnect.reason)
                 );
                 if !disconnect.text.is_empty() {
                     self.put("safelink.text", hex::encode(disconnect.text));

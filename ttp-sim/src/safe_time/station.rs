@@ -53,7 +53,9 @@ impl Driver<'_> {
         let design = self.design;
         for action in step.actions {
             match action {
-                Action::Transmit { telegram, token } => {
+                Action::Transmit {
+                    telegram, token, ..
+                } => {
                     let bytes = Captured {
                         route: telegram.route(),
                         retry: false,

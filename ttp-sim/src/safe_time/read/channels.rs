@@ -69,14 +69,14 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
     }
 
     let mut settings = Settings::new()
-        .idle_timeout(duration(connection.idle_timeout))
-        .acknowledgement_timeout(duration(connection.acknowledgement_timeout));
+        .with_idle_timeout(duration(connection.idle_timeout))
+        .with_acknowledgement_timeout(duration(connection.acknowledgement_timeout));
     if let Some(period) = table.get("bad_telegram_period")? {
-        settings = settings.bad_telegram_period(duration(period));
+        settings = settings.with_bad_telegram_period(duration(period));
     }
     // The default must cover a slow bus's token too.
     let lag = (design.bus.token_rotation * 4).max(MILLISECOND * 250);
-    settings = settings.straggler_time(duration(table.get("straggler_time")?.unwrap_or(lag)));
+    settings = settings.with_straggler_time(duration(table.get("straggler_time")?.unwrap_or(lag)));
     link::Connection::new(Route::new(0, 1, 0), level.into(), &settings, RATE, 0).map_err(
         |error| {
             let key = match error {
@@ -97,7 +97,7 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
             Port::slave(address, sap, level)
         };
         node.ports.push(PortDesign {
-            port: port.settings(settings.obey_final(node.obey_final)),
+            port: port.with_settings(settings.with_obey_final(node.obey_final)),
             connection: Some(design.connections.len()),
             sap,
             level,

@@ -20,7 +20,7 @@ const MAX_CONNECTIONS: usize = 2_000;
 const MAX_MESSAGES: usize = 5_000;
 const MILLISECOND: Time = Time::from_millis(1);
 
-const CONSTANTS: [(&str, Constant); 11] = [
+const CONSTANTS: [(&str, Constant); 10] = [
     (
         "local_clock_max_resync_interval",
         Constant::LocalClockMaxReSyncInterval,
@@ -44,10 +44,6 @@ const CONSTANTS: [(&str, Constant); 11] = [
     (
         "time_for_long_term_drift_check",
         Constant::TimeForLongTermDriftCheck,
-    ),
-    (
-        "min_number_of_sync_and_ref_msg_received",
-        Constant::MinNumberOfSyncAndRefMsgReceived,
     ),
     (
         "sync_and_ref_time_sync_interval",
@@ -190,17 +186,18 @@ fn bus(table: &Table<'_>) -> Result<BusDesign, Diagnostic> {
 
 fn constants(table: &Table<'_>) -> Result<Constants, Diagnostic> {
     const OPT_OUT: &str = "outside_subset_059";
-    table.allow(&[&CONSTANTS.map(|(key, _)| key)[..], &[OPT_OUT]].concat())?;
+    const COUNT: &str = "min_number_of_sync_and_ref_msg_received";
+    table.allow(&[&CONSTANTS.map(|(key, _)| key)[..], &[COUNT, OPT_OUT]].concat())?;
     let mut constants = Constants::SUBSET_059;
     if table.get(OPT_OUT)?.unwrap_or(false) {
         constants = constants.outside_subset_059();
     }
+    if let Some(count) = table.get(COUNT)? {
+        constants = constants.with_min_messages(count);
+    }
     for (key, constant) in CONSTANTS {
-        if constant == Constant::MinNumberOfSyncAndRefMsgReceived {
-            constants =
-                constants.with_min_messages(table.get(key)?.unwrap_or(constants.min_messages()));
-        } else if let Some(ms) = millis(table, key)? {
-            constants = constants.with(
+        if let Some(ms) = millis(table, key)? {
+            constants = constants.with_time(
                 constant,
                 Duration::from_millis(ms.0.max(0).unsigned_abs().into()),
             );
@@ -220,19 +217,21 @@ fn constants(table: &Table<'_>) -> Result<Constants, Diagnostic> {
     if constants.time(short) > constants.time(long) {
         match (table.value(key(short)), table.value(key(long))) {
             (None, _) if !constants.time(long).is_zero() => {
-                constants = constants.with(short, constants.time(long));
+                constants = constants.with_time(short, constants.time(long));
             }
-            (_, None) => constants = constants.with(long, constants.time(short)),
+            (_, None) => constants = constants.with_time(long, constants.time(short)),
             _ => {}
         }
     }
-    constants.check().map_err(|error| match error {
-        ConfigError::OutsideSubset059(constant) => table
-            .place_of(key(constant))
-            .error(error.to_string())
-            .with_help(format!("`{OPT_OUT} = true` opts out")),
-        ConfigError::Unusable(constant) => table.place_of(key(constant)).error(error.to_string()),
-        _ => table.place_of(key(short)).error(error.to_string()),
+    constants.check().map_err(|error| {
+        let at = |key| table.place_of(key).error(error.to_string());
+        let opt_out = format!("`{OPT_OUT} = true` opts out");
+        match error {
+            ConfigError::OutsideSubset059(constant) => at(key(constant)).with_help(opt_out),
+            ConfigError::MinMessages => at(COUNT).with_help(opt_out),
+            ConfigError::Unusable(constant) => at(key(constant)),
+            _ => at(key(short)),
+        }
     })?;
     Ok(constants)
 }
@@ -317,11 +316,11 @@ fn add_nodes(design: &mut Design, tables: &[Table<'_>]) -> Result<(), Diagnostic
                 .error(ConfigError::Inaccuracy.to_string()));
         }
         let config = config
-            .constants(design.constants)
-            .bus_times(design.bus.times)
-            .sender_times(sender)
-            .receiver_times(transfer_times(table, "receiver_", [0, 0])?)
-            .clock_inaccuracy(inaccuracy);
+            .with_constants(design.constants)
+            .with_bus_times(design.bus.times)
+            .with_sender_times(sender)
+            .with_receiver_times(transfer_times(table, "receiver_", [0, 0])?)
+            .with_clock_inaccuracy(inaccuracy);
         design.nodes.push(Node {
             address: addresses[node],
             config,

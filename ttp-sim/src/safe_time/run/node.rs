@@ -71,7 +71,9 @@ impl Scene<'_> {
         let mut delivery = None;
         for action in step.actions {
             match action {
-                Action::Transmit { telegram, token } => {
+                Action::Transmit {
+                    telegram, token, ..
+                } => {
                     self.check_silence(node, was_isolated, telegram.command());
                     self.enqueue(node, &telegram, token, tag.take());
                 }
@@ -103,7 +105,7 @@ impl Scene<'_> {
                 state: ClockState::ReferenceRunning,
                 ..
             } => {}
-            Report::Clock { state, cause } => {
+            Report::Clock { state, cause, .. } => {
                 let own = &mut self.nodes[node];
                 (own.clock, own.since, own.error) =
                     (Some(state), self.now, cause.map(account::cause_name));
@@ -124,6 +126,7 @@ impl Scene<'_> {
                 channel,
                 state,
                 closure,
+                ..
             } => {
                 let end = End {
                     node,
@@ -311,13 +314,14 @@ impl Run<'_, '_> {
     fn send(&mut self, message: usize, data: Vec<u8>) {
         let scene = &mut self.scene;
         let end = scene.design.messages[message].from;
-        let mut handed = stack::link::TelegramBytes::from_slice(&data).unwrap_or_default();
+        let mut buffer = [0; stack::link::MAX_TELEGRAM];
+        let handed = &mut buffer[..data.len()];
+        handed.copy_from_slice(&data);
         if scene.suffers(end.node, FaultKind::WrongValue) {
             handed.iter_mut().for_each(|byte| *byte = !*byte);
         }
         // A refusal means that the channel is closing, which the host is about to hear.
-        if let Ok(step) =
-            self.stacks[end.node].send(scene.reading(end.node), end.channel(), &handed)
+        if let Ok(step) = self.stacks[end.node].send(scene.reading(end.node), end.channel(), handed)
         {
             scene.port_mut(end).sends += 1;
             scene.recorder.report.messages[message].sent += 1;

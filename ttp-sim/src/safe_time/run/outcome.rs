@@ -19,7 +19,7 @@ impl Scene<'_> {
                 state: ClockState::ReferenceRunning,
                 ..
             } => self.recorder.reach("reference at its long interval"),
-            Clock { state, cause } => {
+            Clock { state, cause, .. } => {
                 self.recorder.reach(state_name(state));
                 cause
                     .into_iter()
@@ -28,7 +28,7 @@ impl Scene<'_> {
             SynchronisationRestarted(_) => self.recorder.reach("synchronisation restarted"),
             SendTimeMissing => self.recorder.reach("send time missing"),
             Channel { state, closure, .. } => {
-                self.recorder.reach(state.as_str());
+                self.recorder.reach(state.name());
                 let own = closure.filter(|closure| closure.origin == Origin::Local);
                 own.and_then(|closure| closure.reason.meaning())
                     .into_iter()
@@ -105,9 +105,9 @@ impl Scene<'_> {
             json!({
                 "master": design.names.name(connection.master.node),
                 "slave": design.names.name(connection.slave.node),
-                "state": master.state.as_str(),
+                "state": master.state.name(),
                 "reason": master.closure.map(|closure| closure.reason.0),
-                "slave_state": slave.state.as_str(),
+                "slave_state": slave.state.name(),
                 "slave_reason": slave.closure.map(|closure| closure.reason.0),
                 "sap": connection.sap,
                 "safety_level": level_number(connection.level),

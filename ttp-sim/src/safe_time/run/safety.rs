@@ -1,6 +1,6 @@
 //! The checkers that hold in every run. They go by true time, and by what hosts really sent.
 
-use safe_time_layer::stack::link::Kind;
+use safe_time_layer::stack::link::TelegramKind;
 use safe_time_layer::{ClockState, Constant, SafetyLevel, TimeStamp};
 
 use super::Scene;
@@ -90,7 +90,7 @@ impl Scene<'_> {
     /// `isolation`: a node that isolates itself sends Disconnects in that step, and then nothing.
     pub(super) fn check_silence(&mut self, node: usize, was_isolated: bool, command: u8) {
         let is_isolated = self.nodes[node].clock.is_some_and(ClockState::is_isolated);
-        if was_isolated || (is_isolated && Kind::of(command) != Kind::Disconnect) {
+        if was_isolated || (is_isolated && TelegramKind::of(command) != TelegramKind::Disconnect) {
             let detail = format_args!(
                 "{} is isolated, and sent command {command:02X}h",
                 self.design.names.name(node)
