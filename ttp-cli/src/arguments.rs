@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use ttp_sim::{Cluster, ClusterFile, Diagnostic, Protocol};
+use ttp_sim::{Cluster, ClusterFile, Diagnostic};
 
 /// A decimal or `0x` hex number.
 pub(crate) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
@@ -13,14 +13,6 @@ pub(crate) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     let number = number
         .map_err(|error| format!("{error}; write a whole number, in decimal or as 0x hex"))?;
     T::try_from(number).map_err(|_| format!("it does not fit into {} bits", 8 * size_of::<T>()))
-}
-
-pub(crate) fn protocol(text: &str) -> Result<Protocol, String> {
-    let plain = text.trim().to_lowercase().replace(['/', '_', ' '], "-");
-    let found = [Protocol::TtpC, Protocol::TtpA, Protocol::SafeTime]
-        .into_iter()
-        .find(|protocol| protocol.name() == plain);
-    found.ok_or_else(|| "choose from ttp-c, ttp-a and safe-time".to_owned())
 }
 
 pub(crate) fn cluster(path: &Path) -> Result<Box<dyn Cluster>, Diagnostic> {

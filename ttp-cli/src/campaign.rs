@@ -23,7 +23,7 @@ pub(crate) struct Arguments {
     #[arg(required_unless_present = "varied")]
     file: Option<PathBuf>,
     /// In place of a file, draw another design of this protocol for each seed
-    #[arg(long, value_name = "PROTOCOL", conflicts_with = "file", value_parser = arguments::protocol)]
+    #[arg(long, value_name = "PROTOCOL", conflicts_with = "file")]
     varied: Option<Protocol>,
     /// How many seeds the whole campaign has
     #[arg(long, value_name = "N", value_parser = runs)]
@@ -76,9 +76,9 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     };
     let (index, count) = arguments.shard;
     let campaign = Campaign::new(arguments.runs)
-        .starting_at(arguments.seed)
-        .shard(index, count)
-        .severity(severity);
+        .with_first_seed(arguments.seed)
+        .with_shard(index, count)
+        .with_severity(severity);
 
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left");
     let progress = ProgressBar::new(campaign.runs())

@@ -45,5 +45,5 @@ pub fn build(cluster_file: impl AsRef<Path>) -> Result<(), Diagnostic> {
     for warning in warnings {
         std::println!("cargo::warning={}", one_line(&warning.message()));
     }
-    output::write(&files, Path::new(&out))
+    output::write(&files, out)
 }

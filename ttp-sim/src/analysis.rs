@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::report::{Details, nanos};
+use crate::report::{Details, details, nanos};
 use crate::trace::Packet;
 use crate::{Cluster, Time};
 
@@ -55,10 +55,10 @@ impl Finding {
             words.collect::<Vec<_>>().join(" "),
         );
         finding.channel = Some(packet.channel);
-        finding.details = Details::from_iter([
-            ("bytes".to_owned(), hex::encode(packet.bytes).into()),
-            ("garbled".to_owned(), packet.garbled.into()),
-            ("fields".to_owned(), fields.into()),
+        finding.details = details([
+            ("bytes", hex::encode(packet.bytes).into()),
+            ("garbled", packet.garbled.into()),
+            ("fields", fields.into()),
         ]);
         finding
     }

@@ -1,6 +1,6 @@
 //! What the tools need of a protocol.
 
-use ttp_medl::output::OutputFile;
+use rand::SeedableRng;
 
 use crate::analysis::Analyser;
 use crate::plan::Plan;
@@ -8,13 +8,13 @@ use crate::report::{Details, Report};
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::World;
-use crate::{Names, Protocol};
+use crate::{Names, OutputFile, Protocol};
 
 /// The simulator's source of chance. Its sequence is the same on every machine.
-pub type Random = rand_pcg::Pcg64Mcg;
+pub(crate) type Random = rand_pcg::Pcg64Mcg;
 
 /// How bad a drawn world may be.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Severity {
     /// Within the protocol's fault hypothesis: any violation is a defect.
@@ -24,8 +24,17 @@ pub enum Severity {
     Beyond,
 }
 
+/// The part of [`Cluster`] that stays inside the crate. It has no public path, which seals both.
+pub trait Draw {
+    /// As [`Cluster::draw`], but leaves the world's seed to the caller. The world stays within
+    /// `severity` when any fault or command is taken out of it, so that a failure can be shrunk.
+    fn draw_from(&self, severity: Severity, random: &mut Random) -> World;
+}
+
 /// A compiled cluster of any protocol. [`load`](crate::load) makes one.
-pub trait Cluster: Send + Sync {
+///
+/// The trait is sealed, so that it can gain methods.
+pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
     /// Its protocol.
     fn protocol(&self) -> Protocol;
 
@@ -59,9 +68,13 @@ pub trait Cluster: Send + Sync {
     fn account(&self, report: &Report) -> Vec<(crate::Time, String)>;
 
     /// Draws drifts, power-on times, lateness and faults, followed by enough calm to recover.
-    /// The world stays within `severity` when any fault or command is taken out of it, so that a
-    /// failure can be shrunk. The caller sets the seed.
-    fn draw(&self, severity: Severity, random: &mut Random) -> World;
+    /// It is the world that a campaign on this cluster runs for `seed`.
+    fn draw(&self, severity: Severity, seed: u64) -> World {
+        World {
+            seed,
+            ..self.draw_from(severity, &mut Random::seed_from_u64(seed))
+        }
+    }
 
     /// A packet's fields, from its bytes alone. Keys are the Wireshark dissector's field names,
     /// and values are integers, or strings of hex digits for bytes.

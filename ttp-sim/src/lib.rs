@@ -47,10 +47,12 @@ pub mod waveform;
 pub mod world;
 
 use agenda::Agenda;
-pub use cluster::{Cluster, Random, Severity};
+use cluster::Random;
+pub use cluster::{Cluster, Severity};
 use oscillator::Oscillator;
 use recorder::Recorder;
 pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Time};
+pub use ttp_medl::output::OutputFile;
 
 /// Compiles the cluster in `file`, whatever its protocol.
 ///
@@ -63,15 +65,5 @@ pub fn load(file: &ClusterFile) -> Result<Box<dyn Cluster>, Diagnostic> {
         Protocol::TtpC => Ok(Box::new(ttp_c::Network::new(file)?)),
         Protocol::SafeTime => Ok(Box::new(safe_time::Network::new(file)?)),
         other => Err(Diagnostic::new(format!("cannot simulate {other}"))),
-    }
-}
-
-/// The text of a random cluster file of a design that works, for campaigns over varied clusters.
-pub fn random_cluster(protocol: Protocol, random: &mut Random) -> Option<String> {
-    match protocol {
-        Protocol::TtpA => Some(ttp_a::random_cluster(random)),
-        Protocol::TtpC => Some(ttp_c::random_cluster(random)),
-        Protocol::SafeTime => Some(safe_time::random_cluster(random)),
-        _ => None,
     }
 }

@@ -20,6 +20,7 @@ pub(crate) struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub(crate) fn new(cluster: &'a dyn Cluster, world: &World, trace: &'a mut dyn Trace) -> Self {
+        world.assert_fits(cluster.nodes().len());
         let report = Report {
             protocol: cluster.protocol().name(),
             name: cluster.name().to_owned(),

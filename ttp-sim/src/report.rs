@@ -1,14 +1,22 @@
 //! The outcome of a run. Serialised, it is the output of `ttp sim --json`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Serialize, Serializer};
-use serde_json::{Map, Value};
+use serde_json::Map;
+pub use serde_json::Value;
 
 use crate::Time;
 
 /// Values that only one protocol has. In JSON they stand beside the common ones.
 pub type Details = Map<String, Value>;
+
+pub(crate) fn details<const N: usize>(entries: [(&str, Value); N]) -> Details {
+    entries
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect()
+}
 
 pub(crate) fn nanos<S: Serializer>(time: &Time, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_u64(time.nanos())
@@ -74,6 +82,12 @@ impl Report {
         self.violations
             .iter()
             .any(|violation| violation.property == property)
+    }
+
+    /// The properties that were violated, each once, in alphabetical order.
+    pub fn violated(&self) -> Vec<&'static str> {
+        let properties = self.violations.iter().map(|violation| violation.property);
+        BTreeSet::from_iter(properties).into_iter().collect()
     }
 
     /// The node called `name`.

@@ -3,8 +3,8 @@
 //! A station follows the same convention as the machines inside it. Its times count from its own
 //! start; the driver may let them run slower than real time.
 
-use crate::Time;
 use crate::report::{Change, Details};
+use crate::{Diagnostic, Time};
 
 /// A node's machines and host interface, with names in place of handles.
 pub trait Station {
@@ -23,7 +23,7 @@ pub trait Station {
         now: Time,
         command: &Details,
         outputs: &mut Vec<Output>,
-    ) -> Result<(), String>;
+    ) -> Result<(), Diagnostic>;
 
     /// When the station wants [`Input::Timer`].
     fn deadline(&self) -> Option<Time>;
@@ -104,42 +104,56 @@ pub enum Output {
     Change(Change),
 }
 
-/// The message name and bytes of a command `{"message": NAME, "data": HEX}`.
-pub(crate) fn message_command(command: &Details) -> Result<(&str, Vec<u8>), String> {
-    if let Some(key) = command
-        .keys()
-        .find(|key| !["message", "data"].contains(&key.as_str()))
-    {
-        return Err(format!("unknown key `{key}`"));
+/// Refuses every key of `command` but `keys`.
+pub(crate) fn allow_keys(command: &Details, keys: &[&str]) -> Result<(), Diagnostic> {
+    match command.keys().find(|key| !keys.contains(&key.as_str())) {
+        Some(key) => {
+            Err(Diagnostic::new(format!("unknown key `{key}`"))
+                .suggesting(key, keys.iter().copied()))
+        }
+        None => Ok(()),
     }
-    let text = |key| {
-        command
-            .get(key)
-            .and_then(|value| value.as_str())
-            .ok_or(format!("`{key}` must be a string"))
-    };
-    Ok((text("message")?, parse_hex(text("data")?)?))
 }
 
-/// Bytes from hex digits, which may be grouped by spaces, colons, commas or `0x`.
+/// The string that `command` must have under `key`.
+pub(crate) fn text_of<'a>(command: &'a Details, key: &str) -> Result<&'a str, Diagnostic> {
+    let text = command.get(key).and_then(|value| value.as_str());
+    text.ok_or_else(|| Diagnostic::new(format!("`{key}` must be a string")))
+}
+
+/// The message name and bytes of a command `{"message": NAME, "data": HEX}`.
+pub(crate) fn message_command(command: &Details) -> Result<(&str, Vec<u8>), Diagnostic> {
+    allow_keys(command, &["message", "data"])?;
+    Ok((
+        text_of(command, "message")?,
+        parse_hex(text_of(command, "data")?)?,
+    ))
+}
+
+/// Bytes from hex digits, which may be grouped by spaces, colons, commas, hyphens or `0x`.
+///
+/// ```
+/// # use ttp_sim::station::parse_hex;
+/// assert_eq!(parse_hex("0x02, 0xA1, 0x4")?, parse_hex("02:a1:04")?);
+/// # Ok::<(), ttp_sim::Diagnostic>(())
+/// ```
 ///
 /// # Errors
 ///
-/// If a group has another character or an odd number of digits.
-pub fn parse_hex(text: &str) -> Result<Vec<u8>, String> {
+/// If a group has another character, or an odd number of digits and is not a byte like `0x4`.
+pub fn parse_hex(text: &str) -> Result<Vec<u8>, Diagnostic> {
     let mut bytes = Vec::new();
+    let text = text.replace("0x", " 0x").replace("0X", " 0x");
     for group in text.split(|c: char| c.is_whitespace() || ":,-_".contains(c)) {
-        let digits = group
-            .strip_prefix("0x")
-            .or(group.strip_prefix("0X"))
-            .unwrap_or(group);
+        let digits = match group.strip_prefix("0x") {
+            Some(digit) if digit.len() == 1 => &format!("0{digit}"),
+            digits => digits.unwrap_or(group),
+        };
         if let Some(other) = digits.chars().find(|c| !c.is_ascii_hexdigit()) {
-            return Err(format!("{other:?} is not a hex digit"));
+            return Err(Diagnostic::new(format!("{other:?} is not a hex digit")));
         }
-        bytes.extend(
-            hex::decode(digits)
-                .map_err(|_| format!("`{group}` has an odd number of hex digits"))?,
-        );
+        let odd = |_| Diagnostic::new(format!("`{group}` has an odd number of hex digits"));
+        bytes.extend(hex::decode(digits).map_err(odd)?);
     }
     Ok(bytes)
 }

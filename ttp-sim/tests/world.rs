@@ -1,26 +1,29 @@
 //! Reading and writing `[sim]`.
 
-use ttp_sim::world::{Dialect, Fault, FaultKind, World};
-use ttp_sim::{ClusterFile, Diagnostic, Names, Offset, Time};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use ttp_sim::campaign::Trial;
+use ttp_sim::world::{Fault, FaultKind, World};
+use ttp_sim::{ClusterFile, Diagnostic, Offset, Protocol, Severity, Time};
+
+/// The world in `text`, and the file that it is written back as.
+fn read_file(text: &str) -> Result<(World, String), Diagnostic> {
+    let file = ClusterFile::parse("f.toml", text)?;
+    let cluster = ttp_sim::load(&file)?;
+    let written = cluster.world().to_cluster_file(&file, cluster.nodes())?;
+    Ok((cluster.world().clone(), written))
+}
 
 fn read(sim: &str) -> Result<(World, String), Diagnostic> {
-    let file = ClusterFile::parse("f.toml", &format!("protocol = 'ttp-c'\n{sim}"))?;
-    let mut nodes = Names::new("node");
-    for name in ["left wheel", "right"] {
-        nodes.define_text(name, &file.root().place())?;
-    }
-    let mut dialect = Dialect::new(&nodes, Time::from_secs(1));
-    (dialect.modes, dialect.reconfigurable, dialect.node_keys) = (Some(&nodes), true, &["own"]);
-    let world = World::read(&file, &dialect)?;
-    let written = world.to_cluster_file(&file, &nodes)?;
-    Ok((world, written.replace("protocol = \"ttp-c\"", "")))
+    let design = "protocol = 'ttp-c'\nnode = [{ name = 'left wheel' }, { name = 'right' }]";
+    read_file(&format!("{design}\n{sim}"))
 }
 
 #[test]
 fn a_written_world_reads_back_the_same() {
     let (world, written) = read(
         "[Sim]\nseed = 7\nrestart = '1.000000001 ms'\nexpect_recovery = true
-         node.'left wheel' = { drift_ppm = -0.1, power_on = '3 us', lateness = '5 ns', own = 4 }
+         node.'left wheel' = { drift_ppm = -0.1, power_on = '3 us', lateness = '5 ns', time_startup = 4 }
          command = [{ at = '1 s', node = 'right', role = 'left wheel' }, { at = '2 s', node = 'right', clear_mode = true }]
          fault = [{ kind = 'Delay', node = 'right', by = '-2 us', receivers = ['left wheel'], probability = 0.5 },
                   { kind = 'noise', at = '1 ms', until = '2 ms', channel = 0 }]",
@@ -34,8 +37,8 @@ fn a_written_world_reads_back_the_same() {
         delay.for_receivers([0]).with_probability(0.5)
     );
     assert_eq!(world.nodes[0].drift_ppm, -0.1);
-    assert!(written.contains("own = 4"));
-    assert_eq!(read(&written).unwrap().0, world);
+    assert!(written.contains("time_startup = 4"));
+    assert_eq!(read_file(&written).unwrap().0, world);
 }
 
 #[test]
@@ -53,8 +56,8 @@ fn mistakes_are_named() {
             "takes no `node`",
         ),
         (
-            "sim.fault = [{ kind = 'noise', channel = 1 }]",
-            "from 0 to 0",
+            "sim.fault = [{ kind = 'noise', channel = 2 }]",
+            "from 0 to 1",
         ),
         (
             "sim.fault = [{ kind = 'noise', at = '2 s', until = '1 s' }]",
@@ -68,8 +71,21 @@ fn mistakes_are_named() {
     for (line, cause) in cases {
         let error = read(line).unwrap_err();
         assert!(
-            error.line() == Some(2) && error.to_string().contains(cause),
+            error.line() == Some(3) && error.to_string().contains(cause),
             "{error}"
         );
+    }
+}
+
+#[test]
+fn every_protocol_refuses_to_run_a_fault_of_a_node_that_is_not_there() {
+    for &protocol in Protocol::ALL {
+        let trial = Trial::varied(protocol, Severity::Hypothesis, 0).unwrap();
+        let mut world = trial.world().clone();
+        let stranger = Fault::new(FaultKind::Drop, Time::ZERO).of(world.nodes.len());
+        world.faults.push(stranger);
+        let run = AssertUnwindSafe(|| trial.cluster().run(&world, &mut ()));
+        let panic = catch_unwind(run).unwrap_err();
+        assert!(panic.downcast_ref::<&str>().unwrap().contains("not there"));
     }
 }

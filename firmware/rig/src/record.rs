@@ -225,11 +225,11 @@ pub fn safe_time() -> Result<Recording> {
     struct Stm;
 
     impl safe_time::Host for Stm {
-        fn due(&mut self, _: &mut safe_time::Services<'_>, _: &str) {}
+        fn due(&mut self, _: &mut safe_time::HostInterface<'_>, _: &str) {}
 
         fn deliver(
             &mut self,
-            node: &mut safe_time::Services<'_>,
+            node: &mut safe_time::HostInterface<'_>,
             _: &str,
             delivery: &safe_time::layer::Delivery<'_>,
         ) {

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use ttp_sim::Protocol;
 use ttp_sim::station::parse_hex;
 
-use crate::arguments::{cluster, number, protocol};
+use crate::arguments::{cluster, number};
 use crate::outcome::{Failure, Outcome};
 
 /// Explain a capture, or one frame or telegram
@@ -38,7 +38,7 @@ pub(crate) struct Arguments {
     #[arg(long, required_unless_present = "capture")]
     hex: Option<String>,
     /// The frame's protocol: ttp-c or safe-time [default: ttp-c]
-    #[arg(long, value_parser = protocol)]
+    #[arg(long)]
     protocol: Option<Protocol>,
     /// Print one JSON object
     #[arg(long)]

@@ -321,9 +321,10 @@ impl<'a> Driver<'a> {
             };
             let mut outputs = Vec::new();
             self.now = self.now.max(self.clock.for_event(turn));
-            if let Err(detail) =
-                command.and_then(|command| self.station.command(self.now, &command, &mut outputs))
-            {
+            if let Err(detail) = command.and_then(|command| {
+                let outcome = self.station.command(self.now, &command, &mut outputs);
+                outcome.map_err(|error| error.to_string())
+            }) {
                 let body = json!({"kind": "error", "line": number, "detail": detail});
                 self.host.mention(&line(self.now, body, Details::new()));
             }

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use serde_json::json;
 use signal_hook::consts::{SIGINT, SIGTERM};
-use ttp_sim::Time;
+use ttp_sim::{Diagnostic, Time};
 
 use crate::arguments::{self, number};
 use crate::console;
@@ -61,9 +61,8 @@ fn stretch(text: &str) -> Result<NonZeroU32, String> {
     NonZeroU32::new(number(text)?).ok_or_else(|| "the least is 1, for real time".to_owned())
 }
 
-fn duration(text: &str) -> Result<Duration, String> {
-    let time = text.parse::<Time>().map_err(|error| error.to_string())?;
-    Ok(Duration::from_nanos(time.nanos()))
+fn duration(text: &str) -> Result<Duration, Diagnostic> {
+    text.parse::<Time>().map(Duration::from)
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {

@@ -15,6 +15,7 @@ pub(super) struct Source {
 
 /// A position in a cluster file.
 #[derive(Clone, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Place {
     pub(super) source: Arc<Source>,
     pub(super) offset: usize,
@@ -68,6 +69,7 @@ impl Diagnostic {
 
     /// Points the message to `place`.
     #[must_use]
+    #[doc(hidden)]
     pub fn at(mut self, place: Place) -> Self {
         self.place = Some(place);
         self
@@ -82,6 +84,7 @@ impl Diagnostic {
 
     /// Adds the known word that is nearest to `word`, or else lists them.
     #[must_use]
+    #[doc(hidden)]
     pub fn suggesting<'a>(self, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<&str> = known.into_iter().collect();
         let word: String = word.to_lowercase().chars().take(QUOTED).collect();

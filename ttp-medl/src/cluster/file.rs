@@ -3,13 +3,14 @@
 use std::io::Read;
 use std::path::Path;
 use std::prelude::rust_2024::*;
+use std::str::FromStr;
 use std::sync::Arc;
 use std::{fmt, format};
 
 use toml::de::DeTable;
 
 use super::diagnostic::Source;
-use super::table::Node;
+use super::table::{Node, is_keyword};
 use super::{Diagnostic, Names, Place, Table};
 
 /// A file with 5,000 messages has about 400 kB.
@@ -29,6 +30,9 @@ pub enum Protocol {
 }
 
 impl Protocol {
+    /// Every protocol.
+    pub const ALL: &[Self] = &[Self::TtpC, Self::TtpA, Self::SafeTime];
+
     /// The protocol's name in files and on the command line.
     pub const fn name(self) -> &'static str {
         match self {
@@ -42,6 +46,20 @@ impl Protocol {
 impl fmt::Display for Protocol {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
+    }
+}
+
+/// Takes the spellings that a cluster file may use, such as `TTP/C`.
+impl FromStr for Protocol {
+    type Err = Diagnostic;
+
+    fn from_str(text: &str) -> Result<Self, Diagnostic> {
+        let mut all = Self::ALL.iter().copied();
+        all.find(|protocol| is_keyword(protocol.name(), text))
+            .ok_or_else(|| {
+                Diagnostic::new(format!("unknown protocol `{text}`"))
+                    .suggesting(text, Self::ALL.iter().map(|protocol| protocol.name()))
+            })
     }
 }
 
@@ -106,10 +124,11 @@ impl ClusterFile {
                     .with_help("a later format needs a later release of the tools"));
             }
         }
-        let protocols = [Protocol::TtpC, Protocol::TtpA, Protocol::SafeTime];
-        let protocol = table
-            .need("protocol")?
-            .keyword(&protocols.map(|p| (p.name(), p)))?;
+        let value = table.need("protocol")?;
+        let protocol = value
+            .text()?
+            .parse()
+            .map_err(|error: Diagnostic| error.at(value.place()))?;
         Ok(Self {
             start,
             root,
@@ -137,6 +156,7 @@ impl ClusterFile {
     }
 
     /// The top-level table.
+    #[doc(hidden)]
     pub fn root(&self) -> Table<'_> {
         Table::new(&self.start, 0, &self.root)
     }

@@ -1,21 +1,24 @@
 //! Reading a cluster file, whatever its protocol.
 //!
-//! A [`ClusterFile`] is decoded TOML in which every value remembers its [`Place`]. Each protocol
-//! reads its keys through [`Table`] and [`Value`], so that all of them accept the same spellings
-//! and point to the same lines.
+//! A [`ClusterFile`] is decoded TOML of a known format and protocol, for a compiler or the
+//! simulator to take. What they find wrong with it is a [`Diagnostic`], which quotes the line.
 //!
 //! ```
-//! use ttp_medl::cluster::{ClusterFile, Protocol, Time};
+//! use ttp_medl::cluster::{ClusterFile, Protocol};
+//! use ttp_medl::medl::compile::Schedule;
 //!
-//! let file = ClusterFile::parse("bus.toml", "protocol = 'TTP-C'\nround = '2 ms'")?;
+//! let file = ClusterFile::parse("bus.toml", "protocol = 'TTP-C'\nrounds = '2 ms'")?;
 //! assert_eq!(file.protocol(), Protocol::TtpC);
-//! assert_eq!(file.root().get::<Time>("round")?, Some(Time::from_micros(2000)));
 //!
-//! let error = file.root().allow(&["protocol", "rounds"]).unwrap_err();
+//! let error = Schedule::compile(&file).unwrap_err();
 //! assert_eq!(error.line(), Some(2));
-//! assert_eq!(error.help(), Some("did you mean `rounds`?"));
+//! assert_eq!(error.help(), Some("did you mean `round`?"));
 //! # Ok::<(), ttp_medl::cluster::Diagnostic>(())
 //! ```
+//!
+//! The means to read single keys are hidden from this documentation, and are no part of the API.
+//! They are public only so that `ttp-sim`, which pins this crate's exact version, accepts the same
+//! spellings and points to the same lines.
 
 mod diagnostic;
 mod file;
@@ -23,8 +26,12 @@ mod names;
 mod quantity;
 mod table;
 
-pub use diagnostic::{Diagnostic, Place};
+pub use diagnostic::Diagnostic;
 pub use file::{ClusterFile, Protocol};
 pub use names::Names;
 pub use quantity::{BitRate, Length, Offset, Time};
-pub use table::{FromValue, Table, Value};
+#[doc(hidden)]
+pub use {
+    diagnostic::Place,
+    table::{FromValue, Table, Value},
+};

@@ -27,6 +27,7 @@ fn normalised(name: &str) -> String {
 
 impl Names {
     /// No names yet. Messages call the things named `what`, such as "node".
+    #[doc(hidden)]
     pub const fn new(what: &'static str) -> Self {
         Self {
             what,
@@ -40,6 +41,7 @@ impl Names {
     /// # Errors
     ///
     /// If it is taken, empty, too long or has control characters.
+    #[doc(hidden)]
     pub fn define(&mut self, value: &Value<'_>) -> Result<usize, Diagnostic> {
         self.define_text(value.text()?, &value.place())
     }
@@ -49,6 +51,7 @@ impl Names {
     /// # Errors
     ///
     /// As [`define`](Self::define).
+    #[doc(hidden)]
     pub fn define_text(&mut self, name: &str, place: &Place) -> Result<usize, Diagnostic> {
         let (what, name) = (self.what, normalised(name));
         if !(1..=MAX_CHARS).contains(&name.chars().count()) {
@@ -72,6 +75,7 @@ impl Names {
     /// # Errors
     ///
     /// If there is no such name, with a suggestion.
+    #[doc(hidden)]
     pub fn resolve(&self, value: &Value<'_>) -> Result<usize, Diagnostic> {
         self.find(value.text()?)
             .map_err(|error| error.at(value.place()))
@@ -82,6 +86,7 @@ impl Names {
     /// # Errors
     ///
     /// If one is unknown, or there twice.
+    #[doc(hidden)]
     pub fn resolve_all(&self, value: &Value<'_>) -> Result<Vec<usize>, Diagnostic> {
         let mut numbers = Vec::new();
         for item in value.items() {

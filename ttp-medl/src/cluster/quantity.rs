@@ -3,6 +3,7 @@
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 use std::prelude::rust_2024::*;
 use std::str::FromStr;
+use std::time::Duration;
 use std::{fmt, format};
 
 use super::{Diagnostic, FromValue, Value};
@@ -223,6 +224,20 @@ impl Time {
         } else {
             distance
         })
+    }
+}
+
+/// Saturates at 213 days.
+impl From<Duration> for Time {
+    fn from(duration: Duration) -> Self {
+        Self::from_nanos(u64::try_from(duration.as_nanos()).unwrap_or(u64::MAX))
+    }
+}
+
+/// Rounds down to a nanosecond.
+impl From<Time> for Duration {
+    fn from(time: Time) -> Self {
+        Self::from_nanos(time.nanos())
     }
 }
 

@@ -83,8 +83,15 @@ impl Node {
     }
 }
 
+/// Whether `text` spells `word`: in any letter case, and with or without `-`, `_`, `/` or a space.
+pub(super) fn is_keyword(word: &str, text: &str) -> bool {
+    let plain = |word: &str| word.trim().to_lowercase().replace(['-', '_', '/', ' '], "");
+    plain(word) == plain(text)
+}
+
 /// A table of a cluster file. Keys match in any letter case.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Table<'a> {
     start: &'a Place,
     offset: usize,
@@ -234,6 +241,7 @@ impl<'a> Table<'a> {
 
 /// One value of a cluster file.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Value<'a> {
     start: &'a Place,
     key: &'a str,
@@ -290,15 +298,14 @@ impl<'a> Value<'a> {
             .with_help(format!("the nearest value that works is {nearest}")))
     }
 
-    /// The meaning of one of `words`, in any letter case, with `-`, `_`, `/` and a space alike.
+    /// The meaning of one of `words`, however it is spelt.
     ///
     /// # Errors
     ///
     /// If the value is another word, with a suggestion.
     pub fn keyword<T: Copy>(&self, words: &[(&str, T)]) -> Result<T, Diagnostic> {
-        let plain = |word: &str| word.trim().to_lowercase().replace(['_', '/', ' '], "-");
         let text = self.text()?;
-        let found = words.iter().find(|(word, _)| plain(word) == plain(text));
+        let found = words.iter().find(|(word, _)| is_keyword(word, text));
         found.map(|(_, meaning)| *meaning).ok_or_else(|| {
             self.error(format!("unknown {} `{text}`", self.key))
                 .suggesting(text, words.iter().map(|(word, _)| *word))
@@ -352,6 +359,7 @@ impl<'a> Value<'a> {
 }
 
 /// What a value of a cluster file can be read as.
+#[doc(hidden)]
 pub trait FromValue: Sized {
     /// Reads `value`.
     ///

@@ -11,10 +11,10 @@ use std::{format, io};
 use atomic_write_file::AtomicWriteFile;
 
 use crate::cluster::Diagnostic;
-pub use naming::{constant_names, file_stems, module_names};
+pub(crate) use naming::{constant_names, file_stems, module_names};
 
 /// The name of the generated Rust source, which has a module for each node.
-pub const SOURCE_FILE: &str = "cluster.rs";
+const SOURCE_FILE: &str = "cluster.rs";
 
 /// One file of a compiler's output.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -53,7 +53,8 @@ impl OutputFile {
 /// # Errors
 ///
 /// If the directory or a file cannot be written.
-pub fn write(files: &[OutputFile], directory: &Path) -> Result<(), Diagnostic> {
+pub fn write(files: &[OutputFile], directory: impl AsRef<Path>) -> Result<(), Diagnostic> {
+    let directory = directory.as_ref();
     let failed = |path: &Path, error: io::Error| {
         Diagnostic::new(format!("cannot write {}: {error}", path.display()))
     };

@@ -19,7 +19,7 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
     virtual where while yield";
 
 /// Names that are safe in a directory on any system, even one that ignores letter case.
-pub fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+pub(crate) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     distinct(names, &[], |name| {
         let unsafe_char = |c: char| !(unicode_ident::is_xid_continue(c) || c == '-' || c == ' ');
         let mut stem = name.replace(unsafe_char, "_");
@@ -37,7 +37,7 @@ pub fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
 }
 
 /// `snake_case` identifiers, none of which is a keyword or in `reserved`.
-pub fn module_names<'a>(
+pub(crate) fn module_names<'a>(
     names: impl IntoIterator<Item = &'a str>,
     reserved: &[&str],
 ) -> Vec<String> {
@@ -49,7 +49,7 @@ pub fn module_names<'a>(
 }
 
 /// `UPPER_CASE` identifiers, none of which is in `reserved`.
-pub fn constant_names<'a>(
+pub(crate) fn constant_names<'a>(
     names: impl IntoIterator<Item = &'a str>,
     reserved: &[&str],
 ) -> Vec<String> {

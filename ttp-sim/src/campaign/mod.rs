@@ -2,6 +2,23 @@
 //!
 //! Each run follows from its seed alone, and the summary is made of sums and maxima, so the result
 //! does not depend on the number of threads or on how the seeds are sharded.
+//!
+//! ```
+//! use ttp_sim::ClusterFile;
+//! use ttp_sim::campaign::{Campaign, Subject};
+//!
+//! let file = ClusterFile::parse("bus.toml", r#"
+//!     protocol = "safe-time"
+//!     node = [{ name = "onboard" }, { name = "stm" }]
+//!     connection = [{ master = "stm", slave = "onboard" }]
+//! "#)?;
+//! let summary = Campaign::new(20).run(Subject::File(&file), || ())?;
+//! assert_eq!((summary.runs, summary.failures), (20, 0));
+//! # Ok::<(), ttp_sim::Diagnostic>(())
+//! ```
+//!
+//! A campaign uses the built-in hosts. For your own, give `run_with_hosts` the worlds of
+//! [`Cluster::draw`].
 
 mod shrink;
 
@@ -15,7 +32,9 @@ use serde::Serialize;
 
 use crate::report::{Report, Violation, nanos, optional_nanos};
 use crate::world::World;
-use crate::{Cluster, ClusterFile, Diagnostic, Protocol, Random, Severity, Time};
+use crate::{
+    Cluster, ClusterFile, Diagnostic, Protocol, Random, Severity, Time, safe_time, ttp_a, ttp_c,
+};
 
 /// This many failures, those with the lowest seeds, are shrunk and kept.
 const KEPT: usize = 10;
@@ -30,16 +49,56 @@ pub enum Subject<'a> {
     Varied(Protocol),
 }
 
-/// A file, and the cluster that it compiles to.
-type Design = Arc<(ClusterFile, Box<dyn Cluster>)>;
+/// The design and the world of one seed.
+#[derive(Clone, Debug)]
+pub struct Trial {
+    /// A file, and the cluster that it compiles to.
+    design: Arc<(ClusterFile, Box<dyn Cluster>)>,
+    world: World,
+}
 
-enum Source {
-    Fixed(Design),
-    Varied(Protocol),
+impl Trial {
+    /// What a campaign on [`Subject::Varied`] runs for `seed`.
+    ///
+    /// # Errors
+    ///
+    /// If the simulator cannot draw designs of this protocol.
+    pub fn varied(protocol: Protocol, severity: Severity, seed: u64) -> Result<Self, Diagnostic> {
+        let mut random = Random::seed_from_u64(seed);
+        let text = match protocol {
+            Protocol::TtpA => ttp_a::random_cluster(&mut random),
+            Protocol::TtpC => ttp_c::random_cluster(&mut random),
+            Protocol::SafeTime => safe_time::random_cluster(&mut random),
+            other => return Err(Diagnostic::new(format!("cannot simulate {other}"))),
+        };
+        let file = ClusterFile::parse("random.toml", &text)?;
+        let cluster = crate::load(&file)?;
+        let world = World {
+            seed,
+            ..cluster.draw_from(severity, &mut random)
+        };
+        let design = Arc::new((file, cluster));
+        Ok(Self { design, world })
+    }
+
+    /// The design's file. It does not have the world.
+    pub fn file(&self) -> &ClusterFile {
+        &self.design.0
+    }
+
+    /// The compiled design.
+    pub fn cluster(&self) -> &dyn Cluster {
+        &*self.design.1
+    }
+
+    /// The drawn world.
+    pub fn world(&self) -> &World {
+        &self.world
+    }
 }
 
 /// A range of seeds to run.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Campaign {
     runs: u64,
     first_seed: u64,
@@ -103,7 +162,7 @@ impl Campaign {
 
     /// Starts at `seed`.
     #[must_use]
-    pub const fn starting_at(self, seed: u64) -> Self {
+    pub const fn with_first_seed(self, seed: u64) -> Self {
         Self {
             first_seed: seed,
             ..self
@@ -112,7 +171,7 @@ impl Campaign {
 
     /// Runs only every `count`th seed, from the one at `index` on, which counts from 0.
     #[must_use]
-    pub fn shard(self, index: u64, count: u64) -> Self {
+    pub fn with_shard(self, index: u64, count: u64) -> Self {
         Self {
             shard: (index, count.max(1)),
             ..self
@@ -121,7 +180,7 @@ impl Campaign {
 
     /// Sets how bad the worlds may be.
     #[must_use]
-    pub const fn severity(self, severity: Severity) -> Self {
+    pub const fn with_severity(self, severity: Severity) -> Self {
         Self { severity, ..self }
     }
 
@@ -150,14 +209,23 @@ impl Campaign {
         {
             return Err(Diagnostic::new("a campaign's seeds must stay below 2^63"));
         }
-        let source = match subject {
-            Subject::File(file) => Source::Fixed(Arc::new((file.clone(), crate::load(file)?))),
-            Subject::Varied(protocol) => Source::Varied(protocol),
+        let severity = self.severity;
+        let trial: Box<dyn Fn(u64) -> Result<Trial, Diagnostic> + Sync> = match subject {
+            Subject::File(file) => {
+                let design = Arc::new((file.clone(), crate::load(file)?));
+                Box::new(move |seed| {
+                    let (world, design) = (design.1.draw(severity, seed), Arc::clone(&design));
+                    Ok(Trial { design, world })
+                })
+            }
+            Subject::Varied(protocol) => {
+                Box::new(move |seed| Trial::varied(protocol, severity, seed))
+            }
         };
         let one = |mut summary: Summary, index: u64| {
             let seed = self.first_seed + self.shard.0 + index * self.shard.1;
-            let (design, world) = self.draw(&source, seed)?;
-            summary.add(&world, &attempt(&*design.1, &world));
+            let trial = trial(seed)?;
+            summary.add(trial.world(), &attempt(trial.cluster(), trial.world()));
             progress();
             Ok::<_, Diagnostic>(summary)
         };
@@ -166,32 +234,13 @@ impl Campaign {
             .try_fold(Summary::default, one);
         let mut summary = summaries.try_reduce(Summary::default, |a, b| Ok(a.merge(b)))?;
         summary.cases.par_iter_mut().try_for_each(|failure| {
-            let (design, world) = self.draw(&source, failure.seed)?;
+            let Trial { design, world } = trial(failure.seed)?;
             let (file, cluster) = &*design;
             let world = shrink::shrink(&**cluster, world, &mut failure.violation);
             failure.cluster_file = world.to_cluster_file(file, cluster.nodes())?;
             Ok::<_, Diagnostic>(())
         })?;
         Ok(summary)
-    }
-
-    /// The design and the world of one seed.
-    fn draw(&self, source: &Source, seed: u64) -> Result<(Design, World), Diagnostic> {
-        let mut random = Random::seed_from_u64(seed);
-        let design = match source {
-            Source::Fixed(design) => Arc::clone(design),
-            Source::Varied(protocol) => {
-                let text = crate::random_cluster(*protocol, &mut random).unwrap_or_default();
-                let file = ClusterFile::parse("random.toml", &text)?;
-                let cluster = crate::load(&file)?;
-                Arc::new((file, cluster))
-            }
-        };
-        let world = World {
-            seed,
-            ..design.1.draw(self.severity, &mut random)
-        };
-        Ok((design, world))
     }
 }
 

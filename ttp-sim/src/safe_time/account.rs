@@ -3,18 +3,10 @@
 use std::collections::BTreeMap;
 
 use safe_time_layer::{ChannelState, ClockState, LostSync, Origin};
-use serde_json::Value;
 
 use super::design::{Design, End};
 use crate::Time;
-use crate::report::{Change, Details, Report};
-
-pub(super) fn details<const N: usize>(entries: [(&str, Value); N]) -> Details {
-    entries
-        .into_iter()
-        .map(|(key, value)| (key.to_owned(), value))
-        .collect()
-}
+use crate::report::{Change, Report, details};
 
 pub(super) fn state_name(state: ClockState) -> &'static str {
     match state {

@@ -8,12 +8,12 @@ use safe_time_layer::stack::link::{
 };
 use safe_time_layer::{Carrier, ChannelState, Constant, Message, Reason, SyncMessage, TimeStamp};
 
-use super::account::details;
 use super::design::{Design, End};
 use super::explain::explain;
 use super::packet::Captured;
 use crate::Time;
 use crate::analysis::{Analyser, Finding, FindingKind};
+use crate::report::details;
 use crate::trace::Packet;
 
 /// The latest sequence number of one sender on each bus.

@@ -146,7 +146,7 @@ impl Design {
     }
 
     pub(super) fn constant(&self, constant: Constant) -> Time {
-        Time::from_millis(self.constants.time(constant).as_millis() as u64)
+        self.constants.time(constant).into()
     }
 
     /// The longer of the Reference Clock's intervals.
@@ -184,31 +184,33 @@ impl Design {
     }
 
     /// The message with this name, if `node` may send `data` as it.
-    pub(super) fn outgoing(&self, node: usize, name: &str, data: &[u8]) -> Result<usize, String> {
-        let number = self
-            .message_names
-            .find(name)
-            .map_err(|error| error.to_string())?;
+    pub(super) fn outgoing(
+        &self,
+        node: usize,
+        name: &str,
+        data: &[u8],
+    ) -> Result<usize, Diagnostic> {
+        let number = self.message_names.find(name)?;
         let message = &self.messages[number];
         if message.from.node != node {
-            Err(format!(
+            Err(Diagnostic::new(format!(
                 "`{name}` is sent by `{}`",
                 self.names.name(message.from.node)
-            ))
+            )))
         } else if data.len() != message.bytes {
-            Err(format!(
+            Err(Diagnostic::new(format!(
                 "`{name}` has {} bytes, not {}",
                 message.bytes,
                 data.len()
-            ))
+            )))
         } else {
             Ok(number)
         }
     }
 
     /// The ports of `node`'s connections with the node called `peer`.
-    pub(super) fn connections_with(&self, node: usize, peer: &str) -> Result<Vec<End>, String> {
-        let other = self.names.find(peer).map_err(|error| error.to_string())?;
+    pub(super) fn connections_with(&self, node: usize, peer: &str) -> Result<Vec<End>, Diagnostic> {
+        let other = self.names.find(peer)?;
         let joins = |end: &End| {
             let port = self.port(*end);
             end.node == node
@@ -217,10 +219,10 @@ impl Design {
         };
         let ends: Vec<End> = self.ends().filter(joins).collect();
         if ends.is_empty() {
-            return Err(format!(
+            return Err(Diagnostic::new(format!(
                 "`{}` has no connection with `{peer}`",
                 self.names.name(node)
-            ));
+            )));
         }
         Ok(ends)
     }

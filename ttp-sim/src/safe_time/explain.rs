@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::design::level_number;
 use super::packet::Captured;
-use crate::report::Details;
+use crate::report::{Details, details};
 
 /// What a telegram holds. Serialised, it is the output of `ttp decode --protocol safe-time --json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -251,7 +251,7 @@ pub(super) fn packet_fields(bytes: &[u8]) -> Details {
     else {
         return Details::new();
     };
-    let mut fields = super::account::details([
+    let mut fields = details([
         ("safelink.receiver", route.receiver.into()),
         ("safelink.sender", route.sender.into()),
         ("safelink.dsap", route.dsap.into()),

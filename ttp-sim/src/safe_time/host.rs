@@ -1,9 +1,11 @@
 //! The application in a simulated node.
 
-use safe_time_layer::{ChannelState, Delivery, DisconnectType, MAX_TEXT, Report, TimeStamp};
+use safe_time_layer::{
+    ChannelId, ChannelState, Delivery, DisconnectType, MAX_TEXT, Report, Status, TimeStamp,
+};
 
 use super::design::{Design, End, NodeStack};
-use crate::Time;
+use crate::{Diagnostic, Time};
 
 /// A node's application. The default methods are the built-in host: it sends each of its messages
 /// in its period. For every host, the simulator opens the connections that the node is master of,
@@ -11,16 +13,16 @@ use crate::Time;
 ///
 /// ```
 /// use ttp_sim::safe_time::layer::Delivery;
-/// use ttp_sim::safe_time::{Host, Network, Services};
+/// use ttp_sim::safe_time::{Host, Network, HostInterface};
 /// use ttp_sim::{Cluster, ClusterFile};
 ///
 /// /// Answers each question with its first byte plus one.
 /// struct Responder;
 ///
 /// impl Host for Responder {
-///     fn due(&mut self, _: &mut Services<'_>, _message: &str) {}
+///     fn due(&mut self, _: &mut HostInterface<'_>, _message: &str) {}
 ///
-///     fn deliver(&mut self, node: &mut Services<'_>, _message: &str, delivery: &Delivery<'_>) {
+///     fn deliver(&mut self, node: &mut HostInterface<'_>, _message: &str, delivery: &Delivery<'_>) {
 ///         node.send("answer", &[delivery.data[0].wrapping_add(1)]).unwrap();
 ///     }
 /// }
@@ -40,18 +42,19 @@ use crate::Time;
 /// ```
 pub trait Host {
     /// The node has been powered on, for the first time or after a crash.
-    fn start(&mut self, _node: &mut Services<'_>) {}
+    fn power_on(&mut self, _node: &mut HostInterface<'_>) {}
 
     /// The period of one of this node's messages has come round, and its channel is running.
-    fn due(&mut self, node: &mut Services<'_>, message: &str) {
+    fn due(&mut self, node: &mut HostInterface<'_>, message: &str) {
         node.send_pattern(message);
     }
 
     /// A message has passed both layers.
-    fn deliver(&mut self, _node: &mut Services<'_>, _message: &str, _delivery: &Delivery<'_>) {}
+    fn deliver(&mut self, _node: &mut HostInterface<'_>, _message: &str, _delivery: &Delivery<'_>) {
+    }
 
     /// The layer has news. Channels are numbered as in the file: connections, then multicasts.
-    fn report(&mut self, _node: &mut Services<'_>, _report: Report) {}
+    fn report(&mut self, _node: &mut HostInterface<'_>, _report: Report) {}
 }
 
 #[derive(Clone, Debug)]
@@ -70,7 +73,7 @@ pub(super) enum Order {
 
 /// What a [`Host`] can ask of its node. Commands take effect in order, when its method returns.
 #[derive(Debug)]
-pub struct Services<'a> {
+pub struct HostInterface<'a> {
     pub(super) design: &'a Design,
     pub(super) node: usize,
     pub(super) now: Time,
@@ -88,7 +91,7 @@ pub(super) fn pattern(now: Time, bytes: usize) -> Vec<u8> {
     (0..bytes).map(|position| word[position % 8]).collect()
 }
 
-impl Services<'_> {
+impl HostInterface<'_> {
     /// True time, which a real node does not know.
     pub fn now(&self) -> Time {
         self.now
@@ -99,20 +102,28 @@ impl Services<'_> {
         self.time
     }
 
+    /// How one of the node's channels stands.
+    pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
+        self.stack.status(channel)
+    }
+
     /// Sends one of this node's messages.
     ///
     /// # Errors
     ///
     /// The node has no such message, the length is not the message's, or its channel is not running.
-    pub fn send(&mut self, message: &str, data: &[u8]) -> Result<(), String> {
+    pub fn send(&mut self, message: &str, data: &[u8]) -> Result<(), Diagnostic> {
         let number = self.design.outgoing(self.node, message, data)?;
         match self
-            .stack
             .status(self.design.messages[number].from.channel())
             .map(|status| status.state)
         {
             Some(ChannelState::Running) => {}
-            _ => return Err(format!("the channel of `{message}` is not running")),
+            _ => {
+                return Err(Diagnostic::new(format!(
+                    "the channel of `{message}` is not running"
+                )));
+            }
         }
         self.orders.push(Order::Send {
             message: number,
@@ -131,7 +142,7 @@ impl Services<'_> {
     }
 
     /// Closes the connections with the node called `peer`. A master leaves them closed until
-    /// [`Services::connect`].
+    /// [`HostInterface::connect`].
     ///
     /// # Errors
     ///
@@ -141,9 +152,11 @@ impl Services<'_> {
         peer: &str,
         kind: DisconnectType,
         text: &str,
-    ) -> Result<(), String> {
+    ) -> Result<(), Diagnostic> {
         if text.len() > MAX_TEXT {
-            return Err(format!("the text has at most {MAX_TEXT} bytes"));
+            return Err(Diagnostic::new(format!(
+                "the text has at most {MAX_TEXT} bytes"
+            )));
         }
         let ends = self.design.connections_with(self.node, peer)?;
         self.orders
@@ -160,7 +173,7 @@ impl Services<'_> {
     /// # Errors
     ///
     /// There is no such connection.
-    pub fn connect(&mut self, peer: &str) -> Result<(), String> {
+    pub fn connect(&mut self, peer: &str) -> Result<(), Diagnostic> {
         self.orders.extend(
             self.design
                 .connections_with(self.node, peer)?

@@ -38,10 +38,9 @@ mod station;
 
 pub use explain::{Explanation, explain};
 pub(crate) use generate::random_cluster;
-pub use host::{Host, Services};
+pub use host::{Host, HostInterface};
 pub use safe_time_layer as layer;
 pub use safe_time_layer::stack::Route;
-use ttp_medl::output::OutputFile;
 
 use self::design::Design;
 use crate::analysis::Analyser;
@@ -50,7 +49,9 @@ use crate::report::{Details, Report};
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, World};
-use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
+use crate::{
+    Cluster, ClusterFile, Diagnostic, Names, OutputFile, Protocol, Random, Severity, Time,
+};
 
 /// A checked Safe Time cluster.
 #[derive(Clone, Debug)]
@@ -97,6 +98,12 @@ impl Network {
     }
 }
 
+impl crate::cluster::Draw for Network {
+    fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
+        draw::world(&self.design, severity, random)
+    }
+}
+
 impl Cluster for Network {
     fn protocol(&self) -> Protocol {
         Protocol::SafeTime
@@ -137,10 +144,6 @@ impl Cluster for Network {
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         account::story(report)
-    }
-
-    fn draw(&self, severity: Severity, random: &mut Random) -> World {
-        draw::world(&self.design, severity, random)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {

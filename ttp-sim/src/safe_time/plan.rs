@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::design::{Design, End, level_number, time_of};
 use crate::plan::{Plan, TextTable};
+use crate::report::details;
 use crate::{Diagnostic, Time};
 
 pub(super) fn plan(design: &Design) -> Plan {
@@ -111,7 +112,7 @@ pub(super) fn plan(design: &Design) -> Plan {
             "to_master": window(connection.slave, connection.master),
         })
     });
-    plan.details = super::account::details([
+    plan.details = details([
         ("reference_clock", name(design.reference).into()),
         ("channels", bus.channels.into()),
         ("bus_load_percent", (load * 100.0).into()),

@@ -4,12 +4,12 @@ use safe_time_layer::stack::{Action, Actions, Event, SendToken};
 use safe_time_layer::{ChannelState, CommandError, DisconnectType, Instant, Report, Step};
 use serde_json::Value;
 
-use super::account::{self, details};
+use super::account;
 use super::design::{BUSES, Design, End, NodeStack, TICK};
 use super::packet::Captured;
-use crate::Time;
-use crate::report::{Change, Details};
-use crate::station::{Input, Output, Station, message_command};
+use crate::report::{Change, Details, details};
+use crate::station::{Input, Output, Station, allow_keys, message_command, text_of};
+use crate::{Diagnostic, Time};
 
 pub(super) struct Live<'a> {
     stack: NodeStack,
@@ -169,32 +169,24 @@ impl<'a> Live<'a> {
         now: Time,
         command: &Details,
         outputs: &mut Vec<Output>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Diagnostic> {
         let closing = command.contains_key("disconnect");
         let keys: &[&str] = if closing {
             &["disconnect", "final", "text"]
         } else {
             &["connect"]
         };
-        if let Some(key) = command.keys().find(|key| !keys.contains(&key.as_str())) {
-            return Err(format!("unknown key `{key}`"));
-        }
-        let text = |key| {
-            command
-                .get(key)
-                .map_or(Some(""), Value::as_str)
-                .ok_or(format!("`{key}` must be a string"))
-        };
+        allow_keys(command, keys)?;
         let ends = self
             .driver
             .design
-            .connections_with(self.driver.node, text(keys[0])?)?;
+            .connections_with(self.driver.node, text_of(command, keys[0])?)?;
         if !closing {
             if ends
                 .iter()
                 .all(|&end| self.driver.design.mastered_by(end).is_none())
             {
-                return Err("only a connection's master can open it".to_owned());
+                return Err(Diagnostic::new("only a connection's master can open it"));
             }
             for end in ends {
                 self.driver.held[end.port] = false;
@@ -206,16 +198,19 @@ impl<'a> Live<'a> {
         let is_final = command
             .get("final")
             .map_or(Some(false), Value::as_bool)
-            .ok_or("`final` must be true or false")?;
+            .ok_or_else(|| Diagnostic::new("`final` must be true or false"))?;
         let (kind, text) = (
             if is_final {
                 DisconnectType::Final
             } else {
                 DisconnectType::NonFinal
             },
-            text("text")?,
+            command
+                .get("text")
+                .map_or(Ok(""), |_| text_of(command, "text"))?,
         );
-        let mut outcome = Err(String::new());
+        // It is enough that one of several is open.
+        let (mut closed, mut refusal) = (false, None);
         for end in ends {
             match self
                 .stack
@@ -224,12 +219,14 @@ impl<'a> Live<'a> {
                 Ok(step) => {
                     self.driver.held[end.port] = true;
                     self.driver.carry_out(now, step, outputs);
-                    outcome = Ok(());
+                    closed = true;
                 }
-                Err(error) => outcome = outcome.or(Err(error.to_string())),
+                Err(error) => refusal = Some(error),
             }
         }
-        outcome
+        refusal
+            .filter(|_| !closed)
+            .map_or(Ok(()), |error| Err(Diagnostic::new(error.to_string())))
     }
 }
 
@@ -277,7 +274,7 @@ impl Station for Live<'_> {
         now: Time,
         command: &Details,
         outputs: &mut Vec<Output>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Diagnostic> {
         if command.contains_key("connect") || command.contains_key("disconnect") {
             self.connection_command(now, command, outputs)?;
         } else {
@@ -286,7 +283,7 @@ impl Station for Live<'_> {
             let step = self
                 .stack
                 .send(instant(now), from.channel(), &data)
-                .map_err(|error| error.to_string())?;
+                .map_err(|error| Diagnostic::new(error.to_string()))?;
             self.driver.carry_out(now, step, outputs);
         }
         self.connect_where_due(now, outputs);

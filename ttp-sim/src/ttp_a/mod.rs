@@ -191,6 +191,12 @@ fn check_world(design: &Design, world: &World, file: &ClusterFile) -> Result<(),
     Ok(())
 }
 
+impl crate::cluster::Draw for Network {
+    fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
+        draw::world(self, severity, random)
+    }
+}
+
 impl Cluster for Network {
     fn protocol(&self) -> Protocol {
         Protocol::TtpA
@@ -231,10 +237,6 @@ impl Cluster for Network {
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         account::account(report)
-    }
-
-    fn draw(&self, severity: Severity, random: &mut Random) -> World {
-        draw::world(self, severity, random)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {

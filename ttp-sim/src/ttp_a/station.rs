@@ -11,9 +11,9 @@ use ttp_medl::rodl::Oscillator;
 use super::device::{Device, Hardware, Note, mode_of, names_of};
 use super::meaning::{fused, meaning};
 use super::{Network, packet};
-use crate::Time;
 use crate::report::{Change, Details};
-use crate::station::{Input, Output, Station, message_command, parse_hex};
+use crate::station::{Input, Output, Station, allow_keys, message_command, parse_hex, text_of};
+use crate::{Diagnostic, Time};
 
 pub(super) struct LiveNode<'a> {
     network: &'a Network,
@@ -123,38 +123,27 @@ impl<'a> LiveNode<'a> {
     }
 
     /// `{"read": NODE, "file": N, "record": N}`, or `write` or `execute` with `data`.
-    fn request(&self, verb: &str, command: &Details) -> Result<Request, String> {
+    fn request(&self, verb: &str, command: &Details) -> Result<Request, Diagnostic> {
         let keys = [
             verb,
             "file",
             "record",
             if verb == "read" { verb } else { "data" },
         ];
-        if let Some(key) = command.keys().find(|key| !keys.contains(&key.as_str())) {
-            return Err(format!("unknown key `{key}`"));
-        }
+        allow_keys(command, &keys)?;
         let design = &self.network.design;
-        let text = |key: &str| {
-            command
-                .get(key)
-                .and_then(Value::as_str)
-                .ok_or(format!("`{key}` must be a string"))
-        };
         let number = |key: &str| {
             let number = command
                 .get(key)
                 .and_then(Value::as_u64)
                 .and_then(|number| u8::try_from(number).ok());
-            number.ok_or(format!("`{key}` must be a number from 0 to 255"))
+            number.ok_or_else(|| Diagnostic::new(format!("`{key}` must be a number from 0 to 255")))
         };
-        let node = design
-            .node_names()
-            .find(text(verb)?)
-            .map_err(|error| error.to_string())?;
+        let node = design.node_names().find(text_of(command, verb)?)?;
         let alias = design.nodes()[node]
             .alias
             .and_then(Alias::new)
-            .ok_or("that node has no alias")?;
+            .ok_or_else(|| Diagnostic::new("that node has no alias"))?;
         let (file, record) = (number("file")?, number("record")?);
         let standard = [
             File::IDENTIFICATION,
@@ -166,11 +155,11 @@ impl<'a> LiveNode<'a> {
         .find(|known| known.get() == file);
         let file = standard
             .or(File::application(file))
-            .ok_or("`file` is from 0 to 3, or from 16 to 63")?;
+            .ok_or_else(|| Diagnostic::new("`file` is from 0 to 3, or from 16 to 63"))?;
         let data = || {
-            parse_hex(text("data")?)?
+            parse_hex(text_of(command, "data")?)?
                 .try_into()
-                .map_err(|_| "`data` has four bytes".to_owned())
+                .map_err(|_| Diagnostic::new("`data` has four bytes"))
         };
         Ok(match verb {
             "read" => Request::read(alias, file, record),
@@ -240,12 +229,15 @@ impl Station for LiveNode<'_> {
         _now: Time,
         command: &Details,
         _outputs: &mut Vec<Output>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Diagnostic> {
         if let Some(mode) = command.get("mode") {
             let mode = mode.as_str().filter(|_| command.len() == 1);
             return self
                 .device
-                .select(mode.ok_or("`mode` is a string, and stands alone")?);
+                .select(
+                    mode.ok_or_else(|| Diagnostic::new("`mode` is a string, and stands alone"))?,
+                )
+                .map_err(Diagnostic::new);
         }
         if let Some(verb) = ["read", "write", "execute"]
             .into_iter()
@@ -255,16 +247,11 @@ impl Station for LiveNode<'_> {
             return self
                 .device
                 .request(request)
-                .map_err(|error| error.to_string());
+                .map_err(|error| Diagnostic::new(error.to_string()));
         }
         let (name, data) = message_command(command)?;
-        let message = self
-            .network
-            .design
-            .message_names()
-            .find(name)
-            .map_err(|error| error.to_string())?;
-        self.device.write(message, &data)
+        let message = self.network.design.message_names().find(name)?;
+        self.device.write(message, &data).map_err(Diagnostic::new)
     }
 
     fn deadline(&self) -> Option<Time> {

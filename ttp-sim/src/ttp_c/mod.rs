@@ -206,6 +206,12 @@ fn checked(image: &[u8]) -> Medl<'_> {
     open(image).expect("the image was opened when it was compiled or replaced")
 }
 
+impl crate::cluster::Draw for Network {
+    fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
+        draw::draw(self, severity, random)
+    }
+}
+
 impl Cluster for Network {
     fn protocol(&self) -> Protocol {
         Protocol::TtpC
@@ -246,10 +252,6 @@ impl Cluster for Network {
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         account::account(self, report)
-    }
-
-    fn draw(&self, severity: Severity, random: &mut Random) -> World {
-        draw::draw(self, severity, random)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {

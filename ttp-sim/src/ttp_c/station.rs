@@ -6,10 +6,10 @@ use ttp_c::{
     SlotReport, State, Word,
 };
 
-use super::{HostInterface, Network};
-use crate::Time;
+use super::{HostError, HostInterface, Network};
 use crate::report::{Change, Details};
 use crate::station::{Input, Output, Station, Tolerances, message_command};
+use crate::{Diagnostic, Time};
 
 pub(super) struct Live<'a> {
     network: &'a Network,
@@ -240,7 +240,7 @@ impl Station for Live<'_> {
         now: Time,
         command: &Details,
         _outputs: &mut Vec<Output>,
-    ) -> Result<(), String> {
+    ) -> Result<(), Diagnostic> {
         let area = MessageArea::new(&self.words);
         let mut host = HostInterface {
             network: self.network,
@@ -266,13 +266,15 @@ impl Station for Live<'_> {
                 message_command(command).map(|(message, data)| host.publish(message, &data))?
             }
             _ => {
-                return Err(
-                    "a command has `message` and `data`, or one of `mode`, `clear_mode` and `role`"
-                        .to_owned(),
-                );
+                return Err(Diagnostic::new(
+                    "a command has `message` and `data`, or one of `mode`, `clear_mode` and `role`",
+                ));
             }
         }
-        .map_err(|error| error.to_string())
+        .map_err(|error| match error {
+            HostError::Name(error) => error,
+            other => Diagnostic::new(other.to_string()),
+        })
     }
 
     fn deadline(&self) -> Option<Time> {

@@ -182,12 +182,12 @@ impl Fault {
     }
 
     /// Whether it affects `channel`.
-    pub fn affects_channel(&self, channel: usize) -> bool {
+    pub(crate) fn affects_channel(&self, channel: usize) -> bool {
         self.channel.is_none_or(|only| only == channel)
     }
 
     /// Whether `receiver` sees it.
-    pub fn affects_receiver(&self, receiver: usize) -> bool {
+    pub(crate) fn affects_receiver(&self, receiver: usize) -> bool {
         self.receivers
             .as_ref()
             .is_none_or(|only| only.contains(&receiver))

@@ -9,7 +9,7 @@ mod write;
 
 use crate::Time;
 pub use fault::{Fault, FaultKind};
-pub use read::Dialect;
+pub(crate) use read::Dialect;
 
 /// Everything that happens to a cluster in one run.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +43,17 @@ impl World {
             commands: Vec::new(),
             faults: Vec::new(),
         }
+    }
+
+    /// The conditions under which [`Cluster::run`](crate::Cluster::run) panics.
+    pub(crate) fn assert_fits(&self, nodes: usize) {
+        assert_eq!(self.nodes.len(), nodes, "the world is of another cluster");
+        let faulty = self.faults.iter().filter_map(|fault| fault.node);
+        let commanding = self.commands.iter().map(|command| command.node);
+        assert!(
+            faulty.chain(commanding).all(|node| node < nodes),
+            "a fault or command is of a node that is not there"
+        );
     }
 }
 

@@ -25,29 +25,28 @@ pub(super) const NODE_KEYS: [&str; 5] = [
 
 /// What one protocol makes of `[sim]`.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Dialect<'a> {
+pub(crate) struct Dialect<'a> {
     /// The cluster's nodes.
-    pub nodes: &'a Names,
+    pub(crate) nodes: &'a Names,
     /// The run's length if the file gives none.
-    pub duration: Time,
+    pub(crate) duration: Time,
     /// How many channels the bus has.
-    pub channels: usize,
+    pub(crate) channels: usize,
     /// The modes that a host can ask for, if the protocol has any.
-    pub modes: Option<&'a Names>,
+    pub(crate) modes: Option<&'a Names>,
     /// Whether a host can clear a mode change and ask for a role.
-    pub reconfigurable: bool,
+    pub(crate) reconfigurable: bool,
     /// The kinds of fault that cannot happen on this bus, each with the reason.
-    pub refused: &'a [(FaultKind, &'a str)],
+    pub(crate) refused: &'a [(FaultKind, &'a str)],
     /// Keys of `[sim]` that the protocol reads itself.
-    pub sim_keys: &'a [&'a str],
+    pub(crate) sim_keys: &'a [&'a str],
     /// Keys of `[sim.node.NAME]` that the protocol reads itself.
-    pub node_keys: &'a [&'a str],
+    pub(crate) node_keys: &'a [&'a str],
 }
 
 impl<'a> Dialect<'a> {
     /// One channel, every fault, no commands and no keys of its own.
-    pub const fn new(nodes: &'a Names, duration: Time) -> Self {
+    pub(crate) const fn new(nodes: &'a Names, duration: Time) -> Self {
         Self {
             nodes,
             duration,
@@ -67,7 +66,7 @@ impl World {
     /// # Errors
     ///
     /// The first key, name or value that is wrong.
-    pub fn read(file: &ClusterFile, dialect: &Dialect<'_>) -> Result<Self, Diagnostic> {
+    pub(crate) fn read(file: &ClusterFile, dialect: &Dialect<'_>) -> Result<Self, Diagnostic> {
         let sim = file.root().table("sim")?;
         sim.allow(&[&SIM_KEYS, dialect.sim_keys].concat())?;
         let mut world = Self::new(

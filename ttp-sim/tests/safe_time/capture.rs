@@ -1,7 +1,6 @@
 //! Traces, packet fields and the analyser.
 
 use rand::{Rng, SeedableRng};
-use ttp_sim::Random;
 use ttp_sim::analysis::{Finding, FindingKind};
 use ttp_sim::safe_time::{Route, explain};
 use ttp_sim::trace::{Packet, Trace};
@@ -177,7 +176,7 @@ fn a_packet_is_explained_through_both_layers() {
 fn no_packet_makes_the_analyser_or_the_decoder_panic() {
     let network = network(&pair("channels = 2", "safety_level = 0", ""));
     let mut packets = capture(&network).packets;
-    let mut random = Random::seed_from_u64(1);
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
     for (at, channel, bytes) in &mut packets {
         let position = random.random_range(0..bytes.len());
         match random.random_range(0..6) {

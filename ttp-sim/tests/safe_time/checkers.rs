@@ -1,16 +1,9 @@
-//! Each checker can fail. `sequence` and `isolation` need a broken node, and have unit tests.
+//! Each checker can fail. `isolation` needs a broken node, and has its run among the unit tests.
 
 use crate::*;
 
 fn tripped(sim: &str) -> Vec<&'static str> {
-    let mut properties: Vec<_> = run(&pair("", "", sim))
-        .violations
-        .iter()
-        .map(|violation| violation.property)
-        .collect();
-    properties.sort_unstable();
-    properties.dedup();
-    properties
+    run(&pair("", "", sim)).violated()
 }
 
 #[test]
@@ -19,6 +12,28 @@ fn data_that_is_spoilt_above_the_crc_trips_integrity() {
         tripped("fault = [{ kind = 'wrong-value', node = 'stm', at = '20 s' }]"),
         ["integrity"]
     );
+}
+
+#[test]
+fn a_multicast_that_outlives_its_sender_trips_sequence_unless_it_is_too_old() {
+    // The sender's numbers start again at 0, and `late` never saw its old ones. So only the age
+    // check stands between it and a telegram from the sender's first life.
+    let violated = |dynamic_transfer| {
+        let text = format!(
+            "protocol = 'safe-time'
+            node = [{{ name = 'onboard' }}, {{ name = 'sender', dynamic_transfer = '{dynamic_transfer}' }}, {{ name = 'late' }}]
+            message = [{{ name = 'speed', sender = 'sender', sap = 0x27, period = '100 ms' }}]
+            sim.duration = '90 s'
+            sim.node.late.power_on = '60 s'
+            sim.fault = [
+                {{ kind = 'delay', node = 'sender', at = '59 s', until = '61 s', by = '20 s' }},
+                {{ kind = 'crash', node = 'sender', at = '61 s', until = '62 s' }},
+            ]"
+        );
+        run(&text).violated()
+    };
+    assert_eq!(violated("30 s"), ["sequence"]);
+    assert_eq!(violated("20 ms"), [""; 0]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The user's own host code.
 
 use ttp_sim::safe_time::layer::{Delivery, DisconnectType};
-use ttp_sim::safe_time::{Host, Services};
+use ttp_sim::safe_time::{Host, HostInterface};
 
 use crate::*;
 
@@ -13,26 +13,29 @@ struct Caller {
 }
 
 impl Host for Caller {
-    fn start(&mut self, node: &mut Services<'_>) {
+    fn power_on(&mut self, node: &mut HostInterface<'_>) {
         assert_eq!(node.time(), None);
         assert!(
             node.send("status", &[0; 12])
                 .unwrap_err()
+                .message()
                 .contains("not running")
         );
         assert!(
             node.send("status", &[0; 3])
                 .unwrap_err()
+                .message()
                 .contains("has 12 bytes")
         );
         assert!(
             node.send("odometer", &[0; 24])
                 .unwrap_err()
+                .message()
                 .contains("sent by `onboard`")
         );
     }
 
-    fn deliver(&mut self, node: &mut Services<'_>, message: &str, delivery: &Delivery<'_>) {
+    fn deliver(&mut self, node: &mut HostInterface<'_>, message: &str, delivery: &Delivery<'_>) {
         assert_eq!((message, delivery.data.len()), ("odometer", 24));
         self.odometer += 1;
         if node.now() > Time::from_secs(25) {

@@ -56,7 +56,9 @@ impl Bench<'_> {
     }
 
     fn stm(&mut self, command: Value) -> Result<(), String> {
-        self.stations[1].command(self.now, command.as_object().unwrap(), &mut self.outputs[1])
+        self.stations[1]
+            .command(self.now, command.as_object().unwrap(), &mut self.outputs[1])
+            .map_err(|error| error.to_string())
     }
 
     fn last_at_onboard(&self) -> String {

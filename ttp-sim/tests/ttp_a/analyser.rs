@@ -3,7 +3,8 @@
 use rand::{Rng, SeedableRng};
 use serde_json::json;
 use ttp_sim::analysis::{Finding, FindingKind};
-use ttp_sim::{Protocol, Random, Severity, random_cluster};
+use ttp_sim::campaign::Trial;
+use ttp_sim::{Protocol, Severity};
 
 use crate::*;
 
@@ -57,10 +58,9 @@ fn a_packet_is_explained_field_by_field() {
 
 #[test]
 fn a_capture_of_a_sound_bus_has_every_message_and_no_problem() {
-    let mut random = Random::seed_from_u64(5);
-    for _ in 0..60 {
-        let network = network(&random_cluster(Protocol::TtpA, &mut random).unwrap());
-        let mut world = network.draw(Severity::Hypothesis, &mut random);
+    for seed in 0..60 {
+        let trial = Trial::varied(Protocol::TtpA, Severity::Hypothesis, seed).unwrap();
+        let (network, mut world) = (network(trial.file().text()), trial.world().clone());
         world.faults.clear();
         world
             .nodes
@@ -175,7 +175,7 @@ fn a_capture_may_start_and_end_anywhere() {
 
 #[test]
 fn any_packets_at_all_can_be_analysed() {
-    let mut random = Random::seed_from_u64(6);
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(6);
     for text in [HYDRAULICS, DOORS, SEATS] {
         let network = network(text);
         let mut packets = Capture::of(&network).0.packets;

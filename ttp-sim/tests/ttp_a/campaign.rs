@@ -2,24 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use rand::SeedableRng;
+use ttp_sim::campaign::Trial;
 use ttp_sim::report::Report;
-use ttp_sim::{Cluster, ClusterFile, Protocol, Random, Severity, random_cluster};
+use ttp_sim::{Cluster, Protocol, Severity};
 
 use crate::network;
 
 /// The run of one seed, and the cluster file that replays it.
 fn run(seed: u64, severity: Severity) -> (Report, impl FnOnce() -> String) {
-    let mut random = Random::seed_from_u64(seed);
-    let text = random_cluster(Protocol::TtpA, &mut random).unwrap();
-    let network = network(&text);
-    let mut world = network.draw(severity, &mut random);
-    world.seed = seed;
-    let report = network.run(&world, &mut ());
+    let trial = Trial::varied(Protocol::TtpA, severity, seed).unwrap();
+    let report = trial.cluster().run(trial.world(), &mut ());
     let file = move || {
-        world
-            .to_cluster_file(&ClusterFile::parse("", &text).unwrap(), network.nodes())
-            .unwrap()
+        let nodes = trial.cluster().nodes();
+        trial.world().to_cluster_file(trial.file(), nodes).unwrap()
     };
     (report, file)
 }

@@ -3,7 +3,7 @@
 use crate::*;
 
 fn trips(world: &str) -> Vec<&'static str> {
-    properties(&run(&format!("{SMALL}{world}")))
+    run(&format!("{SMALL}{world}")).violated()
 }
 
 #[test]

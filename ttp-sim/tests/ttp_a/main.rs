@@ -51,17 +51,6 @@ fn small_with(fault: &str) -> String {
     format!("{SMALL}expect_recovery = true\nfault = [{{ at = '0.5 s', until = '1 s', {fault} }}]")
 }
 
-fn properties(report: &Report) -> Vec<&'static str> {
-    let mut properties: Vec<_> = report
-        .violations
-        .iter()
-        .map(|violation| violation.property)
-        .collect();
-    properties.sort_unstable();
-    properties.dedup();
-    properties
-}
-
 /// What a monitor saw.
 #[derive(Default)]
 struct Capture {

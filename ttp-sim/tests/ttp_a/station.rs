@@ -83,11 +83,11 @@ impl<'a> Live<'a> {
     }
 
     fn command(&mut self, node: usize, command: Value) -> Result<(), String> {
-        self.stations[node].as_mut().unwrap().command(
-            self.now,
-            command.as_object().unwrap(),
-            &mut Vec::new(),
-        )
+        self.stations[node]
+            .as_mut()
+            .unwrap()
+            .command(self.now, command.as_object().unwrap(), &mut Vec::new())
+            .map_err(|error| error.to_string())
     }
 
     fn latest(&self, node: usize, name: &str) -> Option<(Vec<u8>, Value)> {

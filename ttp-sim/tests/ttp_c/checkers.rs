@@ -8,15 +8,7 @@ use ttp_sim::world::{Fault, FaultKind};
 use crate::*;
 
 fn violated(network: &Network, world: &World) -> Vec<&'static str> {
-    let mut properties: Vec<_> = network
-        .run(world, &mut ())
-        .violations
-        .iter()
-        .map(|violation| violation.property)
-        .collect();
-    properties.sort_unstable();
-    properties.dedup();
-    properties
+    network.run(world, &mut ()).violated()
 }
 
 /// Changes the body of `node`'s image, and seals it again.

@@ -152,8 +152,8 @@ fn campaigns_over_varied_clusters_keep_every_property() {
 fn a_campaigns_failures_are_shrunk_and_replay() {
     let file = ClusterFile::parse("test.toml", &example_text("stalled-host")).unwrap();
     let campaign = Campaign::new(24)
-        .starting_at(100)
-        .severity(Severity::Beyond);
+        .with_first_seed(100)
+        .with_severity(Severity::Beyond);
     let summary = campaign.run(Subject::File(&file), || ()).unwrap();
     assert!(summary.failures > 0);
     for case in &summary.cases {
@@ -166,8 +166,7 @@ fn a_campaigns_failures_are_shrunk_and_replay() {
     }
     let shards = [0, 1, 2].map(|index| {
         campaign
-            .clone()
-            .shard(index, 3)
+            .with_shard(index, 3)
             .run(Subject::File(&file), || ())
             .unwrap()
     });

@@ -1,7 +1,5 @@
 //! `[[connection]]` and `[[message]]`, which give the nodes their ports.
 
-use std::time::Duration;
-
 use safe_time_layer::SafetyLevel;
 use safe_time_layer::stack::{Port, REFERENCE_TIME_SAP, Route, Settings, link};
 use ttp_medl::cluster::Table;
@@ -11,10 +9,6 @@ use crate::safe_time::design::{Connection, Design, End, Message, PortDesign, RAT
 use crate::{Diagnostic, Time};
 
 const STM_CONTROL_SAP: u8 = 0x21;
-
-fn duration(time: Time) -> Duration {
-    Duration::from_nanos(time.nanos())
-}
 
 fn next_end(design: &Design, node: usize) -> End {
     End {
@@ -69,14 +63,14 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
     }
 
     let mut settings = Settings::new()
-        .with_idle_timeout(duration(connection.idle_timeout))
-        .with_acknowledgement_timeout(duration(connection.acknowledgement_timeout));
-    if let Some(period) = table.get("bad_telegram_period")? {
-        settings = settings.with_bad_telegram_period(duration(period));
+        .with_idle_timeout(connection.idle_timeout.into())
+        .with_acknowledgement_timeout(connection.acknowledgement_timeout.into());
+    if let Some(period) = table.get::<Time>("bad_telegram_period")? {
+        settings = settings.with_bad_telegram_period(period.into());
     }
     // The default must cover a slow bus's token too.
     let lag = (design.bus.token_rotation * 4).max(MILLISECOND * 250);
-    settings = settings.with_straggler_time(duration(table.get("straggler_time")?.unwrap_or(lag)));
+    settings = settings.with_straggler_time(table.get("straggler_time")?.unwrap_or(lag).into());
     link::Connection::new(Route::new(0, 1, 0), level.into(), &settings, RATE, 0).map_err(
         |error| {
             let key = match error {

@@ -142,11 +142,6 @@ struct Run<'a, 'h> {
 impl<'a> Scene<'a> {
     fn new(network: &'a Network, world: &'a World, trace: &'a mut dyn Trace) -> Self {
         let design = &network.design;
-        assert_eq!(
-            world.nodes.len(),
-            design.nodes.len(),
-            "the world is of another cluster"
-        );
         let port = PortState {
             state: ChannelState::Closed,
             since: Time::ZERO,
@@ -225,42 +220,52 @@ pub(super) fn run(
     hosts: Vec<Option<&mut dyn Host>>,
     trace: &mut dyn Trace,
 ) -> Report {
-    let mut scene = Scene::new(network, world, trace);
-    for (number, fault) in world.faults.iter().enumerate() {
-        assert!(
-            fault.node.is_none_or(|node| node < world.nodes.len()),
-            "a fault is of a node that is not there"
-        );
-        scene.agenda.add(
-            fault.at,
-            Event::Fault {
-                fault: number,
-                active: true,
-            },
-        );
-    }
-    for (number, node) in world.nodes.iter().enumerate() {
-        scene.agenda.add(node.power_on, Event::PowerOn(number));
-    }
-    let stacks = (0..world.nodes.len())
-        .map(|node| network.design.stack(node, 0))
-        .collect();
-    let mut run = Run {
-        scene,
-        stacks,
-        hosts,
-        orders: Vec::new(),
-    };
-    while let Some((now, event)) = run.scene.agenda.next_until(world.duration) {
-        run.scene.now = now;
-        run.dispatch(event);
-    }
-    run.scene.now = world.duration;
-    run.scene.check_recovery();
-    run.scene.into_report()
+    Run::new(network, world, hosts, trace).finish()
 }
 
-impl Run<'_, '_> {
+impl<'a, 'h> Run<'a, 'h> {
+    fn new(
+        network: &'a Network,
+        world: &'a World,
+        hosts: Vec<Option<&'h mut dyn Host>>,
+        trace: &'a mut dyn Trace,
+    ) -> Self {
+        let mut scene = Scene::new(network, world, trace);
+        for (fault, at) in world.faults.iter().map(|fault| fault.at).enumerate() {
+            scene.agenda.add(
+                at,
+                Event::Fault {
+                    fault,
+                    active: true,
+                },
+            );
+        }
+        for (number, node) in world.nodes.iter().enumerate() {
+            scene.agenda.add(node.power_on, Event::PowerOn(number));
+        }
+        let stacks = (0..world.nodes.len()).map(|node| network.design.stack(node, 0));
+        Self {
+            scene,
+            stacks: stacks.collect(),
+            hosts,
+            orders: Vec::new(),
+        }
+    }
+
+    fn advance(&mut self, until: Time) {
+        while let Some((now, event)) = self.scene.agenda.next_until(until) {
+            self.scene.now = now;
+            self.dispatch(event);
+        }
+        self.scene.now = until;
+    }
+
+    fn finish(mut self) -> Report {
+        self.advance(self.scene.world.duration);
+        self.scene.check_recovery();
+        self.scene.into_report()
+    }
+
     fn dispatch(&mut self, event: Event) {
         let scene = &mut self.scene;
         let lives = |node: u8, life| scene.nodes[usize::from(node)].life == life;

@@ -10,7 +10,7 @@ use super::bus::{Arrival, Tag};
 use super::{Event, Run, Scene};
 use crate::safe_time::account;
 use crate::safe_time::design::{BUSES, End, TICK};
-use crate::safe_time::host::{Host, Order, Services, pattern};
+use crate::safe_time::host::{Host, HostInterface, Order, pattern};
 use crate::world::FaultKind;
 use crate::{Oscillator, Time};
 
@@ -220,7 +220,7 @@ impl Run<'_, '_> {
             scene.open_connections(node);
         }
         self.stacks[node] = stack;
-        self.call_host(node, |host, services| host.start(services));
+        self.call_host(node, |host, interface| host.power_on(interface));
         self.serve_host(node);
     }
 
@@ -288,7 +288,9 @@ impl Run<'_, '_> {
                 // The delivery borrows the stack, which the host may look at.
                 let data = delivery.data.to_vec();
                 let owned = delivery.with_data(&data);
-                self.call_host(node, |host, services| host.deliver(services, name, &owned));
+                self.call_host(node, |host, interface| {
+                    host.deliver(interface, name, &owned)
+                });
             }
         }
         self.serve_host(node);
@@ -302,8 +304,8 @@ impl Run<'_, '_> {
             Event::Due { message, session },
         );
         if self.hosts[node].is_some() {
-            self.call_host(node, |host, services| {
-                host.due(services, design.message_names.name(message));
+            self.call_host(node, |host, interface| {
+                host.due(interface, design.message_names.name(message));
             });
         } else if !self.scene.suffers(node, FaultKind::HostStall) {
             self.send(message, pattern(now, design.messages[message].bytes));
@@ -355,7 +357,7 @@ impl Run<'_, '_> {
         }
     }
 
-    fn call_host(&mut self, node: usize, call: impl FnOnce(&mut dyn Host, &mut Services<'_>)) {
+    fn call_host(&mut self, node: usize, call: impl FnOnce(&mut dyn Host, &mut HostInterface<'_>)) {
         let scene = &self.scene;
         if let Some(host) = self.hosts[node]
             .as_deref_mut()
@@ -365,7 +367,7 @@ impl Run<'_, '_> {
             let time = stack.time(scene.reading(node));
             call(
                 host,
-                &mut Services {
+                &mut HostInterface {
                     design: scene.design,
                     node,
                     now: scene.now,
@@ -390,7 +392,7 @@ impl Run<'_, '_> {
             let Some(report) = self.scene.news.pop_front() else {
                 return;
             };
-            self.call_host(node, |host, services| host.report(services, report));
+            self.call_host(node, |host, interface| host.report(interface, report));
         }
     }
 

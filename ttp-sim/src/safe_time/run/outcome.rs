@@ -4,8 +4,8 @@ use safe_time_layer::{ChannelState, ClockState, Constant, Origin, Rejection};
 use serde_json::{Value, json};
 
 use super::Scene;
-use crate::report::{NodeReport, Report};
-use crate::safe_time::account::{cause_name, details, state_name};
+use crate::report::{NodeReport, Report, details};
+use crate::safe_time::account::{cause_name, state_name};
 use crate::safe_time::design::{End, level_number};
 
 impl Scene<'_> {

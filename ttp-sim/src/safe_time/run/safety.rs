@@ -218,23 +218,47 @@ impl Scene<'_> {
 
 #[cfg(test)]
 mod tests {
-    //! No fault makes the real stack break these two properties, so the tests play a broken one.
+    //! Broken nodes, which no cluster file can describe.
 
     use super::*;
     use crate::report::Report;
     use crate::safe_time::Network;
+    use crate::safe_time::run::Run;
     use crate::{Cluster, ClusterFile};
 
+    fn network(sim: &str) -> Network {
+        let text = format!(
+            "protocol = 'safe-time'
+            node = [{{ name = 'a' }}, {{ name = 'b' }}]
+            connection = [{{ master = 'a', slave = 'b' }}]
+            message = [{{ name = 'm', sender = 'a', receiver = 'b' }}]
+            {sim}"
+        );
+        Network::new(&ClusterFile::parse("test", &text).unwrap()).unwrap()
+    }
+
     fn play(broken: impl FnOnce(&mut Scene<'_>)) -> Report {
-        let text = "protocol = 'safe-time'
-            node = [{ name = 'a' }, { name = 'b' }]
-            connection = [{ master = 'a', slave = 'b' }]
-            message = [{ name = 'm', sender = 'a', receiver = 'b' }]";
-        let network = Network::new(&ClusterFile::parse("test", text).unwrap()).unwrap();
-        let mut trace = ();
+        let (network, mut trace) = (network(""), ());
         let mut scene = Scene::new(&network, network.world(), &mut trace);
         broken(&mut scene);
         scene.into_report()
+    }
+
+    #[test]
+    fn a_node_that_leaves_isolation_without_a_restart_trips_the_isolation_checker() {
+        let network =
+            network("sim.fault = [{ kind = 'deaf', node = 'b', at = '15 s', until = '19 s' }]");
+        for (broken, violated) in [(false, &[][..]), (true, &["isolation"])] {
+            let mut trace = ();
+            let mut run = Run::new(&network, network.world(), vec![None, None], &mut trace);
+            run.advance(Time::from_secs(20));
+            assert_eq!(run.stacks[1].clock_state(), ClockState::Isolated);
+            if broken {
+                // As if figure 9 had a way back to unSynchronised.
+                run.stacks[1] = network.design.stack(1, 1);
+            }
+            assert_eq!(run.finish().violated(), violated);
+        }
     }
 
     #[test]
