@@ -63,7 +63,7 @@ pub(crate) fn all() -> Vec<Workload> {
     }
 
     let (codec, c_state) = (
-        Codec::new(Seed::new(SEED)),
+        Codec::new(Seed::new(SEED).unwrap()),
         CState::from_bytes(b"\x12\x34\x08\x05\x00\x3F\0\0\0\0\0\0"),
     );
     for (kind, length) in [(FrameKind::N, 16), (FrameKind::X, 16), (FrameKind::N, 240)] {

@@ -76,7 +76,7 @@ impl Node {
                     .assemble(&send, &mut [[0; MAX_FRAME_BYTES]; 2])
                     .unwrap()
                     .for_each(|frame| _ = black_box(frame)),
-                Action::Frame(frame) => _ = black_box(frame.data),
+                Action::Frame(frame) => _ = black_box(frame.data()),
                 Action::Slot(slot) => status = Some(slot.status),
                 Action::LifeSign(sign) => life_sign = Some(sign),
                 _ => {}

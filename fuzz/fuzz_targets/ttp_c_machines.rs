@@ -121,7 +121,7 @@ impl Rig<'_> {
                 })
                 .unwrap(),
         );
-        let port = |heard: &Option<Activity<'_>>| central::Port(heard.is_some().into());
+        let port = |heard: &Option<Activity<'_>>| central::Port::new(heard.is_some().into());
         drop(
             self.central
                 .handle(now, &heard, |heard| {
@@ -173,7 +173,7 @@ impl Rig<'_> {
             .duration();
         let at = at + medl.parameters().ratio.ticks(duration);
         self.wait(at);
-        c_state.time = c_state.time.wrapping_add(duration.get() as u16);
+        c_state.time = c_state.time.wrapping_add(duration);
         c_state.round_slot = RoundSlot::new((c_state.round_slot.get() + 1) % 8).unwrap();
         (
             self.controller
@@ -238,7 +238,7 @@ impl Rig<'_> {
                         + entry.delay_correction(channel).ticks()
                         + medl.parameters().receive_window.ticks())
                     .offset_by(2 * i64::from(late));
-                    let port = central::Port(entry.sender().unwrap().get());
+                    let port = central::Port::new(entry.sender().unwrap().get());
                     drop(
                         self.central
                             .handle(start, &(), |()| central::Event::Start(port, start))
@@ -272,7 +272,7 @@ impl Rig<'_> {
             Move::Rate(ppm) => {
                 _ = self
                     .controller
-                    .command(|controller| controller.set_rate_correction(ppm.into()))
+                    .command(|controller| controller.set_rate_correction(ttp_c::Ppm::new(ppm.into())))
             }
             Move::Stall => self.alive ^= true,
         }

@@ -1,7 +1,7 @@
 //! The acknowledgement algorithm (AS6003 8.3, Table 2). A is this node, B its first successor and
 //! C its second.
 
-use ttp_frame::{Flag, Membership};
+use ttp_frame::{CState, Flag, Membership};
 
 use crate::FrameStatus;
 use crate::clique::Statistics;
@@ -23,21 +23,20 @@ pub(crate) enum Acknowledgement {
 impl Acknowledgement {
     /// Checks 1a and 1b, or 2a and 2b, for the frames of `sender`.
     #[inline]
-    pub(crate) fn scenarios(self, membership: Membership, sender: Option<Flag>) -> Scenarios {
-        let plain = membership::scenarios(membership, sender);
-        let (Self::FirstSuccessor { a } | Self::SecondSuccessor { a, .. }) = self else {
-            return plain;
+    pub(crate) fn scenarios(self, c_state: &CState, sender: Option<Flag>) -> Scenarios {
+        let mut expected = membership::expected(c_state, sender);
+        let b = match self {
+            Self::Settled => None,
+            Self::FirstSuccessor { a } => Some((a, None)),
+            Self::SecondSuccessor { a, b } => Some((a, Some(b))),
         };
-        let (received, missed) = (plain.a.with(a), plain.a.without(a));
-        match self {
-            Self::SecondSuccessor { b, .. } => Scenarios {
-                a: received.without(b),
-                b: Some((missed.with(b), FrameStatus::Correct)),
-            },
-            _ => Scenarios {
-                a: received,
-                b: Some((missed, FrameStatus::Tentative)),
-            },
+        if let Some((a, b)) = b {
+            let received = expected.membership.with(a);
+            expected.membership = b.map_or(received, |b| received.without(b));
+        }
+        Scenarios {
+            a: expected.to_bytes(),
+            b,
         }
     }
 

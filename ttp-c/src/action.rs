@@ -1,20 +1,17 @@
 //! What a controller asks of its driver, and tells its host.
 
-use core::fmt;
-
 use ttp_core::Instant;
-use ttp_frame::{
-    CState, Channel, Flag, FrameError, FrameKind, GlobalTime, Membership, Mode, ModeRequest,
-};
-use ttp_medl::medl::{Entry, Medl};
+use ttp_frame::{CState, Channel, Flag, GlobalTime, Membership, Mode};
+use ttp_medl::medl::Entry;
 
-use crate::{FrameStatus, LifeSign, ProtocolError, Transition};
+use crate::{FrameStatus, LifeSign, ProtocolError, Transition, Transmission};
 
 /// One output of a call. Only [`Send`](Self::Send) must be carried out; pass every action to
 /// [`Cni::update`](crate::Cni::update) to keep the host's messages current.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
+#[repr(u8)] // A plain tag is quicker to match on than one that is packed into the data.
 pub enum Action<'a> {
     /// Send a frame on each channel.
     Send(Transmission<'a>),
@@ -49,21 +46,65 @@ pub enum Action<'a> {
 /// The verdict on what one channel carried.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
 pub struct Reception<'a> {
-    /// The channel.
-    pub channel: Channel,
-    /// The frame status.
-    pub status: FrameStatus,
-    /// How many microticks later than expected it started. `None`: outside the receive window.
-    pub deviation: Option<i32>,
-    /// The application data, if the status is correct or tentative.
-    pub data: &'a [u8],
-    /// The slot's global time.
-    pub time: GlobalTime,
-    /// The slot's entry in the MEDL.
-    pub entry: Entry<'a>,
+    pub(crate) judgement: &'a Judgement<'a>,
+    pub(crate) data: &'a [u8],
+}
+
+/// A [`Reception`] without the data, which stays in the driver's buffer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub(crate) struct Judgement<'m> {
+    pub(crate) channel: Channel,
+    pub(crate) status: FrameStatus,
     pub(crate) other_channel: FrameStatus,
+    pub(crate) deviation: Option<i32>,
+    pub(crate) time: GlobalTime,
+    pub(crate) entry: Entry<'m>,
+}
+
+impl<'a> Reception<'a> {
+    /// The channel.
+    pub const fn channel(&self) -> Channel {
+        self.judgement.channel
+    }
+
+    /// The frame status.
+    pub const fn status(&self) -> FrameStatus {
+        self.judgement.status
+    }
+
+    /// How far from the expected time it started. `None`: outside the receive window.
+    pub fn deviation(&self) -> Option<Deviation> {
+        self.judgement.deviation.map(Deviation)
+    }
+
+    /// The application data. It is empty unless the status [has data](FrameStatus::has_data).
+    pub const fn data(&self) -> &'a [u8] {
+        self.data
+    }
+
+    /// The slot's global time.
+    pub const fn time(&self) -> GlobalTime {
+        self.judgement.time
+    }
+
+    /// The slot's entry in the MEDL.
+    pub const fn entry(&self) -> Entry<'a> {
+        self.judgement.entry
+    }
+}
+
+/// The difference between a frame's actual and expected arrival (equation 6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Deviation(i32);
+
+impl Deviation {
+    /// How many microticks the frame was late; negative if it was early.
+    pub const fn microticks(self) -> i32 {
+        self.0
+    }
 }
 
 /// A slot, after its post-receive phase.
@@ -83,162 +124,4 @@ pub struct SlotReport<'a> {
     pub frames: [FrameStatus; 2],
     /// Whether this node sent in it.
     pub sent: bool,
-}
-
-/// What a [`Transmission`] is made from.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(crate) struct Outgoing<'m> {
-    /// With the cold start ID as its mode for a cold start frame.
-    pub(crate) c_state: CState,
-    pub(crate) request: ModeRequest,
-    pub(crate) entry: Entry<'m>,
-    pub(crate) action_time: Instant,
-}
-
-/// The frames that the node is to send, all but their data. The controller has no buffers, so the
-/// driver completes them in its own, with [`Cni::assemble`](crate::Cni::assemble) or
-/// [`encode`](Self::encode).
-#[derive(Clone, Copy)]
-pub struct Transmission<'a> {
-    pub(crate) medl: &'a Medl<'a>,
-    pub(crate) outgoing: &'a Outgoing<'a>,
-}
-
-/// A frame that is ready for the line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub struct OutgoingFrame<'b> {
-    /// The channel.
-    pub channel: Channel,
-    /// When its start-of-frame pattern must begin: the delayed action time (equation 2).
-    pub at: Instant,
-    /// If it cannot begin by then, stay silent and report [`Event::SendFailed`](crate::Event::SendFailed).
-    pub latest: Instant,
-    /// The frame, in byte form.
-    pub bytes: &'b [u8],
-}
-
-/// When a frame must start on `channel`, and when it still may: half the precision later.
-#[inline]
-pub(crate) fn send_window(
-    medl: &Medl<'_>,
-    action_time: Instant,
-    channel: Channel,
-) -> (Instant, Instant) {
-    let parameters = medl.parameters();
-    let at = action_time + channel.of(&parameters.send_delay).ticks();
-    (at, at + (parameters.precision.get() / 2).into())
-}
-
-impl<'a> Transmission<'a> {
-    /// The connected channels.
-    #[inline]
-    pub fn channels(&self) -> impl Iterator<Item = Channel> + use<> {
-        let connected = self.medl.parameters().channels;
-        Channel::BOTH
-            .into_iter()
-            .filter(move |channel| *channel.of(&connected))
-    }
-
-    /// The C-state that the frames carry or imply.
-    pub const fn c_state(&self) -> &'a CState {
-        &self.outgoing.c_state
-    }
-
-    /// The slot's entry in the MEDL.
-    pub const fn entry(&self) -> Entry<'a> {
-        self.outgoing.entry
-    }
-
-    /// The frame type on `channel`.
-    #[inline]
-    pub fn kind(&self, channel: Channel) -> FrameKind {
-        if self.outgoing.c_state.mode == Mode::COLD_START {
-            FrameKind::ColdStart
-        } else {
-            self.entry().frame_kind(channel)
-        }
-    }
-
-    /// The application data length on `channel`.
-    #[inline]
-    pub fn data_bytes(&self, channel: Channel) -> usize {
-        if self.kind(channel).has_data() {
-            self.entry().data_bytes(channel)
-        } else {
-            0
-        }
-    }
-
-    /// Writes the frame for `channel` with `data` to the start of `buffer`.
-    ///
-    /// # Errors
-    ///
-    /// If `data` does not have [`data_bytes`](Self::data_bytes), or `buffer` is too short.
-    pub fn encode<'b>(
-        &self,
-        channel: Channel,
-        data: &[u8],
-        buffer: &'b mut [u8],
-    ) -> Result<OutgoingFrame<'b>, FrameError> {
-        if data.len() != self.data_bytes(channel) {
-            return Err(FrameError::DataLength(data.len()));
-        }
-        copy(
-            data,
-            buffer.get_mut(self.kind(channel).data_range(data.len())),
-        );
-        self.seal(channel, buffer)
-    }
-
-    /// Writes the frame around data that is already in place.
-    #[inline]
-    pub(crate) fn seal<'b>(
-        &self,
-        channel: Channel,
-        buffer: &'b mut [u8],
-    ) -> Result<OutgoingFrame<'b>, FrameError> {
-        let Outgoing {
-            c_state,
-            request,
-            action_time,
-            ..
-        } = self.outgoing;
-        let bytes = self.medl.codec(channel).seal(
-            self.kind(channel),
-            *request,
-            c_state,
-            self.data_bytes(channel),
-            buffer,
-        )?;
-        let (at, latest) = send_window(self.medl, *action_time, channel);
-        Ok(OutgoingFrame {
-            channel,
-            at,
-            latest,
-            bytes,
-        })
-    }
-}
-
-/// Copies without a path to a panic.
-#[inline]
-pub(crate) fn copy(from: &[u8], to: Option<&mut [u8]>) {
-    to.into_iter()
-        .for_each(|to| to.iter_mut().zip(from).for_each(|(to, from)| *to = *from));
-}
-
-impl fmt::Debug for Transmission<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.outgoing.fmt(f)
-    }
-}
-
-#[cfg(feature = "defmt")]
-impl defmt::Format for Transmission<'_> {
-    fn format(&self, f: defmt::Formatter<'_>) {
-        self.outgoing.format(f);
-    }
 }

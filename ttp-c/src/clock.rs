@@ -1,7 +1,7 @@
 //! The macrotick clock: global time made of local microticks (AS6003 7.1, 7.2.3).
 
 use ttp_core::{Instant, Ticks};
-use ttp_frame::GlobalTime;
+use ttp_frame::{GlobalTime, Macroticks};
 use ttp_medl::medl::{Correction, Ratio};
 
 /// The start of one macrotick. There is no counter that ticks: later ones are computed from it.
@@ -38,18 +38,19 @@ impl Clock {
     }
 
     /// The clock `macroticks` later.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn after(mut self, macroticks: u16, correction: Correction) -> Self {
         self.advance(macroticks, correction);
         self
     }
 
     /// Moves the clock on by `macroticks`.
+    #[inline(always)]
     pub(crate) fn advance(&mut self, macroticks: u16, correction: Correction) {
         let microticks =
             u64::from(self.ratio.bits()) * u64::from(macroticks) + u64::from(self.fraction);
         self.fraction = microticks as u16;
-        self.time = self.time.wrapping_add(macroticks);
+        self.time = self.time.wrapping_add(Macroticks::new(macroticks.into()));
         // Below 2^31, as the ratio is below 2^15.
         let mut whole = (microticks >> 16) as u32;
         if self.pending != 0 && macroticks > 0 {
@@ -59,7 +60,7 @@ impl Clock {
     }
 
     /// The part of the correction that falls into the next `macroticks`.
-    #[inline]
+    #[inline(never)]
     fn use_up(&mut self, macroticks: u32, correction: Correction) -> i32 {
         let Correction::Gradual { free_running } = correction else {
             return core::mem::take(&mut self.pending);
@@ -83,7 +84,8 @@ impl Clock {
                 count
             }
         };
-        self.time.wrapping_add((0..16).rev().fold(0, begun))
+        self.time
+            .wrapping_add(Macroticks::new((0..16).rev().fold(0, begun).into()))
     }
 }
 

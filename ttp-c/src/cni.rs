@@ -5,9 +5,10 @@ use core::fmt;
 use ttp_cni::{AccessError, Handle, MessageArea, Status, Unit};
 use ttp_frame::{Channel, FrameError, FrameKind, MAX_DATA_BYTES, Mode};
 use ttp_medl::image::ImageError;
-use ttp_medl::medl::{Layouts, Medl};
+use ttp_medl::medl::{Layout, Layouts, Medl};
 
-use crate::action::copy;
+use crate::action::Judgement;
+use crate::transmission::copy;
 use crate::{Action, FrameStatus, OutgoingFrame, Reception, SlotReport, State, Transmission};
 
 /// Why messages could not be moved. After an error from [`Cni::assemble`], stay silent and report
@@ -129,17 +130,18 @@ impl<'a> Cni<'a> {
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn store(&self, reception: &Reception<'_>) -> Result<(), CniError> {
         // Of two equally good copies, channel 0's counts, so that all nodes keep the same one.
-        let Reception {
+        let Judgement {
             channel,
             status,
             other_channel,
             entry,
-            data,
+            time,
             ..
-        } = *reception;
+        } = *reception.judgement;
+        let data = reception.data();
         let second_best = (other_channel, channel) > (status, channel.other());
         if data.is_empty() || second_best && entry.is_mirrored() {
             return Ok(());
@@ -148,12 +150,8 @@ impl<'a> Cni<'a> {
             let stored = second_best && placement.range(channel.other()).is_some();
             let message = placement.range(channel).and_then(|range| data.get(range));
             if let (Some(handle), Some(message), false) = (placement.receive, message, stored) {
-                self.area.write(
-                    handle,
-                    message,
-                    message_status(status),
-                    reception.time.get().into(),
-                )?;
+                self.area
+                    .write(handle, message, message_status(status), time.get().into())?;
             }
         }
         Ok(())
@@ -167,6 +165,12 @@ impl<'a> Cni<'a> {
         if is_whole(Channel::Zero) && is_whole(Channel::One) && !slot.entry.has_votes() {
             return Ok(());
         }
+        self.settle(slot)
+    }
+
+    /// Marks the messages that did not come, and votes.
+    #[inline(never)]
+    fn settle(&self, slot: &SlotReport<'_>) -> Result<(), CniError> {
         let layout = self.layouts.of(slot.entry)?;
         for placement in layout.placements() {
             let carriers = Channel::BOTH
@@ -201,7 +205,8 @@ impl<'a> Cni<'a> {
     /// Builds the frames of `transmission` in one buffer for each channel, from what the host has
     /// published. [`MAX_FRAME_BYTES`](crate::MAX_FRAME_BYTES) is enough for any frame.
     ///
-    /// Each message is read once, so both channels carry the same value. The host can read back
+    /// Each message is read once, so both channels carry the same value, and where they carry the
+    /// same frame the CRC runs once. The host can read back
     /// what was sent as it reads any other message.
     ///
     /// # Errors
@@ -224,25 +229,37 @@ impl<'a> Cni<'a> {
     fn assemble_in<'b>(
         &self,
         transmission: &Transmission<'_>,
-        mut buffers: [&'b mut [u8]; 2],
+        [zero, one]: [&'b mut [u8]; 2],
     ) -> Result<[Option<OutgoingFrame<'b>>; 2], CniError> {
+        let (connected, mut mirror) = (transmission.medl.parameters().channels, None);
         if transmission.kind(Channel::Zero) != FrameKind::ColdStart {
-            self.fetch(transmission, &mut buffers)?;
+            let layout = self.layouts.of(transmission.entry())?;
+            mirror = layout.mirror().filter(|_| connected == [true; 2]);
+            let second = if mirror.is_some() { &mut [] } else { &mut *one };
+            self.fetch(transmission, layout, [zero, second])?;
         }
-        let ([zero, one], connected) = (buffers, transmission.medl.parameters().channels);
         let seal = |channel: Channel, buffer| {
             channel
                 .of(&connected)
                 .then(|| transmission.seal(channel, buffer))
                 .transpose()
         };
-        Ok([seal(Channel::Zero, zero)?, seal(Channel::One, one)?])
+        let first = seal(Channel::Zero, zero)?;
+        let Some((OutgoingFrame { bytes, .. }, mirror)) = first.zip(mirror) else {
+            return Ok([first, seal(Channel::One, one)?]);
+        };
+        let second = mirror
+            .of(bytes, one)
+            .ok_or(FrameError::BufferTooSmall(bytes.len()))?;
+        Ok([first, Some(transmission.timed(Channel::One, second))])
     }
 
+    /// Copies the published messages into the frames.
     fn fetch(
         &self,
         transmission: &Transmission<'_>,
-        [zero, one]: &mut [&mut [u8]; 2],
+        layout: Layout<'_>,
+        [zero, one]: [&mut [u8]; 2],
     ) -> Result<(), CniError> {
         let data = |channel| {
             transmission
@@ -252,7 +269,7 @@ impl<'a> Cni<'a> {
         // A buffer that is too short is reported when the frame is sealed.
         let zero = zero.get_mut(data(Channel::Zero)).unwrap_or_default();
         let one = one.get_mut(data(Channel::One)).unwrap_or_default();
-        for placement in self.layouts.of(transmission.entry())?.placements() {
+        for placement in layout.placements() {
             let mut second = placement
                 .range(Channel::One)
                 .and_then(|range| one.get_mut(range));

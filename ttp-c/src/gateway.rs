@@ -1,7 +1,7 @@
 //! Following an outside clock. External rate correction is outside AS6003.
 
 use ttp_core::Ticks;
-use ttp_medl::medl::Medl;
+use ttp_medl::medl::{Medl, Ppm};
 
 /// Works out the rate correction that makes a cluster follow an outside clock.
 ///
@@ -21,18 +21,14 @@ impl TimeGateway {
     /// A gateway that keeps within the bound of `medl`.
     pub fn new(medl: &Medl<'_>) -> Self {
         Self {
-            limit_ppm: medl
-                .parameters()
-                .max_rate_correction_ppm
-                .min(i16::MAX as u16)
-                .into(),
+            limit_ppm: medl.parameters().max_rate_correction.get().into(),
             integral: 0,
         }
     }
 
-    /// The correction in ppm, given how many ticks the global time is ahead of the outside clock
+    /// The correction, given how many ticks the global time is ahead of the outside clock
     /// (negative if behind), and the `interval` between two calls in the same ticks.
-    pub fn correction(&mut self, lead: i64, interval: Ticks) -> i16 {
+    pub fn correction(&mut self, lead: i64, interval: Ticks) -> Ppm {
         let within = |value: i64, limit: i32| value.min(limit.into()).max((-limit).into()) as i32;
         // The rate that would take the lead away in one interval.
         let interval = i64::try_from(interval.get()).unwrap_or(i64::MAX);
@@ -43,6 +39,6 @@ impl TimeGateway {
             1 << 24,
         );
         self.integral = within((self.integral + wanted).into(), self.limit_ppm * 256);
-        within((wanted / 8 + self.integral / 256).into(), self.limit_ppm) as i16
+        Ppm::new(within((wanted / 8 + self.integral / 256).into(), self.limit_ppm) as i16)
     }
 }

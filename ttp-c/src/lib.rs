@@ -78,7 +78,7 @@
 //! | 8.4, clique detection | `clique.rs` |
 //! | 8.5, life-sign | `life_sign.rs` |
 //! | 8.6, cluster modes | `modes.rs` |
-//! | 9, protocol states | `state.rs`, `controller/` |
+//! | 9, protocol states | `state.rs`, `controller/`, `transmission.rs` |
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -115,8 +115,9 @@ mod state;
 mod status;
 mod synchronisation;
 mod tdma;
+mod transmission;
 
-pub use action::{Action, OutgoingFrame, Reception, SlotReport, Transmission};
+pub use action::{Action, Deviation, Reception, SlotReport};
 pub use cni::{Cni, CniError};
 pub use controller::{CommandError, Controller, PROTOCOL_VERSION, SlotCounters};
 pub use event::{Activity, Event};
@@ -127,15 +128,17 @@ pub use outbox::Actions;
 pub use state::{ProtocolError, State, Transition};
 pub use status::FrameStatus;
 pub use synchronisation::fault_tolerant_average;
+pub use transmission::{OutgoingFrame, Transmission};
 
 pub use ttp_cni::{AccessError, Handle, MessageArea, Reading, Status, Word};
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, Ticks};
 pub use ttp_frame as frame;
 pub use ttp_frame::{
-    CState, Channel, Flag, GlobalTime, MAX_FRAME_BYTES, Membership, Mode, ModeRequest, Successor,
+    CState, Channel, Flag, GlobalTime, MAX_FRAME_BYTES, Macroticks, Membership, Mode, ModeRequest,
+    Successor,
 };
 pub use ttp_medl::image::ImageError;
-pub use ttp_medl::medl::{self, Medl, UnitNodes};
+pub use ttp_medl::medl::{self, Medl, Ppm, UnitNodes};
 
 /// The cluster compiler.
 #[cfg(feature = "compile")]

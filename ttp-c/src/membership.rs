@@ -1,17 +1,17 @@
 //! The membership vector at a slot's membership point (AS6003 8.2).
 
-use ttp_frame::{Flag, Membership};
+use ttp_frame::{CState, Flag, Membership};
 
 use crate::FrameStatus;
-use crate::status::Scenarios;
 
-/// What a node that awaits no acknowledgement expects of a frame. A sender has its own flag set,
-/// so the receiver sets it too; otherwise no node could rejoin.
+/// The C-state that a node expects of `sender`. A sender has its own flag set, so the receiver sets
+/// it too; otherwise no node could rejoin.
 #[inline]
-pub(crate) fn scenarios(membership: Membership, sender: Option<Flag>) -> Scenarios {
-    Scenarios {
-        a: sender.map_or(membership, |sender| membership.with(sender)),
-        b: None,
+pub(crate) fn expected(c_state: &CState, sender: Option<Flag>) -> CState {
+    let membership = c_state.membership;
+    CState {
+        membership: sender.map_or(membership, |sender| membership.with(sender)),
+        ..*c_state
     }
 }
 

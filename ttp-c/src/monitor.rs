@@ -4,10 +4,12 @@ use ttp_core::{Instant, Machine, Step};
 use ttp_frame::CState;
 use ttp_medl::medl::Medl;
 
+use crate::acknowledgement::Acknowledgement;
+use crate::action::Judgement;
 use crate::outbox::{Actions, Outbox};
 use crate::startup::Sighting;
 use crate::tdma::{Phase, Tdma};
-use crate::{Activity, FrameStatus, ProtocolError, Reception, State, membership};
+use crate::{Activity, FrameStatus, ProtocolError, State, membership};
 
 /// One input to [`Monitor::handle`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,18 +58,21 @@ impl<'m> Monitor<'m> {
     /// Takes one event at `now`, in microticks. It never asks to send.
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         self.outbox.clear();
-        let mut reception = None;
+        let mut data = &[][..];
         match event {
-            Event::Timer if !self.outbox.is_due(now) => return self.outbox.step(&self.medl, None),
+            Event::Timer if !self.outbox.is_due(now) => return self.outbox.step(&self.medl, data),
             Event::Timer => self.advance(now),
             Event::Activity(activity) => {
                 let activity = activity.until(now);
                 self.advance(activity.start);
-                reception = self.receive(&activity);
+                if let Some((judgement, received)) = self.receive(&activity) {
+                    self.outbox.frame(judgement);
+                    data = received;
+                }
             }
         }
         self.outbox.wake_at(now, self.tdma.as_ref().map(Tdma::due));
-        self.outbox.step(&self.medl, reception)
+        self.outbox.step(&self.medl, data)
     }
 
     /// The deadline of the latest step.
@@ -134,10 +139,7 @@ impl<'m> Monitor<'m> {
         }
     }
 
-    fn receive<'a>(&mut self, activity: &Activity<'a>) -> Option<Reception<'a>>
-    where
-        'm: 'a,
-    {
+    fn receive<'a>(&mut self, activity: &Activity<'a>) -> Option<(Judgement<'m>, &'a [u8])> {
         let channel = activity.channel;
         if !*channel.of(&self.medl.parameters().channels) {
             return None;
@@ -151,20 +153,20 @@ impl<'m> Monitor<'m> {
             let unsettled = self.tdma.is_none() || self.provisional;
             let in_step = self.tdma.as_mut().filter(|tdma| {
                 tdma.phase == Phase::Transmission
-                    && tdma.c_state.time == sighting.tdma.c_state.time
-                    && tdma.entry.duration() == sighting.tdma.entry.duration()
+                    && tdma.c_state.time == sighting.c_state.time
+                    && tdma.entry.duration() == sighting.entry.duration()
                     && tdma
                         .deviation(&self.medl, channel, activity.start)
                         .is_some()
             });
-            let cold_start = sighting.cold_start.then_some(sighting.verdict);
+            let cold_start = sighting.cold_start.then_some(*channel.of(&sighting.frames));
             match in_step {
                 // The cold start frame on the other channel, or an answer to it.
                 Some(tdma)
                     if self.provisional
-                        && (cold_start.is_none() || tdma.c_state == sighting.tdma.c_state) => {}
+                        && (cold_start.is_none() || tdma.c_state == sighting.c_state) => {}
                 Some(tdma) if cold_start.is_none() && self.doubtful => {
-                    (tdma.c_state, tdma.entry) = (sighting.tdma.c_state, sighting.tdma.entry)
+                    (tdma.c_state, tdma.entry) = (sighting.c_state, sighting.entry)
                 }
                 _ if unsettled => self.integrate(sighting),
                 _ => {}
@@ -172,17 +174,17 @@ impl<'m> Monitor<'m> {
             if let (Some(tdma), Some(verdict), true) =
                 (&mut self.tdma, cold_start, self.provisional)
             {
-                return Some(tdma.record(channel, verdict, Some(0), &[]));
+                return Some((tdma.record(channel, verdict, Some(0)), &[]));
             }
         }
         let tdma = self.tdma.as_mut()?;
-        let scenarios = membership::scenarios(tdma.c_state.membership, tdma.entry.sender());
+        let scenarios = Acknowledgement::Settled.scenarios(&tdma.c_state, tdma.entry.sender());
         tdma.receive(&self.medl, activity, &scenarios)
     }
 
     fn integrate(&mut self, sighting: Sighting<'m>) {
         (self.provisional, self.doubtful, self.quiet) = (sighting.cold_start, false, 0);
-        self.tdma = Some(sighting.tdma);
+        self.tdma = Some(sighting.slot(&self.medl));
         self.outbox.enter(State::Passive);
     }
 }

@@ -7,61 +7,49 @@ use ttp_core::{Instant, Step, Ticks};
 use ttp_frame::{Flag, Membership, Mode};
 use ttp_medl::medl::Medl;
 
-use crate::action::Outgoing;
+use crate::action::Judgement;
+use crate::transmission::Outgoing;
 use crate::{
     Action, LifeSign, ProtocolError, Reception, SlotReport, State, Transition, Transmission,
 };
 
-/// In the order in which they are handed out: what has happened, and then what is to be done.
-#[derive(Clone, Copy)]
-pub(crate) enum Kind {
-    Overrun,
-    Slot,
-    Acknowledged,
-    NotAcknowledged,
-    ModeViolation,
-    Error,
-    State,
-    Membership,
-    Mode,
-    Integrated,
-    Role,
-    Frame,
-    Timeout,
-    LifeSign,
-    SendMissed,
-    Send,
-}
+/// A kind of action, by its bit. They are handed out in this order: what has happened, and then what
+/// is to be done.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Kind(u32);
 
-const KINDS: [Kind; 16] = {
-    use Kind::*;
-    [
-        Overrun,
-        Slot,
-        Acknowledged,
-        NotAcknowledged,
-        ModeViolation,
-        Error,
-        State,
-        Membership,
-        Mode,
-        Integrated,
-        Role,
-        Frame,
-        Timeout,
-        LifeSign,
-        SendMissed,
-        Send,
-    ]
-};
+impl Kind {
+    const OVERRUN: Self = Self(0);
+    const SLOT: Self = Self(1);
+    pub(crate) const ACKNOWLEDGED: Self = Self(2);
+    pub(crate) const NOT_ACKNOWLEDGED: Self = Self(3);
+    const MODE_VIOLATION: Self = Self(4);
+    const ERROR: Self = Self(5);
+    const STATE: Self = Self(6);
+    const MEMBERSHIP: Self = Self(7);
+    const MODE: Self = Self(8);
+    pub(crate) const INTEGRATED: Self = Self(9);
+    const ROLE: Self = Self(10);
+    const FRAME: Self = Self(11);
+    pub(crate) const TIMEOUT: Self = Self(12);
+    const LIFE_SIGN: Self = Self(13);
+    pub(crate) const SEND_MISSED: Self = Self(14);
+    const SEND: Self = Self(15);
+
+    #[inline]
+    const fn bit(self) -> u32 {
+        1 << self.0
+    }
+}
 
 /// What the host has been told last, and what of it is news.
 #[derive(Clone, Debug)]
 pub(crate) struct Outbox<'m> {
-    news: u16,
+    news: u32,
     /// The longest run is a monitor's: to Passive, Freeze, Init and Listen, and to Passive again.
     transitions: heapless::Vec<Transition, 5>,
     overrun: u16,
+    frame: Option<Judgement<'m>>,
     slot: Option<SlotReport<'m>>,
     outgoing: Option<Outgoing<'m>>,
     state: State,
@@ -80,6 +68,7 @@ impl<'m> Outbox<'m> {
             news: 0,
             transitions: heapless::Vec::new(),
             overrun: 0,
+            frame: None,
             slot: None,
             outgoing: None,
             state,
@@ -101,7 +90,7 @@ impl<'m> Outbox<'m> {
 
     #[inline]
     pub(crate) fn post(&mut self, kind: Kind) {
-        self.news |= 1 << kind as u16;
+        self.news |= kind.bit();
     }
 
     #[inline]
@@ -139,7 +128,7 @@ impl<'m> Outbox<'m> {
 
     pub(crate) fn freeze(&mut self, error: ProtocolError) {
         self.error = Some(error);
-        self.post(Kind::Error);
+        self.post(Kind::ERROR);
         self.transit(State::Freeze, true);
     }
 
@@ -147,9 +136,11 @@ impl<'m> Outbox<'m> {
         let from = core::mem::replace(&mut self.state, to);
         let pushed = self.transitions.push(Transition::new(from, to, by_error));
         debug_assert!(pushed.is_ok());
-        self.post(Kind::State);
+        self.post(Kind::STATE);
         if !to.is_synchronised() {
+            // What the same call has found out about them is void.
             (self.membership, self.mode) = (None, Mode::COLD_START);
+            self.news &= !(Kind::MEMBERSHIP.bit() | Kind::MODE.bit());
         }
     }
 
@@ -160,22 +151,28 @@ impl<'m> Outbox<'m> {
 
     pub(crate) fn mode_violation(&mut self) {
         self.error = Some(ProtocolError::ModeViolation);
-        self.post(Kind::ModeViolation);
+        self.post(Kind::MODE_VIOLATION);
+    }
+
+    #[inline]
+    pub(crate) fn frame(&mut self, judgement: Judgement<'m>) {
+        self.frame = Some(judgement);
+        self.post(Kind::FRAME);
     }
 
     /// Reports a slot, and what it changed if the C-state is valid.
     #[inline]
     pub(crate) fn slot(&mut self, report: SlotReport<'m>) {
-        if self.news & 1 << Kind::Slot as u16 != 0 {
+        if self.news & Kind::SLOT.bit() != 0 {
             self.overrun = self.overrun.saturating_add(1);
-            self.post(Kind::Overrun);
+            self.post(Kind::OVERRUN);
         }
-        self.post(Kind::Slot);
+        self.post(Kind::SLOT);
         if self.state.is_synchronised() {
             self.mode(report.c_state.mode);
             if self.membership.replace(report.c_state.membership) != Some(report.c_state.membership)
             {
-                self.post(Kind::Membership);
+                self.post(Kind::MEMBERSHIP);
             }
         }
         self.slot = Some(report);
@@ -184,7 +181,7 @@ impl<'m> Outbox<'m> {
     #[inline]
     pub(crate) fn mode(&mut self, mode: Mode) {
         if self.state.is_synchronised() && core::mem::replace(&mut self.mode, mode) != mode {
-            self.post(Kind::Mode);
+            self.post(Kind::MODE);
         }
     }
 
@@ -196,92 +193,101 @@ impl<'m> Outbox<'m> {
 
     pub(crate) fn role(&mut self, role: Option<Flag>) {
         self.role = role;
-        self.post(Kind::Role);
+        self.post(Kind::ROLE);
     }
 
     #[inline]
     pub(crate) fn life_sign(&mut self, life_sign: LifeSign) {
         self.life_sign = life_sign;
-        self.post(Kind::LifeSign);
+        self.post(Kind::LIFE_SIGN);
     }
 
     #[inline]
     pub(crate) fn send(&mut self, outgoing: Outgoing<'m>) {
         self.outgoing = Some(outgoing);
-        self.post(Kind::Send);
+        self.post(Kind::SEND);
     }
 
     /// Sets the deadline. Work that is overdue after a bus event waits for the next tick, so that a
     /// late driver can first hand over the other events that it holds.
     #[inline]
     pub(crate) fn wake_at(&mut self, now: Instant, due: Option<Instant>) {
-        self.deadline = due.map(|due| if due > now { due } else { now + Ticks::ONE });
+        self.deadline = due;
+        self.keep_deadline(now);
     }
 
-    /// Ends a call.
+    /// Keeps the deadline, or moves it to the next tick if it has passed.
     #[inline]
-    pub(crate) fn step<'a>(
-        &'a self,
-        medl: &'a Medl<'m>,
-        reception: Option<Reception<'a>>,
-    ) -> Step<Actions<'a>> {
-        let news = self.news | u16::from(reception.is_some()) << Kind::Frame as u16;
-        Step::new(
-            Actions {
-                news,
-                transition: 0,
-                outbox: self,
-                medl,
-                reception,
-            },
-            self.deadline,
-        )
+    pub(crate) fn keep_deadline(&mut self, now: Instant) {
+        if self.is_due(now) {
+            core::hint::cold_path();
+            self.deadline = Some(now + Ticks::ONE);
+        }
+    }
+
+    /// Ends a call. `data` is that of the frame that it has judged, if any.
+    #[inline]
+    pub(crate) fn step<'a>(&'a self, medl: &'a Medl<'m>, data: &'a [u8]) -> Step<Actions<'a>> {
+        let actions = Actions {
+            news: self.news,
+            transition: 0,
+            outbox: self,
+            medl,
+            data,
+        };
+        Step::new(actions, self.deadline)
     }
 }
 
 /// The [`Action`]s of one call. The machine has already moved on; this only tells of it.
 #[derive(Clone)]
 pub struct Actions<'a> {
-    news: u16,
-    transition: u8,
+    news: u32,
+    transition: usize,
     outbox: &'a Outbox<'a>,
     medl: &'a Medl<'a>,
-    reception: Option<Reception<'a>>,
+    data: &'a [u8],
 }
 
 impl<'a> Actions<'a> {
-    /// `None` for a change that a later one in the same call has made void.
-    #[inline]
-    fn action(&mut self, kind: Kind) -> Option<Action<'a>> {
-        let outbox = self.outbox;
-        Some(match kind {
-            Kind::Overrun => Action::Overrun(outbox.overrun),
-            Kind::Slot => Action::Slot(outbox.slot.as_ref()?),
-            Kind::Acknowledged => Action::Acknowledged(true),
-            Kind::NotAcknowledged => Action::Acknowledged(false),
-            Kind::ModeViolation => Action::Error(ProtocolError::ModeViolation),
-            Kind::Error => Action::Error(outbox.error?),
-            Kind::State => {
-                let transition = outbox.transitions.get(usize::from(self.transition))?;
+    /// The first action that is left. Posting a kind fills its place, so each `?` finds a value.
+    // Out of line, so that the driver's loop does not prepare for every kind of action.
+    #[inline(never)]
+    fn take_first(&mut self) -> Option<Action<'a>> {
+        let (outbox, kind) = (self.outbox, Kind(self.news.trailing_zeros()));
+        self.news &= self.news.wrapping_sub(1);
+        match kind {
+            Kind::OVERRUN => Some(Action::Overrun(outbox.overrun)),
+            Kind::SLOT => Some(Action::Slot(outbox.slot.as_ref()?)),
+            Kind::ACKNOWLEDGED => Some(Action::Acknowledged(true)),
+            Kind::NOT_ACKNOWLEDGED => Some(Action::Acknowledged(false)),
+            Kind::MODE_VIOLATION => Some(Action::Error(ProtocolError::ModeViolation)),
+            Kind::ERROR => Some(Action::Error(outbox.error?)),
+            Kind::STATE => {
+                let transition = outbox.transitions.get(self.transition)?;
                 self.transition += 1;
-                if usize::from(self.transition) < outbox.transitions.len() {
-                    self.news |= 1 << Kind::State as u16;
+                if self.transition < outbox.transitions.len() {
+                    self.news |= Kind::STATE.bit();
                 }
-                Action::State(*transition)
+                Some(Action::State(*transition))
             }
-            Kind::Membership => Action::Membership(outbox.membership?),
-            Kind::Mode => Action::Mode(Some(outbox.mode).filter(|mode| *mode != Mode::COLD_START)?),
-            Kind::Integrated => Action::Integrated,
-            Kind::Role => Action::Role(outbox.role),
-            Kind::Frame => Action::Frame(self.reception?),
-            Kind::Timeout => Action::Timeout,
-            Kind::LifeSign => Action::LifeSign(outbox.life_sign),
-            Kind::SendMissed => Action::SendMissed,
-            Kind::Send => Action::Send(Transmission {
+            Kind::MEMBERSHIP => Some(Action::Membership(outbox.membership?)),
+            Kind::MODE => Some(Action::Mode(outbox.mode)),
+            Kind::INTEGRATED => Some(Action::Integrated),
+            Kind::ROLE => Some(Action::Role(outbox.role)),
+            Kind::FRAME => Some(Action::Frame(Reception {
+                judgement: outbox.frame.as_ref()?,
+                data: self.data,
+            })),
+            Kind::TIMEOUT => Some(Action::Timeout),
+            Kind::LIFE_SIGN => Some(Action::LifeSign(outbox.life_sign)),
+            Kind::SEND_MISSED => Some(Action::SendMissed),
+            Kind::SEND => Some(Action::Send(Transmission {
                 medl: self.medl,
                 outgoing: outbox.outgoing.as_ref()?,
-            }),
-        })
+            })),
+            _ => None,
+        }
     }
 }
 
@@ -290,14 +296,11 @@ impl<'a> Iterator for Actions<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Action<'a>> {
-        while self.news != 0 {
-            let kind = *KINDS.get(self.news.trailing_zeros() as usize)?;
-            self.news &= self.news.wrapping_sub(1);
-            if let Some(action) = self.action(kind) {
-                return Some(action);
-            }
+        if self.news == 0 {
+            None
+        } else {
+            self.take_first()
         }
-        None
     }
 }
 

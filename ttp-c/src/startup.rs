@@ -5,18 +5,21 @@ use ttp_frame::{
     CState, Channel, Flag, Frame, GlobalTime, Membership, Mode, ModeRequest, RoundSlot,
 };
 use ttp_medl::image::ImageError;
-use ttp_medl::medl::{Macroticks, Medl};
+use ttp_medl::medl::{Entry, Macroticks, Medl};
 
 use crate::status::Verdict;
 use crate::tdma::Tdma;
 use crate::{Activity, modes};
 
 /// A suitable frame, and the slot that it shows the cluster to be in.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Sighting<'m> {
-    pub(crate) tdma: Tdma<'m>,
+    pub(crate) c_state: CState,
+    pub(crate) entry: Entry<'m>,
+    action_time: Instant,
     pub(crate) cold_start: bool,
-    pub(crate) verdict: Verdict,
+    /// The verdict on each channel's suitable frame.
+    pub(crate) frames: [Verdict; 2],
 }
 
 impl<'m> Sighting<'m> {
@@ -55,12 +58,21 @@ impl<'m> Sighting<'m> {
         else {
             return Ok(None);
         };
-        let tdma = Tdma::new(medl, c_state, entry, action_time);
+        let mut frames = [Verdict::default(); 2];
+        *channel.of_mut(&mut frames) = Verdict::correct(request);
         Ok(suitable.then_some(Self {
-            tdma,
+            c_state,
+            entry,
+            action_time,
             cold_start,
-            verdict: Verdict::correct(request),
+            frames,
         }))
+    }
+
+    /// Its slot, before any frame.
+    #[inline]
+    pub(crate) fn slot(&self, medl: &Medl<'m>) -> Tdma<'m> {
+        Tdma::new(medl, self.c_state, self.entry, self.action_time)
     }
 }
 
@@ -90,7 +102,7 @@ pub(crate) fn cold_start_slot<'m>(
 /// Waits for a listen or startup timeout, or for the end of a sighted frame's transmission phase.
 #[derive(Clone, Debug)]
 pub(crate) struct Listener<'m> {
-    timeout: Instant,
+    due: Instant,
     /// The channels that have shown something other than a suitable frame.
     traffic: [bool; 2],
     pub(crate) sighting: Option<Sighting<'m>>,
@@ -100,9 +112,8 @@ pub(crate) struct Listener<'m> {
 
 impl<'m> Listener<'m> {
     pub(crate) fn new(medl: &Medl<'_>, from: Instant, timeout: Macroticks) -> Self {
-        let timeout = from + medl.parameters().ratio.ticks(timeout);
         Self {
-            timeout,
+            due: from + medl.parameters().ratio.ticks(timeout),
             traffic: [false; 2],
             sighting: None,
             conflict: false,
@@ -114,24 +125,27 @@ impl<'m> Listener<'m> {
         Self::new(medl, now, medl.parameters().listen_timeout)
     }
 
-    pub(crate) fn due(&self) -> Instant {
-        self.sighting
-            .as_ref()
-            .map_or(self.timeout, |sighting| sighting.tdma.due())
+    pub(crate) const fn due(&self) -> Instant {
+        self.due
     }
 
     /// Takes a suitable frame on `channel`. Only a channel's first in the transmission phase counts.
-    pub(crate) fn sight(&mut self, channel: Channel, sighting: Sighting<'m>) {
-        let seen = (sighting.tdma.c_state, sighting.cold_start);
-        let verdict = sighting.verdict;
-        let first = self.sighting.get_or_insert(sighting);
-        if channel.of(&first.tdma.frames).status.is_valid() {
+    pub(crate) fn sight(&mut self, medl: &Medl<'_>, channel: Channel, seen: Sighting<'m>) {
+        let Some(first) = &mut self.sighting else {
+            let phase = medl
+                .parameters()
+                .ratio
+                .ticks(seen.entry.transmission_phase());
+            (self.due, self.sighting) = (seen.action_time + phase, Some(seen));
+            return;
+        };
+        if channel.of(&first.frames).status.is_valid() {
             return;
         }
-        self.conflict |= (first.tdma.c_state, first.cold_start) != seen;
+        self.conflict |= (first.c_state, first.cold_start) != (seen.c_state, seen.cold_start);
         // A cold start frame among the rejected ones is a Big Bang all the same.
-        first.cold_start |= seen.1;
-        *channel.of_mut(&mut first.tdma.frames) = verdict;
+        first.cold_start |= seen.cold_start;
+        *channel.of_mut(&mut first.frames) = *channel.of(&seen.frames);
     }
 
     /// Takes other activity on `channel`. Returns whether the timeout should start again, which is

@@ -4,9 +4,10 @@ use core::fmt;
 
 use ttp_medl::image::ImageError;
 
-/// The six states of Table 3.
+/// The six states of Table 3. The standard allows optional ones beside them (9.2.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum State {
     /// Halted, until the host switches the controller on.
     Freeze,

@@ -1,6 +1,6 @@
 //! Frame status and slot status (AS6003 5.4, Fig. 13).
 
-use ttp_frame::{CState, Channel, Frame, Membership, ModeRequest};
+use ttp_frame::{CState, Channel, Flag, Frame, ModeRequest};
 use ttp_medl::medl::{Entry, Medl};
 
 use crate::modes;
@@ -38,13 +38,14 @@ impl FrameStatus {
     }
 }
 
-/// The membership vectors that a good frame may have been sent with (8.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The C-states that a good frame may have been sent with (8.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Scenarios {
-    /// The sender agrees with this node.
-    pub(crate) a: Membership,
-    /// The sender did not receive this node's frame, and the status that this then gives.
-    pub(crate) b: Option<(Membership, FrameStatus)>,
+    /// The sender agrees with this node. It is in byte form, to serve both channels as it is.
+    pub(crate) a: [u8; CState::BYTES],
+    /// The sender did not receive this node's frame: this node's flag is the other way round, and
+    /// for a second successor the first successor's too.
+    pub(crate) b: Option<(Flag, Option<Flag>)>,
 }
 
 /// The verdict on one channel's frame, or on a slot.
@@ -77,8 +78,9 @@ impl Verdict {
     /// between equals channel 0 has precedence for its mode change request (8.6.2).
     #[inline]
     pub(crate) fn of_slot([zero, one]: [Self; 2], connected: [bool; 2]) -> Self {
+        let rank = |verdict: Self| 2 * verdict.status as u8 + u8::from(verdict.agrees);
         match connected {
-            [true, true] if (zero.status, zero.agrees) >= (one.status, one.agrees) => zero,
+            [true, true] if rank(zero) >= rank(one) => zero,
             [true, false] => zero,
             _ => one,
         }
@@ -91,7 +93,6 @@ pub(crate) fn judge<'a>(
     medl: &Medl<'_>,
     entry: Entry<'_>,
     channel: Channel,
-    c_state: &CState,
     scenarios: &Scenarios,
     bytes: &'a [u8],
 ) -> (Verdict, &'a [u8]) {
@@ -106,23 +107,24 @@ pub(crate) fn judge<'a>(
     else {
         return incorrect;
     };
-    let codec = medl.codec(channel);
-    let check = codec.check(&frame);
-    let matches = |membership| {
-        check.matches(&CState {
-            membership,
-            ..*c_state
-        })
-    };
+    let comparison = medl.codec(channel).check(&frame).compare(&scenarios.a);
     let request = frame.header().mode_request;
+    let disagrees = |status| Verdict {
+        status,
+        agrees: false,
+        request,
+    };
     let verdict = match scenarios.b {
-        _ if matches(scenarios.a) => Verdict::correct(request),
-        Some((b, status)) if matches(b) => Verdict {
-            status,
-            agrees: false,
-            request,
-        },
-        _ => return incorrect,
+        _ if comparison.is_equal() => Verdict::correct(request),
+        Some((a, b)) => {
+            let missed = comparison.flipped(a);
+            match b {
+                None if missed.is_equal() => disagrees(FrameStatus::Tentative),
+                Some(b) if missed.flipped(b).is_equal() => disagrees(FrameStatus::Correct),
+                _ => return incorrect,
+            }
+        }
+        None => return incorrect,
     };
     if !modes::is_permitted(medl, entry, request) {
         return (Verdict::of(FrameStatus::ModeViolation), &[]);

@@ -6,10 +6,11 @@ use ttp_frame::{CState, Channel};
 use ttp_medl::image::ImageError;
 use ttp_medl::medl::{Entry, Medl, Ratio};
 
+use crate::action::Judgement;
 use crate::clock::Clock;
 use crate::status::{self, Scenarios, Verdict};
 use crate::synchronisation::Fifo;
-use crate::{Activity, FrameStatus, ProtocolError, Reception, SlotReport, modes};
+use crate::{Activity, FrameStatus, ProtocolError, SlotReport, modes};
 
 const NO_SUCH_SLOT: ImageError = ImageError::Malformed("round slot position");
 
@@ -94,8 +95,7 @@ impl<'m> Tdma<'m> {
     }
 
     /// When the receive window opens on `channel` (Fig. 18).
-    #[inline]
-    pub(crate) fn window_opens(&self, channel: Channel) -> Instant {
+    fn window_opens(&self, channel: Channel) -> Instant {
         self.action_time + self.entry.delay_correction(channel).ticks()
     }
 
@@ -108,10 +108,9 @@ impl<'m> Tdma<'m> {
         start: Instant,
     ) -> Option<i32> {
         let half = medl.parameters().receive_window.get();
-        let into = start
-            .ticks()
-            .checked_sub(self.window_opens(channel).ticks())?;
-        (into <= u64::from(half * 2)).then(|| into as i32 - half as i32)
+        let into = u32::try_from(start.ticks().checked_sub(self.action_time.ticks())?).ok()?;
+        let into = into.checked_sub(self.entry.delay_correction(channel).get())?;
+        (into <= half * 2).then(|| into as i32 - half as i32)
     }
 
     /// Whether a channel's status is still open. The first activity decides it (5.4.2).
@@ -127,10 +126,7 @@ impl<'m> Tdma<'m> {
         medl: &Medl<'_>,
         activity: &Activity<'a>,
         scenarios: &Scenarios,
-    ) -> Option<Reception<'a>>
-    where
-        'm: 'a,
-    {
+    ) -> Option<(Judgement<'m>, &'a [u8])> {
         let channel = activity.channel;
         if !self.awaits(channel) {
             return None;
@@ -141,33 +137,28 @@ impl<'m> Tdma<'m> {
         }
         let (verdict, data) = match activity.frame.zip(deviation) {
             Some((bytes, _)) if activity.end <= self.due() => {
-                status::judge(medl, self.entry, channel, &self.c_state, scenarios, bytes)
+                status::judge(medl, self.entry, channel, scenarios, bytes)
             }
             _ => (Verdict::of(FrameStatus::Invalid), &[][..]),
         };
         *channel.of_mut(&mut self.deviations) = deviation.unwrap_or(0);
-        Some(self.record(channel, verdict, deviation, data))
+        Some((self.record(channel, verdict, deviation), data))
     }
 
     /// Sets a channel's status.
     #[inline]
-    pub(crate) fn record<'a>(
+    pub(crate) fn record(
         &mut self,
         channel: Channel,
         verdict: Verdict,
         deviation: Option<i32>,
-        data: &'a [u8],
-    ) -> Reception<'a>
-    where
-        'm: 'a,
-    {
+    ) -> Judgement<'m> {
         *channel.of_mut(&mut self.frames) = verdict;
         let other_channel = channel.other().of(&self.frames).status;
-        Reception {
+        Judgement {
             channel,
             status: verdict.status,
             deviation,
-            data,
             time: self.c_state.time,
             entry: self.entry,
             other_channel,

@@ -1,39 +1,6 @@
 //! The controller state (AS6003 5.2.2, Fig. 7).
 
-use crate::{Membership, Successor};
-
-/// The cluster's time in macroticks. It wraps at 65,536, so it has no order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-pub struct GlobalTime(u16);
-
-impl GlobalTime {
-    /// That many macroticks.
-    #[inline]
-    pub const fn new(macroticks: u16) -> Self {
-        Self(macroticks)
-    }
-
-    /// The count of macroticks.
-    #[inline]
-    pub const fn get(self) -> u16 {
-        self.0
-    }
-
-    /// The time `macroticks` later.
-    #[inline]
-    #[must_use]
-    pub const fn wrapping_add(self, macroticks: u16) -> Self {
-        Self(self.0.wrapping_add(macroticks))
-    }
-
-    /// The macroticks since the time last read `earlier`.
-    #[inline]
-    pub const fn since(self, earlier: Self) -> u16 {
-        self.0.wrapping_sub(earlier.0)
-    }
-}
+use crate::{GlobalTime, Membership, Successor};
 
 /// A cluster mode, 1 to 7, or the cold start ID.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -112,7 +79,7 @@ impl CState {
     pub const fn from_bytes(bytes: &[u8; Self::BYTES]) -> Self {
         let [t1, t0, p1, p0, m1, m0, m3, m2, m5, m4, m7, m6] = *bytes;
         Self {
-            time: GlobalTime(u16::from_be_bytes([t1, t0])),
+            time: GlobalTime::new(u16::from_be_bytes([t1, t0])),
             dmc: Successor::new(p1 >> 6),
             mode: Mode(p1 >> 3 & 7),
             round_slot: RoundSlot(u16::from_be_bytes([p1 & 7, p0])),
@@ -127,23 +94,12 @@ impl CState {
             Some(successor) => successor.number(),
             None => 0,
         };
-        let [t1, t0] = self.time.0.to_be_bytes();
-        let [p1, p0] = self.round_slot.0.to_be_bytes();
-        let [m0, m1, m2, m3, m4, m5, m6, m7] = self.membership.bits().to_le_bytes();
-        [
-            t1,
-            t0,
-            dmc << 6 | self.mode.0 << 3 | p1,
-            p0,
-            m1,
-            m0,
-            m3,
-            m2,
-            m5,
-            m4,
-            m7,
-            m6,
-        ]
+        let position = (dmc as u32) << 14 | (self.mode.0 as u32) << 11 | self.round_slot.0 as u32;
+        let flags = self.membership.bits();
+        let [t1, t0, p1, p0] = ((self.time.get() as u32) << 16 | position).to_be_bytes();
+        let [m1, m0, m3, m2] = (flags as u32).rotate_left(16).to_be_bytes();
+        let [m5, m4, m7, m6] = ((flags >> 32) as u32).rotate_left(16).to_be_bytes();
+        [t1, t0, p1, p0, m1, m0, m3, m2, m5, m4, m7, m6]
     }
 }
 

@@ -42,19 +42,15 @@ impl Channel {
 
     /// This channel's item of a pair.
     #[inline]
-    pub const fn of<T>(self, [zero, one]: &[T; 2]) -> &T {
-        match self {
-            Self::Zero => zero,
-            Self::One => one,
-        }
+    #[expect(clippy::indexing_slicing, reason = "the number is 0 or 1")]
+    pub const fn of<T>(self, pair: &[T; 2]) -> &T {
+        &pair[self.number()]
     }
 
     /// This channel's item of a pair, to change.
     #[inline]
-    pub const fn of_mut<T>(self, [zero, one]: &mut [T; 2]) -> &mut T {
-        match self {
-            Self::Zero => zero,
-            Self::One => one,
-        }
+    #[expect(clippy::indexing_slicing, reason = "the number is 0 or 1")]
+    pub const fn of_mut<T>(self, pair: &mut [T; 2]) -> &mut T {
+        &mut pair[self.number()]
     }
 }

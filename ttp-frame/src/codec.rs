@@ -1,8 +1,10 @@
 //! Making and checking frames with one channel's seed (AS6003 5.2.3, Fig. 8).
 
+use crate::check::Evidence;
 use crate::frame::crc_value;
 use crate::{
-    CState, Crc24, Frame, FrameError, FrameKind, Header, MAX_DATA_BYTES, Mode, ModeRequest, Seed,
+    CState, Check, Crc24, Frame, FrameError, FrameKind, Header, MAX_DATA_BYTES, Mode, ModeRequest,
+    Seed,
 };
 
 /// Encodes and checks the frames of one channel.
@@ -11,48 +13,6 @@ use crate::{
 pub struct Codec {
     crc: Crc24,
     seed: Seed,
-}
-
-/// A frame whose CRC has been run over its data. One pass serves any number of C-states, as the
-/// two scenarios of an acknowledgement need.
-#[derive(Clone, Copy, Debug)]
-#[must_use]
-pub struct Check<'a>(Evidence<'a>);
-
-#[derive(Clone, Copy, Debug)]
-enum Evidence<'a> {
-    Damaged,
-    Explicit(&'a [u8; CState::BYTES]),
-    Implicit {
-        crc: &'a Crc24,
-        register: u32,
-        received: u32,
-    },
-}
-
-impl Check<'_> {
-    /// Whether the frame is intact and its sender had this C-state.
-    #[inline]
-    pub fn matches(&self, c_state: &CState) -> bool {
-        match self.0 {
-            Evidence::Damaged => false,
-            Evidence::Explicit(bytes) => CState::from_bytes(bytes) == *c_state,
-            Evidence::Implicit {
-                crc,
-                register,
-                received,
-            } => crc.update(register, &c_state.to_bytes()) == received,
-        }
-    }
-
-    /// Whether the CRCs are right. `None` for an N-frame, where that depends on the C-state.
-    pub const fn is_intact(&self) -> Option<bool> {
-        match self.0 {
-            Evidence::Damaged => Some(false),
-            Evidence::Explicit(_) => Some(true),
-            Evidence::Implicit { .. } => None,
-        }
-    }
 }
 
 impl Codec {

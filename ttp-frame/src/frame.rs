@@ -54,8 +54,11 @@ impl FrameKind {
     /// The length of a frame with `data_bytes` of data. Four bits fewer go on the bus.
     #[inline]
     pub const fn frame_bytes(self, data_bytes: usize) -> usize {
-        let crc = if self.has_data() { CRC_BYTES } else { 0 };
-        self.data_range(data_bytes).end.saturating_add(crc)
+        match self {
+            Self::N => data_bytes.saturating_add(1 + CRC_BYTES),
+            Self::I | Self::ColdStart => I_FRAME_BYTES,
+            Self::X => data_bytes.saturating_add(I_FRAME_BYTES + 1 + CRC_BYTES),
+        }
     }
 
     /// `n`, `i`, `cold-start` or `x`.
@@ -209,5 +212,5 @@ impl<'a> Frame<'a> {
 
 #[inline]
 pub(crate) const fn crc_value(&[high, middle, low]: &[u8; CRC_BYTES]) -> u32 {
-    u32::from_be_bytes([0, high, middle, low])
+    (high as u32) << 16 | (middle as u32) << 8 | low as u32
 }

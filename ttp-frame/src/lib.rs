@@ -18,7 +18,7 @@
 //! ```
 //! use ttp_frame::{CState, Codec, Flag, Frame, FrameKind, Membership, ModeRequest, Seed};
 //!
-//! let codec = Codec::new(Seed::new(0x3C5FD7));
+//! let codec = Codec::new(Seed::new(0x3C5FD7).expect("24 bits"));
 //! let mut c_state = CState::default();
 //! c_state.membership = [0, 2].into_iter().filter_map(Flag::new).collect();
 //!
@@ -52,17 +52,21 @@ extern crate std;
 
 mod c_state;
 mod channel;
+mod check;
 mod codec;
 mod crc24;
 mod frame;
 mod header;
 pub mod line;
 mod membership;
+mod time;
 
-pub use c_state::{CState, GlobalTime, Mode, RoundSlot};
+pub use c_state::{CState, Mode, RoundSlot};
 pub use channel::Channel;
-pub use codec::{Check, Codec};
+pub use check::{Check, Comparison};
+pub use codec::Codec;
 pub use crc24::{Crc24, CrcEngine, Polynomial, Seed};
 pub use frame::{Frame, FrameError, FrameKind, MAX_DATA_BYTES, MAX_FRAME_BYTES};
 pub use header::{Header, ModeRequest, Successor};
 pub use membership::{Flag, Membership};
+pub use time::{GlobalTime, Macroticks};

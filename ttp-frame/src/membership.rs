@@ -25,7 +25,7 @@ impl Flag {
     }
 
     #[inline]
-    const fn bit(self) -> u64 {
+    pub(crate) const fn bit(self) -> u64 {
         1 << (self.0 & 63)
     }
 }

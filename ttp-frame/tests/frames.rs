@@ -29,7 +29,7 @@ fn vectors() -> Vec<Vector> {
     let vectors: Vec<Value> = serde_json::from_str(include_str!("vectors.json")).unwrap();
     assert_eq!(vectors.len(), 14);
     let vector = |v: &Value| Vector {
-        codec: Codec::new(Seed::new(number(&v["seed"]) as u32)),
+        codec: Codec::new(Seed::new(number(&v["seed"]) as u32).unwrap()),
         kind: kinds
             .into_iter()
             .find(|kind| v["kind"] == kind.name())
@@ -95,7 +95,9 @@ fn any_flipped_bit_of_frame_or_c_state_is_caught() {
             assert!(!v.codec.check(&frame).matches(&CState::from_bytes(&bytes)));
         }
         assert!(
-            !Codec::new(Seed::new(1)).check(&frame).matches(&v.c_state),
+            !Codec::new(Seed::new(1).unwrap())
+                .check(&frame)
+                .matches(&v.c_state),
             "another seed"
         );
     }
@@ -156,13 +158,64 @@ fn a_frame_that_cannot_exist_is_not_encoded() {
 }
 
 #[test]
+fn a_comparison_tells_in_which_flags_the_sender_differs() {
+    let flags = || (0..64).filter_map(Flag::new);
+    let expected = CState::from_bytes(b"\x12\x34\x08\x05flags..!");
+    for (polynomial, kind) in [
+        (Polynomial::Normal, FrameKind::N),
+        (Polynomial::Koopman, FrameKind::N),
+        (Polynomial::Normal, FrameKind::X),
+    ] {
+        let (codec, mut buffer) = (Codec::with_crc(Seed::MAX, Crc24::new(polynomial)), [0; 32]);
+        for (a, b) in flags().flat_map(|a| flags().take(a.get().into()).map(move |b| (a, b))) {
+            let bits = expected.membership.bits() ^ 1 << a.get() ^ 1 << b.get();
+            let sent = CState {
+                membership: Membership::from_bits(bits),
+                ..expected
+            };
+            let bytes = codec
+                .encode(kind, ModeRequest::NONE, &sent, b"data", &mut buffer)
+                .unwrap();
+            let check = codec.check(&Frame::parse(bytes).unwrap());
+            let comparison = check.compare(&expected.to_bytes());
+            assert!(!comparison.is_equal());
+            assert!(
+                flags()
+                    .filter(|c| comparison.flipped(a).flipped(*c).is_equal())
+                    .eq([b])
+            );
+
+            let later = CState {
+                time: GlobalTime::new(0x1235),
+                ..expected
+            };
+            assert!(
+                !check
+                    .compare(&later.to_bytes())
+                    .flipped(a)
+                    .flipped(b)
+                    .is_equal()
+            );
+        }
+    }
+}
+
+#[test]
+fn a_seed_has_24_bits() {
+    assert_eq!(
+        [0xFF_FFFF, 0x100_0000].map(Seed::new),
+        [Some(Seed::MAX), None]
+    );
+}
+
+#[test]
 fn a_crc_peripheral_can_do_the_work() {
     // A 32-bit unit, with polynomial and register shifted left by 8.
-    let peripheral: CrcEngine = |polynomial, register, bytes| {
+    let peripheral: CrcEngine = |register, bytes| {
         let step = |r: u32, _| {
             r << 1
                 ^ if r >> 31 == 1 {
-                    polynomial.coefficients() << 8
+                    Polynomial::Normal.coefficients() << 8
                 } else {
                     0
                 }
@@ -174,7 +227,7 @@ fn a_crc_peripheral_can_do_the_work() {
     let v = &vectors()[4];
     let check = |engine| {
         let codec = Codec::with_crc(
-            Seed::new(3355452),
+            Seed::new(3355452).unwrap(),
             Crc24::with_engine(Polynomial::Normal, engine),
         );
         codec
@@ -182,7 +235,7 @@ fn a_crc_peripheral_can_do_the_work() {
             .matches(&v.c_state)
     };
     assert!(check(peripheral));
-    assert!(!check(|_, _, _| 0));
+    assert!(!check(|_, _| 0));
 }
 
 fn levels(text: &str) -> Vec<bool> {
@@ -235,9 +288,9 @@ proptest! {
 
     #[test]
     fn frames_survive_both_line_codes(
-        seed: u32, c_state: [u8; 12], request in 0..8_u8, data in vec(any::<u8>(), 1..=240), explicit: bool, mfm: bool,
+        seed in 0..1_u32 << 24, c_state: [u8; 12], request in 0..8_u8, data in vec(any::<u8>(), 1..=240), explicit: bool, mfm: bool,
     ) {
-        let (codec, c_state) = (Codec::new(Seed::new(seed)), CState::from_bytes(&c_state));
+        let (codec, c_state) = (Codec::new(Seed::new(seed).unwrap()), CState::from_bytes(&c_state));
         let kind = if explicit { FrameKind::X } else { FrameKind::N };
         let line = LineCodec::new(if mfm { Code::Mfm } else { Code::Manchester }, StartOfFrame::DEFAULT);
         let [mut sent, mut received] = [[0; MAX_FRAME_BYTES]; 2];

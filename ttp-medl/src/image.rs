@@ -48,6 +48,8 @@ pub enum ImageError {
     Truncated,
     /// Its checksum is wrong.
     Damaged,
+    /// Its cluster uses another CRC polynomial than the one that it was opened with.
+    Polynomial,
     /// The named part holds a value that no compiler would write.
     Malformed(&'static str),
 }
@@ -64,6 +66,7 @@ impl fmt::Display for ImageError {
             Self::WrongKind => f.write_str("the image is for another protocol"),
             Self::Truncated => f.write_str("the image is cut off: copy it again"),
             Self::Damaged => f.write_str("the image's checksum is wrong: copy it again"),
+            Self::Polynomial => f.write_str("the CRC must have the cluster file's `polynomial`"),
             Self::Malformed(part) => write!(f, "the image has an invalid {part}: compile it again"),
         }
     }

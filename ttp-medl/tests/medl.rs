@@ -379,6 +379,20 @@ fn a_long_round_holds_its_precision_with_more_corrections() {
 }
 
 #[test]
+fn an_image_is_not_opened_with_the_other_polynomial() {
+    use ttp_frame::{Crc24, Polynomial};
+    let text =
+        "protocol = 'ttp-c'\npolynomial = 'koopman'\nnode = [{ name = 'a' }, { name = 'b' }]";
+    let schedule = Schedule::compile(&ClusterFile::parse("f.toml", text).unwrap()).unwrap();
+    let open = |polynomial| Medl::with_crc(schedule.image(0), Crc24::new(polynomial)).err();
+    assert_eq!(open(Polynomial::Koopman), None);
+    assert_eq!(
+        open(Polynomial::Normal),
+        Some(ttp_medl::image::ImageError::Polynomial)
+    );
+}
+
+#[test]
 fn the_largest_cluster_compiles() {
     let nodes = (0..64).map(|n| format!("[[node]]\nname = '{n}'\n"));
     let messages = (0..5000).map(|m| {

@@ -13,7 +13,7 @@
 use std::error::Error;
 
 use ttp_a::data::{Analog, Range};
-use ttp_c::GlobalTime;
+use ttp_c::{GlobalTime, Macroticks};
 use ttp_sim::ttp_a::HostEvent;
 use ttp_sim::ttp_c::SlotEnd;
 use ttp_sim::{Cluster, ClusterFile, Time, ttp_a as sensor_bus, ttp_c as system_bus};
@@ -52,7 +52,7 @@ node = { gateway.drift_ppm = 40, dashboard.drift_ppm = -60 }
 
 const MACROTICK_MICROS: u32 = 5;
 /// Both TTP/C hosts run every 2 ms of global time.
-const TASK_MACROTICKS: u16 = 400;
+const TASK_PERIOD: Macroticks = Macroticks::new(400);
 
 /// The gateway's own clock, in microseconds. It is 40 ppm fast.
 fn gateway_clock(true_time: Time) -> u32 {
@@ -78,18 +78,14 @@ impl<F: FnMut(&mut system_bus::HostInterface<'_, '_>, GlobalTime)> system_bus::H
 {
     fn after_slot(&mut self, node: &mut system_bus::HostInterface<'_, '_>, slot: &SlotEnd) {
         if self.due.is_none() {
-            node.set_timeout(
-                *self
-                    .due
-                    .insert(slot.c_state.time.wrapping_add(TASK_MACROTICKS)),
-            );
+            node.set_timeout(*self.due.insert(slot.c_state.time.wrapping_add(TASK_PERIOD)));
         }
     }
 
     fn timeout(&mut self, node: &mut system_bus::HostInterface<'_, '_>) {
         let Some(now) = self.due else { return };
         (self.task)(node, now);
-        node.set_timeout(*self.due.insert(now.wrapping_add(TASK_MACROTICKS)));
+        node.set_timeout(*self.due.insert(now.wrapping_add(TASK_PERIOD)));
     }
 }
 
@@ -155,7 +151,7 @@ fn main() -> Result<(), Box<dyn Error>> {
                 return;
             };
             let macroticks = now.since(GlobalTime::new(u16::from_be_bytes([high, low])));
-            let age = u32::from(macroticks) * MACROTICK_MICROS;
+            let age = macroticks.get() * MACROTICK_MICROS;
 
             // Only the simulation can check the answer.
             let source = readings

@@ -71,7 +71,8 @@ impl<T> Shared<T> {
     pub fn lock(&self, work: impl FnOnce(&mut T)) {
         critical_section::with(
             |cs| match self.0.borrow(cs).try_borrow_mut().as_deref_mut() {
-                Ok(Place::Full(value)) => work(value),
+                // An address that the optimiser knows is loaded anew for every few accesses.
+                Ok(Place::Full(value)) => work(core::hint::black_box(value)),
                 _ => halt(),
             },
         );

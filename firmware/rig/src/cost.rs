@@ -39,7 +39,7 @@ pub fn part(image: &Image, calls: &[Call]) -> Part {
             .frames
             .get(&call.address)
             .and_then(|frames| frames.last());
-        call.r3 == DATA_BYTES
+        call.r2 == DATA_BYTES
             && function.is_some_and(|function| function.file.starts_with("ttp-frame/src/crc24/"))
     };
     match stack().find_map(|frame| frame.owner) {

@@ -25,8 +25,8 @@ pub const CORTEX_M0: Board = Board("microbit", 6);
 pub struct Call {
     /// Where it is now.
     pub address: u32,
-    /// Its fourth argument.
-    pub r3: u32,
+    /// Its third argument word: for the CRC, the length.
+    pub r2: u32,
 }
 
 /// How often each call stack, from the handler in, was the one of an instruction.
@@ -147,7 +147,7 @@ fn follow(image: &Image, log: impl BufRead) -> Result<Run> {
             .map(|(start, _)| *start)
     };
     let (mut run, mut calls) = (Run::default(), Vec::<Call>::new());
-    let (mut r3, mut sp, mut address, mut previous) = (0, 0, 0, 0);
+    let (mut r2, mut sp, mut address, mut previous) = (0, 0, 0, 0);
     let (mut top, mut exception, mut count) = (None, 0, 0);
     for line in log.lines() {
         let line = line?;
@@ -158,7 +158,7 @@ fn follow(image: &Image, log: impl BufRead) -> Result<Run> {
         let register =
             |column: usize| hex(13 * column + 4).with_context(|| format!("QEMU says: {line}"));
         match line.get(..4) {
-            Some("R00=") => r3 = register(3)?,
+            Some("R00=") => r2 = register(2)?,
             Some("R12=") => (sp, address) = (register(1)?, register(3)?),
             // An instruction that touches a device is started twice.
             Some("XPSR") if address != previous => {
@@ -186,7 +186,7 @@ fn follow(image: &Image, log: impl BufRead) -> Result<Run> {
                             calls.truncate(depth + 1);
                             calls[depth].address = address;
                         }
-                        None => calls.push(Call { address, r3 }),
+                        None => calls.push(Call { address, r2 }),
                     }
                     *interrupt.entry(calls.clone()).or_default() += 1;
                 }

@@ -120,7 +120,7 @@ extern "C" fn TIMER() {
 fn start() -> Result<(), CniError> {
     let (clock, bus) = board::init();
     // The controller verifies the image when it is switched on. A CRC peripheral would go here.
-    let medl = Medl::unverified(MEDL, Crc24::SOFTWARE)?;
+    let medl = Medl::with_crc(MEDL, Crc24::default())?;
     let cni = Cni::new(&medl, MessageArea::new(&AREA))?;
     NODE.start(Node {
         controller: Controller::new(medl),

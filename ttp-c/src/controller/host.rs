@@ -6,7 +6,7 @@ use core::fmt;
 
 use ttp_core::Instant;
 use ttp_frame::{CState, Flag, GlobalTime, Mode, ModeRequest};
-use ttp_medl::medl::{Medl, Ratio};
+use ttp_medl::medl::{Medl, Ppm, Ratio};
 
 use super::{Controller, Occupation};
 use crate::modes::Wish;
@@ -28,8 +28,8 @@ pub enum CommandError {
     NoSuccessor,
     /// The MEDL does not permit the role.
     RoleNotPermitted,
-    /// The rate correction is beyond the MEDL's bound of this many ppm.
-    RateBeyond(u16),
+    /// The rate correction is beyond the MEDL's bound, which is this.
+    RateBeyond(Ppm),
 }
 
 impl fmt::Display for CommandError {
@@ -42,9 +42,10 @@ impl fmt::Display for CommandError {
                 f.write_str("that mode is not among the present mode's `successors`")
             }
             Self::RoleNotPermitted => f.write_str("that role is not in the node's `shadow_for`"),
-            Self::RateBeyond(ppm) => write!(
+            Self::RateBeyond(bound) => write!(
                 f,
-                "the rate correction must be within `max_rate_correction_ppm`, which is {ppm}"
+                "the rate correction must be within `max_rate_correction_ppm`, which is {}",
+                bound.get()
             ),
         }
     }
@@ -182,16 +183,16 @@ impl Controller<'_> {
         Ok(())
     }
 
-    /// The external rate correction: makes the global time run `ppm` faster, from the next clock
+    /// The external rate correction: makes the global time run faster or slower, from the next clock
     /// correction on. Every node's host must set the same; see [`TimeGateway`](crate::TimeGateway).
     ///
     /// # Errors
     ///
     /// If it is beyond the MEDL's bound.
-    pub fn set_rate_correction(&mut self, ppm: i16) -> Result<(), CommandError> {
-        let parameters = self.node.medl.parameters();
-        if ppm.unsigned_abs() > parameters.max_rate_correction_ppm {
-            return Err(CommandError::RateBeyond(parameters.max_rate_correction_ppm));
+    pub fn set_rate_correction(&mut self, correction: Ppm) -> Result<(), CommandError> {
+        let (parameters, ppm) = (self.node.medl.parameters(), correction.get());
+        if ppm.unsigned_abs() > parameters.max_rate_correction.get().unsigned_abs() {
+            return Err(CommandError::RateBeyond(parameters.max_rate_correction));
         }
         // A millionth is 4,295 / 2^32, which saves a 64-bit division.
         let nominal = i64::from(parameters.ratio.bits());

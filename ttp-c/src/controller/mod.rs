@@ -4,7 +4,7 @@ mod host;
 mod slot;
 mod unsynchronised;
 
-use ttp_core::{Instant, Machine, Step, Ticks};
+use ttp_core::{Instant, Machine, Step};
 use ttp_frame::{Channel, GlobalTime};
 use ttp_medl::medl::{Medl, Ratio};
 
@@ -15,9 +15,9 @@ use crate::modes::Wish;
 use crate::outbox::{Actions, Kind, Outbox};
 use crate::role::Role;
 use crate::startup::Listener;
-use crate::status::Verdict;
+use crate::status::{Scenarios, Verdict};
 use crate::tdma::{Phase, Tdma};
-use crate::{Activity, Event, FrameStatus, ProtocolError, Reception, State};
+use crate::{Activity, Event, FrameStatus, ProtocolError, State};
 pub use host::{CommandError, PROTOCOL_VERSION, SlotCounters};
 
 /// One node's TTP/C controller. It starts in Freeze, until [`Event::SwitchOn`].
@@ -29,6 +29,7 @@ pub struct Controller<'m> {
 
 /// What the controller is doing, with the data that only this needs.
 #[derive(Clone, Debug)]
+#[repr(u8)] // A plain tag is quicker to test than one that is packed into the data.
 enum Occupation<'m> {
     /// Freeze.
     Halted,
@@ -57,6 +58,8 @@ struct Node<'m> {
     medl: Medl<'m>,
     outbox: Outbox<'m>,
     variables: Variables,
+    /// What the present slot's frames are checked against.
+    scenarios: Scenarios,
     role: Role,
     life_signs: LifeSigns,
     // The host's control fields.
@@ -87,6 +90,7 @@ impl<'m> Controller<'m> {
         let node = Node {
             outbox: Outbox::new(State::Freeze),
             variables: Variables::default(),
+            scenarios: Scenarios::default(),
             role: Role::usual(medl.parameters()),
             life_signs: LifeSigns::default(),
             mode_request: Wish::default(),
@@ -108,11 +112,11 @@ impl<'m> Controller<'m> {
     #[inline]
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         self.node.outbox.clear();
-        let mut reception = None;
+        let mut data = &[][..];
         match event {
             Event::Timer => self.timer(now, None),
             Event::TimerWhileBusy(since) => self.timer(now, Some(&since)),
-            Event::Activity(activity) => reception = self.activity(now, &activity.until(now)),
+            Event::Activity(activity) => data = self.activity(now, &activity),
             Event::SendFailed(channel) => {
                 self.send_failed(channel);
                 self.set_deadline(now);
@@ -124,7 +128,7 @@ impl<'m> Controller<'m> {
                 self.set_deadline(now);
             }
         }
-        self.node.outbox.step(&self.node.medl, reception)
+        self.node.outbox.step(&self.node.medl, data)
     }
 
     /// The deadline of the latest step.
@@ -133,13 +137,16 @@ impl<'m> Controller<'m> {
         self.node.outbox.deadline()
     }
 
+    #[inline(never)]
     fn timer(&mut self, now: Instant, busy_since: Option<&[Option<Instant>; 2]>) {
         if !self.node.outbox.is_due(now) {
             return;
         }
         // At the end of time, even a fresh timeout would be due at once.
-        let until = now.min(Instant::MAX - Ticks::ONE);
-        while self.due().is_some_and(|due| due <= until) {
+        while self
+            .due()
+            .is_some_and(|due| due <= now && due < Instant::MAX)
+        {
             if busy_since.is_some_and(|since| self.note_busy(now, since)) {
                 break;
             }
@@ -167,30 +174,42 @@ impl<'m> Controller<'m> {
         restarted
     }
 
-    fn activity<'a>(&mut self, now: Instant, activity: &Activity<'a>) -> Option<Reception<'a>>
-    where
-        'm: 'a,
-    {
-        // Slots that ended before it are closed first. A timeout is not: the bus was not quiet.
+    /// Returns the frame's data, if it is for the host.
+    #[inline(never)]
+    fn activity<'a>(&mut self, now: Instant, activity: &Activity<'a>) -> &'a [u8] {
+        match &self.occupation {
+            Occupation::Following(tdma) if activity.start < tdma.due() => {
+                self.node.outbox.keep_deadline(now)
+            }
+            _ => self.catch_up(now, activity),
+        }
+        let node = &mut self.node;
+        if let Occupation::Following(tdma) = &mut self.occupation
+            && !node.variables.sending
+            && *activity.channel.of(&node.medl.parameters().channels)
+            && let Some((judgement, data)) = tdma.receive(&node.medl, activity, &node.scenarios)
+        {
+            node.outbox.frame(judgement);
+            return data;
+        }
+        &[]
+    }
+
+    /// Closes the slots that ended before `activity`, and hands it to a listener. A timeout that
+    /// ended before it does not count, as the bus was not quiet.
+    #[cold]
+    #[inline(never)]
+    fn catch_up(&mut self, now: Instant, activity: &Activity<'_>) {
+        let activity = activity.until(now);
         while self.due().is_some_and(|due| due <= activity.start) && !self.awaits_timeout() {
             self.proceed(now);
         }
-        let node = &self.node;
-        let mut reception = None;
-        match &mut self.occupation {
-            _ if !*activity.channel.of(&node.medl.parameters().channels) => {}
-            Occupation::Following(tdma) if !node.variables.sending => {
-                let scenarios = node
-                    .variables
-                    .acknowledgement
-                    .scenarios(tdma.c_state.membership, tdma.entry.sender());
-                reception = tdma.receive(&node.medl, activity, &scenarios);
-            }
-            Occupation::Listening(_) => self.hear(now, activity),
-            Occupation::Following(_) | Occupation::Halted => {}
+        if matches!(self.occupation, Occupation::Listening(_))
+            && *activity.channel.of(&self.node.medl.parameters().channels)
+        {
+            self.hear(now, &activity);
         }
         self.set_deadline(now);
-        reception
     }
 
     fn send_failed(&mut self, channel: Channel) {
@@ -255,7 +274,7 @@ impl Node<'_> {
             self.outbox.state().is_synchronised() && ahead <= tdma.next.time.since(tdma.clock.time);
         within.then(|| {
             tdma.clock
-                .after(ahead, self.medl.parameters().correction)
+                .after(ahead.get() as u16, self.medl.parameters().correction)
                 .instant
         })
     }
@@ -264,7 +283,7 @@ impl Node<'_> {
     fn check_timeout(&mut self, tdma: &Tdma<'_>, now: Instant) {
         if self.timeout_in(tdma).is_some_and(|at| at <= now) {
             self.timeout = None;
-            self.outbox.post(Kind::Timeout);
+            self.outbox.post(Kind::TIMEOUT);
         }
     }
 }

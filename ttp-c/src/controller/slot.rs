@@ -5,11 +5,11 @@ use ttp_frame::{CState, Channel, Flag, Mode, ModeRequest};
 
 use super::{Exit, Node};
 use crate::acknowledgement::Acknowledgement;
-use crate::action::{Outgoing, send_window};
 use crate::clique::Statistics;
 use crate::outbox::Kind;
 use crate::status::Verdict;
 use crate::tdma::Tdma;
+use crate::transmission::{Outgoing, send_window};
 use crate::{FrameStatus, ProtocolError, State, membership, modes, role};
 
 impl<'m> Node<'m> {
@@ -33,10 +33,13 @@ impl<'m> Node<'m> {
                     self.outbox.enter(State::Active);
                     tdma.c_state.membership = tdma.c_state.membership.with(flag);
                     self.send(tdma, tdma.c_state, request);
+                    return Ok(());
                 }
                 None => self.outbox.enter(State::Passive),
             }
         }
+        let acknowledgement = self.variables.acknowledgement;
+        self.scenarios = acknowledgement.scenarios(&tdma.c_state, tdma.entry.sender());
         Ok(())
     }
 
@@ -87,7 +90,7 @@ impl<'m> Node<'m> {
             Channel::One
         };
         if now > tdma.action_time && now > send_window(&self.medl, tdma.action_time, first).1 {
-            self.outbox.post(Kind::SendMissed);
+            self.outbox.post(Kind::SEND_MISSED);
             return None;
         }
         let request =
@@ -178,7 +181,7 @@ impl<'m> Node<'m> {
         if slot.status == FrameStatus::Correct && variables.integration_count < threshold {
             variables.integration_count += 1;
             if variables.integration_count == threshold {
-                self.outbox.post(Kind::Integrated);
+                self.outbox.post(Kind::INTEGRATED);
             }
         }
         let membership = &mut tdma.c_state.membership;
@@ -191,7 +194,7 @@ impl<'m> Node<'m> {
             None => {}
             Some(true) => {
                 variables.acknowledgement_failures = 0;
-                self.outbox.post(Kind::Acknowledged);
+                self.outbox.post(Kind::ACKNOWLEDGED);
             }
             Some(false) => return self.lose_membership(),
         }
@@ -202,7 +205,7 @@ impl<'m> Node<'m> {
     fn lose_membership(&mut self) -> Result<(), ProtocolError> {
         let failures = &mut self.variables.acknowledgement_failures;
         *failures = failures.saturating_add(1);
-        self.outbox.post(Kind::NotAcknowledged);
+        self.outbox.post(Kind::NOT_ACKNOWLEDGED);
         if *failures >= self.medl.parameters().max_acknowledgement_failures {
             return Err(ProtocolError::Acknowledgement);
         }

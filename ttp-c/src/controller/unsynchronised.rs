@@ -98,7 +98,7 @@ impl<'m> Controller<'m> {
             self.listen(now);
         }
         if let Occupation::Listening(listener) = &mut self.occupation {
-            listener.sight(activity.channel, sighting);
+            listener.sight(&self.node.medl, activity.channel, sighting);
         }
     }
 
@@ -135,15 +135,10 @@ impl<'m> Controller<'m> {
     }
 
     /// Transition 2, into the post-receive phase of the sighted slot (9.2.4).
-    fn integrate(
-        &mut self,
-        Sighting {
-            mut tdma,
-            cold_start,
-            ..
-        }: Sighting<'m>,
-    ) {
-        let node = &mut self.node;
+    fn integrate(&mut self, sighting: Sighting<'m>) {
+        let (node, cold_start) = (&mut self.node, sighting.cold_start);
+        let mut tdma = sighting.slot(&node.medl);
+        tdma.frames = sighting.frames;
         let threshold = node.medl.parameters().min_integration_count;
         let integration_count = if cold_start { threshold } else { 1 };
         let Variables {
@@ -163,7 +158,7 @@ impl<'m> Controller<'m> {
         node.check_life_sign();
         node.outbox.enter(State::Passive);
         if integration_count >= threshold {
-            node.outbox.post(Kind::Integrated);
+            node.outbox.post(Kind::INTEGRATED);
         }
         match tdma.end_slot(&node.medl, tdma.verdict(&node.medl), node.ratio) {
             Ok(()) => {

@@ -14,7 +14,19 @@ const PORTS: usize = 128;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
-pub struct Port(pub u8);
+pub struct Port(u8);
+
+impl Port {
+    /// The port with that number.
+    pub const fn new(number: u8) -> Self {
+        Self(number)
+    }
+
+    /// Its number.
+    pub const fn get(self) -> u8 {
+        self.0
+    }
+}
 
 /// One input to [`CentralGuardian::handle`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

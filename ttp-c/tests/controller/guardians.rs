@@ -189,11 +189,13 @@ fn forwarded(running: bool, starts: &[(u8, u64)]) -> Vec<Option<u64>> {
         driver.give(
             script.start + 1408,
             &script.bytes(star, Channel::Zero),
-            |bytes| central::Event::Activity(Port(0), activity(script, bytes)),
+            |bytes| central::Event::Activity(Port::new(0), activity(script, bytes)),
         );
     }
     for &(port, start) in starts {
-        driver.give(start, &[], |_| central::Event::Start(Port(port), at(start)));
+        driver.give(start, &[], |_| {
+            central::Event::Start(Port::new(port), at(start))
+        });
     }
     driver.log.into_iter().map(|(_, action)| action).collect()
 }

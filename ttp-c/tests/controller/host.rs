@@ -62,13 +62,13 @@ fn the_rate_correction_is_bounded_and_acts_from_the_next_resynchronisation() {
     assert_eq!(
         bench
             .contract
-            .command(|controller| controller.set_rate_correction(-501)),
-        Err(CommandError::RateBeyond(500))
+            .command(|controller| controller.set_rate_correction(Ppm::new(-501))),
+        Err(CommandError::RateBeyond(Ppm::new(500)))
     );
     assert_eq!(
         bench
             .contract
-            .command(|controller| controller.set_rate_correction(-500)),
+            .command(|controller| controller.set_rate_correction(Ppm::new(-500))),
         Ok(())
     );
     bench.run(6..10, |slot| Script::x(slot, ALL));
@@ -113,7 +113,7 @@ fn a_gateway_pulls_the_rate_against_the_lead_within_its_bound() {
     let (mut lead, mut ppm) = (2_000, 0);
     for _ in 0..1_000 {
         lead += 30 + i64::from(ppm);
-        ppm = gateway.correction(lead, Ticks::new(1_000_000));
+        ppm = gateway.correction(lead, Ticks::new(1_000_000)).get();
         assert!(ppm.abs() <= 50);
     }
     assert!(
@@ -121,7 +121,7 @@ fn a_gateway_pulls_the_rate_against_the_lead_within_its_bound() {
         "lead {lead} at {ppm} ppm"
     );
     assert_eq!(
-        [i64::MIN, i64::MAX].map(|lead| gateway.correction(lead, Ticks::ONE)),
+        [i64::MIN, i64::MAX].map(|lead| gateway.correction(lead, Ticks::ONE).get()),
         [50, -50]
     );
 }

@@ -84,7 +84,7 @@ proptest! {
                 1 => bench.hear(script.asking(byte >> 5).late(ticks / 80)),
                 2 => bench.event(Event::SwitchOn),
                 3 => bench.event(Event::SendFailed(Channel::BOTH[usize::from(byte & 1)])),
-                4 => bench.event(Event::SetTimeout(Some(script.c_state.time.wrapping_add(byte.into())))),
+                4 => bench.event(Event::SetTimeout(Some(script.c_state.time.wrapping_add(Macroticks::new(byte.into()))))),
                 5 => bench.event(Activity::noise(Channel::Zero, at(u64::from(byte) << 56), at(ticks as u64)).into()),
                 6 => {
                     bench.now = bench.now.saturating_add_signed(ticks);

@@ -1,6 +1,6 @@
 //! Init, Listen and Cold Start (AS6003 8.1, 9.2.2 to 9.2.5).
 
-use ttp_c::frame::{Crc24, FrameKind, RoundSlot};
+use ttp_c::frame::{FrameKind, RoundSlot};
 use ttp_c::*;
 use ttp_medl::image::{self, Kind};
 
@@ -73,10 +73,7 @@ fn a_damaged_medl_is_an_initialisation_error() {
     let mut image = SCHEDULE.image(1).to_vec();
     image[150] ^= 1;
     assert_eq!(Medl::new(&image).unwrap_err(), ImageError::Damaged);
-    let bench = Bench::with(
-        &SCHEDULE,
-        Medl::unverified(&image, Crc24::SOFTWARE).unwrap(),
-    );
+    let bench = Bench::with(&SCHEDULE, Medl::unverified(&image).unwrap());
     assert_eq!(bench.transitions, [10, 5]);
     assert_eq!(
         bench.controller().error(),

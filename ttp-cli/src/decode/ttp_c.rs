@@ -14,11 +14,8 @@ use crate::outcome::{Failure, Outcome, Verdict, conclude};
 
 pub(super) fn run(arguments: &Arguments, frame: &[u8]) -> Outcome {
     let seed = required(arguments.seed, "--seed", Protocol::TtpC)?;
-    if seed > Seed::MAX.get() {
-        return Err(Failure::input(format!(
-            "--seed: {seed:#x} has more than 24 bits"
-        )));
-    }
+    let seed = Seed::new(seed)
+        .ok_or_else(|| Failure::input(format!("--seed: {seed:#x} has more than 24 bits")))?;
     let expected = arguments.c_state.as_deref().map(c_state).transpose()?;
     let frame = Frame::parse(frame).map_err(|error| Failure::input(format!("--hex: {error}")))?;
     let polynomial = if arguments.koopman {
@@ -26,7 +23,7 @@ pub(super) fn run(arguments: &Arguments, frame: &[u8]) -> Outcome {
     } else {
         Polynomial::Normal
     };
-    let codec = Codec::with_crc(Seed::new(seed), Crc24::new(polynomial));
+    let codec = Codec::with_crc(seed, Crc24::new(polynomial));
     let check = codec.check(&frame);
     let crc_ok = check
         .is_intact()

@@ -1,7 +1,7 @@
 //! The CRC by carry-less multiplication, on x86-64.
 //!
 //! Sixteen bytes times x^128 are congruent to two short products, so the message folds into 16
-//! bytes with the same CRC. The portable path does those and the bytes that are left.
+//! bytes with the same CRC. The portable path does those.
 #![allow(unsafe_code)]
 
 use core::arch::x86_64::{
@@ -52,10 +52,10 @@ fn fold(polynomial: Polynomial, register: u32, bytes: &[u8]) -> Option<u32> {
             }
         }
     };
+    let vector = |block: u128| _mm_set_epi64x((block >> 64) as i64, block as i64);
     let load = |block: &[u8; 16]| {
-        let block = u128::from_le_bytes(*block);
-        let reverse = _mm_set_epi64x(0x0001_0203_0405_0607, 0x0809_0A0B_0C0D_0E0F);
-        _mm_shuffle_epi8(_mm_set_epi64x((block >> 64) as i64, block as i64), reverse)
+        let reverse = vector(0x0001_0203_0405_0607_0809_0A0B_0C0D_0E0F);
+        _mm_shuffle_epi8(vector(u128::from_le_bytes(*block)), reverse)
     };
     let advance = |sum: __m128i, (high, low): (i64, i64), next: __m128i| {
         let powers = _mm_set_epi64x(high, low);
@@ -63,12 +63,18 @@ fn fold(polynomial: Polynomial, register: u32, bytes: &[u8]) -> Option<u32> {
         _mm_xor_si128(_mm_clmulepi64_si128(sum, powers, 0x00), products)
     };
 
+    // Leading zeros change no CRC, so the short block is the first. The register goes over the
+    // first three bytes, which can reach into the second block.
+    let (head, blocks) = bytes.as_rchunks();
+    let (head_bits, register) = (8 * head.len() as u32, u128::from(register) << 104);
+    let head =
+        (u128::from_be_bytes(*bytes.first_chunk()?) ^ register).unbounded_shr(128 - head_bits);
+    let (second, blocks) = blocks.split_first()?;
+
     // Two sums, so that one multiplication need not wait for the other.
-    let (blocks, rest) = bytes.as_chunks();
     let (pairs, single) = blocks.as_chunks();
-    let ([first, second], pairs) = pairs.split_first()?;
-    let mut even = _mm_xor_si128(load(first), _mm_set_epi64x(i64::from(register) << 40, 0));
-    let mut odd = load(second);
+    let mut even = vector(head);
+    let mut odd = _mm_xor_si128(load(second), vector(register << head_bits));
     for [first, second] in pairs {
         (even, odd) = (
             advance(even, two_blocks, load(first)),
@@ -83,9 +89,5 @@ fn fold(polynomial: Polynomial, register: u32, bytes: &[u8]) -> Option<u32> {
 
     let sum = u128::from(_mm_extract_epi64(sum, 1) as u64) << 64
         | u128::from(_mm_cvtsi128_si64(sum) as u64);
-    Some(portable::update(
-        polynomial,
-        portable::update(polynomial, 0, &sum.to_be_bytes()),
-        rest,
-    ))
+    Some(portable::update(polynomial, 0, &sum.to_be_bytes()))
 }

@@ -3,6 +3,9 @@
 #[cfg(all(feature = "crc-clmul", target_arch = "x86_64"))]
 mod clmul;
 mod portable;
+mod remainders;
+
+pub(crate) use remainders::Remainders;
 
 const MASK: u32 = 0xFF_FFFF;
 
@@ -53,10 +56,14 @@ impl Seed {
     /// The largest seed.
     pub const MAX: Self = Self(MASK);
 
-    /// The seed in the low 24 bits of `value`.
+    /// The seed `value`, if that has no more than 24 bits.
     #[inline]
-    pub const fn new(value: u32) -> Self {
-        Self(value & MASK)
+    pub const fn new(value: u32) -> Option<Self> {
+        if value <= MASK {
+            Some(Self(value))
+        } else {
+            None
+        }
     }
 
     /// Its 24 bits.
@@ -69,68 +76,75 @@ impl Seed {
 #[cfg(feature = "arbitrary")]
 impl<'a> arbitrary::Arbitrary<'a> for Seed {
     fn arbitrary(input: &mut arbitrary::Unstructured<'a>) -> arbitrary::Result<Self> {
-        input.arbitrary().map(Self::new)
+        input.int_in_range(0..=MASK).map(Self)
     }
 }
 
 /// Feeds bytes to a 24-bit CRC register and returns its new value. Firmware can supply one that
 /// uses a CRC peripheral; a 32-bit unit does it with polynomial and register shifted left by 8.
-pub type CrcEngine = fn(Polynomial, u32, &[u8]) -> u32;
+pub type CrcEngine = fn(register: u32, bytes: &[u8]) -> u32;
 
 /// A polynomial and the means to compute its CRC.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub struct Crc24 {
-    polynomial: Polynomial,
     engine: CrcEngine,
+    pub(crate) remainders: &'static Remainders,
 }
 
 impl Crc24 {
-    /// The engine that the crate's features select.
-    pub const SOFTWARE: CrcEngine = software;
-
-    /// Computed in software.
+    /// Computed in software, as the crate's features select. If `polynomial` is a constant, the
+    /// other's tables are not linked.
+    #[inline(always)]
     pub const fn new(polynomial: Polynomial) -> Self {
-        Self::with_engine(polynomial, software)
+        fn normal(register: u32, bytes: &[u8]) -> u32 {
+            software(Polynomial::Normal, register, bytes)
+        }
+        fn koopman(register: u32, bytes: &[u8]) -> u32 {
+            software(Polynomial::Koopman, register, bytes)
+        }
+        let engine = match polynomial {
+            Polynomial::Normal => normal,
+            Polynomial::Koopman => koopman,
+        };
+        Self::with_engine(polynomial, engine)
     }
 
-    /// Computed by `engine`. If firmware uses no other, the tables are not linked.
+    /// Computed by `engine`, which divides by `polynomial`. The software's tables are not linked.
+    #[inline(always)]
     pub const fn with_engine(polynomial: Polynomial, engine: CrcEngine) -> Self {
-        Self { polynomial, engine }
+        Self {
+            engine,
+            remainders: Remainders::of(polynomial),
+        }
     }
 
     /// Its polynomial.
     pub const fn polynomial(&self) -> Polynomial {
-        self.polynomial
+        self.remainders.polynomial
     }
 
     /// The 24-bit `register` after `bytes`.
     #[inline]
     pub fn update(&self, register: u32, bytes: &[u8]) -> u32 {
-        (self.engine)(self.polynomial, register, bytes)
+        (self.engine)(register, bytes)
     }
 
     /// The `register` after the low four bits of `nibble`.
     #[inline]
     pub(crate) fn update_nibble(&self, register: u32, nibble: u8) -> u32 {
-        const fn table(polynomial: Polynomial) -> [u32; 16] {
-            let mut table = [0; 16];
-            let (mut rest, mut nibble) = (table.as_mut_slice(), 0);
-            while let [entry, later @ ..] = rest {
-                *entry = polynomial.shift(nibble, 24);
-                (rest, nibble) = (later, nibble + 1);
-            }
-            table
-        }
-        let table = match self.polynomial {
-            Polynomial::Normal => const { &table(Polynomial::Normal) },
-            Polynomial::Koopman => const { &table(Polynomial::Koopman) },
-        };
         let index = (register >> 20 ^ u32::from(nibble)) & 0xF;
-        (register << 4 & MASK) ^ table.get(index as usize).unwrap_or(&0)
+        (register << 4 & MASK) ^ self.remainders.nibble(index)
+    }
+}
+
+impl core::fmt::Debug for Crc24 {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.debug_tuple("Crc24").field(&self.polynomial()).finish()
     }
 }
 
 impl Default for Crc24 {
+    #[inline]
     fn default() -> Self {
         Self::new(Polynomial::default())
     }
@@ -139,10 +153,11 @@ impl Default for Crc24 {
 #[cfg(feature = "defmt")]
 impl defmt::Format for Crc24 {
     fn format(&self, f: defmt::Formatter<'_>) {
-        self.polynomial.format(f);
+        self.polynomial().format(f);
     }
 }
 
+#[inline(always)]
 fn software(polynomial: Polynomial, register: u32, bytes: &[u8]) -> u32 {
     #[cfg(all(feature = "crc-clmul", target_arch = "x86_64"))]
     if let Some(register) = clmul::update(polynomial, register, bytes) {

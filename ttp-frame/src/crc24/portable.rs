@@ -31,21 +31,39 @@ static NORMAL: Crc<u32, Table<LANES>> =
 static KOOPMAN: Crc<u32, Table<LANES>> =
     Crc::<u32, Table<LANES>>::new(&algorithm(Polynomial::Koopman));
 
-#[inline]
+#[inline(always)]
 pub(super) fn update(polynomial: Polynomial, register: u32, bytes: &[u8]) -> u32 {
-    // Two calls, so that each is compiled for a known algorithm.
-    match polynomial {
-        Polynomial::Normal => run(&NORMAL, register, bytes),
-        Polynomial::Koopman => run(&KOOPMAN, register, bytes),
-    }
+    let crc = match polynomial {
+        Polynomial::Normal => &NORMAL,
+        Polynomial::Koopman => &KOOPMAN,
+    };
+    run(crc, register, bytes)
 }
 
-#[cfg(not(feature = "crc-table-16"))]
+#[cfg(all(feature = "crc-no-table", not(feature = "crc-table-16")))]
 #[inline(always)]
 fn run(crc: &Crc<u32, Table<LANES>>, register: u32, bytes: &[u8]) -> u32 {
     let mut digest = crc.digest_with_initial(register);
     digest.update(bytes);
     digest.finalize()
+}
+
+/// Loading a word at a time takes four instructions a byte on a Cortex-M3, where the `crc` crate's
+/// own loop takes seven.
+#[cfg(not(any(feature = "crc-no-table", feature = "crc-table-16")))]
+#[inline(always)]
+fn run(crc: &Crc<u32, Table<LANES>>, register: u32, bytes: &[u8]) -> u32 {
+    let [table] = crc.table();
+    let shift = |register: u32| register << 8 ^ table.get((register >> 24) as usize).unwrap_or(&0);
+    let (mut register, mut rest) = (register << 8, bytes);
+    while let Some((word, later)) = rest.split_first_chunk() {
+        register = shift(shift(shift(shift(register ^ u32::from_be_bytes(*word)))));
+        rest = later;
+    }
+    for byte in rest {
+        register = shift(register ^ u32::from(*byte) << 24);
+    }
+    register >> 8
 }
 
 /// The `crc` crate takes what is left of 16 bytes one at a time, each waiting for the last. Frames

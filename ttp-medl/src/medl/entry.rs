@@ -123,10 +123,7 @@ impl<'a> Entry<'a> {
     /// The application data length on `channel`.
     #[inline]
     pub const fn data_bytes(self, channel: Channel) -> usize {
-        match channel {
-            Channel::Zero => self.0[9] as usize,
-            Channel::One => self.0[10] as usize,
-        }
+        *channel.of(self.field::<2>(9)) as usize
     }
 
     /// The length of the frame on `channel`, in byte form.
@@ -139,14 +136,21 @@ impl<'a> Entry<'a> {
     /// The delay correction term on `channel` (equation 3).
     #[inline]
     pub const fn delay_correction(self, channel: Channel) -> Microticks {
-        Microticks::new(u16::from_le_bytes(match channel {
-            Channel::Zero => [self.0[11], self.0[12]],
-            Channel::One => [self.0[13], self.0[14]],
-        }) as u32)
+        let bytes = self.field(11 + 2 * channel.number());
+        Microticks::new(u16::from_le_bytes(*bytes) as u32)
     }
 
     pub(super) const fn layout_offset(self) -> usize {
         u32::from_le_bytes([self.0[15], self.0[16], self.0[17], 0]) as usize
+    }
+
+    /// The `N` bytes at `offset`. The compiler sees that they are within the entry.
+    #[inline(always)]
+    const fn field<const N: usize>(self, offset: usize) -> &'a [u8; N] {
+        match self.0.split_at_checked(offset) {
+            Some((_, rest)) if let Some(field) = rest.first_chunk() => field,
+            _ => &[0; N],
+        }
     }
 
     #[inline]

@@ -1,9 +1,9 @@
 //! Where the messages of a round slot's frames lie in the message area.
 //!
-//! A layout is two 16-bit counts, that many placements and votes, and a CRC-24. Words are 24-bit
-//! numbers, and FFFFFFh stands for none.
+//! A layout is two 16-bit counts, a [`Mirror`] or three zeros, so many placements and votes, and a
+//! CRC-24. Words are 24-bit numbers, and FFFFFFh stands for none.
 
-use ttp_frame::{Channel, Crc24, Membership, Mode};
+use ttp_frame::{CState, Channel, Crc24, Header, Membership, Mode};
 
 use super::Entry;
 use crate::Handle;
@@ -55,19 +55,25 @@ impl<'a> Layouts<'a> {
     #[inline]
     fn checked(&self, offset: usize) -> Option<Layout<'a>> {
         let record = self.records.get(offset..)?;
-        let (&[p0, p1, v0, v1], rest) = record.split_first_chunk()?;
+        let (head @ &[p0, p1, v0, v1, ref mirror @ ..], rest) = record.split_first_chunk::<7>()?;
         let count = |bytes| usize::from(u16::from_le_bytes(bytes));
         let placements = rest.as_chunks().0.get(..count([p0, p1]))?;
         let rest = rest.get(size_of_val(placements)..)?;
         let votes = rest.as_chunks().0.get(..count([v0, v1]))?;
-        let covered = record.get(..4 + size_of_val(placements) + size_of_val(votes) + 3)?;
-        (self.crc.update(SEED, covered) == 0).then_some(Layout { placements, votes })
+        let covered =
+            record.get(..head.len() + size_of_val(placements) + size_of_val(votes) + 3)?;
+        (self.crc.update(SEED, covered) == 0).then_some(Layout {
+            mirror,
+            placements,
+            votes,
+        })
     }
 }
 
 /// The messages of one round slot, whose integrity has been checked.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout<'a> {
+    mirror: &'a [u8; 3],
     placements: &'a [[u8; 8]],
     votes: &'a [[u8; 13]],
 }
@@ -95,6 +101,13 @@ impl<'a> Layout<'a> {
         )
     }
 
+    /// The short way to channel 1's frame, if this node sends the same frame on both channels.
+    #[inline]
+    pub fn mirror(&self) -> Option<Mirror> {
+        // Unlike seeds never give the same CRC.
+        (*self.mirror != [0; 3]).then_some(Mirror(*self.mirror))
+    }
+
     /// The votes to take when the slot is over.
     pub fn votes(&self) -> impl Iterator<Item = Vote> + use<'a> {
         self.votes
@@ -106,6 +119,36 @@ impl<'a> Layout<'a> {
                     third: handle([c0, c1, c2], bytes),
                 })
             })
+    }
+}
+
+/// Makes channel 1's frame from channel 0's, without a second pass of the CRC. The CRC is linear, so
+/// the channels' seeds change it by a constant, which the compiler has worked out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Mirror([u8; 3]);
+
+impl Mirror {
+    /// Writes channel 1's counterpart of `frame` to the start of `buffer`, and returns it. `None` if
+    /// the buffer is too short, or `frame` is no frame.
+    #[inline]
+    pub fn of<'b>(self, frame: &[u8], buffer: &'b mut [u8]) -> Option<&'b [u8]> {
+        let mirrored = buffer.get_mut(..frame.len())?;
+        mirrored.copy_from_slice(frame);
+        for (byte, difference) in first_crc(mirrored)?.iter_mut().zip(self.0) {
+            *byte ^= difference;
+        }
+        Some(mirrored)
+    }
+}
+
+/// The only CRC of a frame that depends on the seed: an X-frame's second covers the data alone.
+#[inline]
+pub(super) fn first_crc(frame: &mut [u8]) -> Option<&mut [u8; 3]> {
+    if Header::from_byte(*frame.first()?)?.explicit {
+        frame.get_mut(1 + CState::BYTES..)?.first_chunk_mut()
+    } else {
+        frame.last_chunk_mut()
     }
 }
 

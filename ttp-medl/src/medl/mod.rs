@@ -15,11 +15,12 @@ pub mod verify;
 mod wire;
 
 pub use entry::Entry;
-pub use layout::{Layout, Layouts, Placement, UnitNodes, Vote};
+pub use layout::{Layout, Layouts, Mirror, Placement, UnitNodes, Vote};
 pub use parameters::{Correction, Parameters};
-pub use units::{Macroticks, Microticks, Ratio};
+pub use ttp_frame::Macroticks;
+pub use units::{Microticks, Picoseconds, Ppm, Ratio};
 
-use ttp_frame::{Channel, Codec, Crc24, CrcEngine, Membership, Mode, RoundSlot, Successor};
+use ttp_frame::{Channel, Codec, Crc24, Membership, Mode, Polynomial, RoundSlot, Successor};
 
 use crate::image::{self, ImageError, Kind};
 use wire::{Wire, wire_struct};
@@ -88,21 +89,37 @@ impl<'a> Medl<'a> {
     /// If it is damaged, of a later version, or no MEDL.
     pub fn new(image: &'a [u8]) -> Result<Self, ImageError> {
         image::open(image, Kind::Medl)?;
-        Self::unverified(image, Crc24::SOFTWARE)
+        Self::unverified(image)
     }
 
     /// Opens `image` and leaves its checksum to [`verify`](Self::verify), which a controller calls
-    /// when it is switched on. `engine` computes the CRCs of entries and frames: pass
-    /// [`Crc24::SOFTWARE`], or a driver for a CRC peripheral.
+    /// when it is switched on.
     ///
     /// # Errors
     ///
     /// If it is cut off, of a later version, or no MEDL.
-    pub fn unverified(image: &'a [u8], engine: CrcEngine) -> Result<Self, ImageError> {
+    pub fn unverified(image: &'a [u8]) -> Result<Self, ImageError> {
+        Self::open(image, Crc24::new)
+    }
+
+    /// As [`unverified`](Self::unverified), for firmware: `crc` computes the CRCs of entries and
+    /// frames, so only that one is linked. Pass `Crc24::default()`, or one that drives a peripheral.
+    ///
+    /// # Errors
+    ///
+    /// Also if the cluster uses the other polynomial.
+    pub fn with_crc(image: &'a [u8], crc: Crc24) -> Result<Self, ImageError> {
+        Self::open(image, |_| crc)
+    }
+
+    fn open(image: &'a [u8], crc: impl FnOnce(Polynomial) -> Crc24) -> Result<Self, ImageError> {
         let mut rest = image::open_unverified(image, Kind::Medl)?;
         let parameters = Parameters::read(&mut rest).filter(Parameters::is_sound);
         let parameters = parameters.ok_or(ImageError::Malformed("parameter"))?;
-        let crc = Crc24::with_engine(parameters.polynomial, engine);
+        let crc = crc(parameters.polynomial);
+        if crc.polynomial() != parameters.polynomial {
+            return Err(ImageError::Polynomial);
+        }
         Self::tables(image, parameters, crc, rest).ok_or(ImageError::Malformed("table"))
     }
 

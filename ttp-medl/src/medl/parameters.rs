@@ -3,7 +3,7 @@
 use ttp_frame::{Flag, Membership, Polynomial, RoundSlot, Seed};
 
 use super::wire::wire_struct;
-use super::{Macroticks, Microticks, Ratio};
+use super::{Macroticks, Microticks, Picoseconds, Ppm, Ratio};
 
 /// How a clock uses up its correction term (7.2.3).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,8 +24,8 @@ wire_struct! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     #[non_exhaustive]
     pub struct Parameters {
-        /// The nominal microtick in picoseconds. The driver's instants must count these.
-        pub microtick_picos: u32,
+        /// The nominal microtick. The driver's instants must count these.
+        pub microtick: Picoseconds,
         /// The microtick / macrotick ratio (7.1.2).
         pub ratio: Ratio,
         /// The precision Π (7.1.3).
@@ -39,7 +39,7 @@ wire_struct! {
         /// How the clock is corrected.
         pub correction: Correction,
         /// The bound on a host's external rate correction.
-        pub max_rate_correction_ppm: u16,
+        pub max_rate_correction: Ppm,
         /// The length of a TDMA round.
         pub round: Macroticks,
         /// The node slots in a TDMA round.

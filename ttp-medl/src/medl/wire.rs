@@ -5,7 +5,7 @@ use std::vec::Vec;
 
 use ttp_frame::{Flag, Membership, Polynomial, RoundSlot, Seed};
 
-use super::{Correction, Macroticks, Microticks, Ratio};
+use super::{Correction, Macroticks, Microticks, Picoseconds, Ppm, Ratio};
 
 pub(super) trait Wire: Sized {
     /// Its length in the image.
@@ -88,8 +88,10 @@ stored_as! {
     bool as u8: |n| (n < 2).then_some(n == 1), u8::from;
     Macroticks as u32: |n| Some(Self::new(n)), Self::get;
     Microticks as u32: |n| (n < 1 << 24).then_some(Self::new(n)), Self::get;
+    Picoseconds as u32: |n| Some(Self::new(n)), Self::get;
+    Ppm as u16: |n| i16::try_from(n).ok().map(Self::new), |ppm| ppm.get().unsigned_abs();
     Ratio as u32: |n| Some(Self::from_bits(n)), Self::bits;
-    Seed as u32: |n| (n <= Self::MAX.get()).then_some(Self::new(n)), Self::get;
+    Seed as u32: Self::new, Self::get;
     Membership as u64: |n| Some(Self::from_bits(n)), Self::bits;
     Polynomial as u8: |n| [Self::Normal, Self::Koopman].get(usize::from(n)).copied(), |p| (p == Self::Koopman).into();
     // All ones stand for `None` and `AtOnce`.

@@ -4,7 +4,7 @@ use serde_json::Value;
 use ttp_c::frame::{Frame, FrameKind};
 use ttp_c::monitor::Event;
 use ttp_c::{
-    Action, Activity, CState, Channel, FrameStatus, Instant, Membership, Monitor, Reception,
+    Action, Activity, CState, Channel, Deviation, FrameStatus, Instant, Membership, Monitor,
     SlotReport, State,
 };
 
@@ -48,9 +48,9 @@ impl<'a> BusAnalyser<'a> {
         let (network, at, mut verdict) = (self.network, Time::from_nanos(now.ticks()), None);
         for action in self.monitor.handle(now, event).actions {
             match action {
-                Action::Frame(Reception {
-                    status, deviation, ..
-                }) => verdict = Some((status, deviation)),
+                Action::Frame(frame) => {
+                    verdict = Some((frame.status(), frame.deviation().map(Deviation::microticks)))
+                }
                 Action::Slot(slot) => missing(network, self.members, slot).for_each(&mut *findings),
                 Action::Membership(members) => {
                     self.members = members;

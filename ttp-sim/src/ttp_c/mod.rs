@@ -107,7 +107,7 @@ impl Network {
     ///
     /// If there is no such node.
     pub fn replace_image(&mut self, node: usize, image: Vec<u8>) -> Result<(), ImageError> {
-        open(&image)?;
+        Medl::unverified(&image)?;
         self.fittings[node].image = Some(image);
         Ok(())
     }
@@ -198,12 +198,8 @@ fn mode_number(mode: Mode) -> usize {
     usize::from(mode.get()).wrapping_sub(1)
 }
 
-fn open(image: &[u8]) -> Result<Medl<'_>, ImageError> {
-    Medl::unverified(image, ttp_c::frame::Crc24::SOFTWARE)
-}
-
 fn checked(image: &[u8]) -> Medl<'_> {
-    open(image).expect("the image was opened when it was compiled or replaced")
+    Medl::unverified(image).expect("the image was opened when it was compiled or replaced")
 }
 
 impl crate::cluster::Draw for Network {

@@ -1,5 +1,5 @@
-//! What a TTP/C cluster file asks for. Nodes, modes, messages and units are known by their number
-//! in the order of the file.
+//! What a TTP/C cluster file asks for. Nodes, modes, messages and units are known by their number:
+//! their position in the file, from 0.
 
 use std::prelude::rust_2024::*;
 
@@ -7,7 +7,7 @@ use ttp_frame::line::LineCodec;
 use ttp_frame::{Channel, Flag, Polynomial};
 
 use crate::cluster::{BitRate, Length, Names, Place, Time};
-use crate::medl::Correction;
+use crate::medl::{Correction, Ppm};
 
 /// A signal takes 5 ns a metre, in copper and in fibre.
 const PICOS_PER_MILLIMETRE: u64 = 5;
@@ -64,9 +64,9 @@ pub struct Design {
     /// The largest error of any oscillator.
     pub max_drift_ppm: f64,
     /// The bound on external rate correction; 0 if there is none.
-    pub max_rate_correction_ppm: u16,
-    /// The node that follows an outside clock, and the message in which it sends its correction.
-    pub time_gateway: Option<(usize, usize)>,
+    pub max_rate_correction: Ppm,
+    /// Who follows an outside clock, if any node does.
+    pub time_gateway: Option<Gateway>,
     /// How far off the drivers' send times and time stamps can be, together.
     pub jitter: Time,
     /// The microticks that a pre-send phase needs.
@@ -88,6 +88,16 @@ pub struct Design {
     pub(super) min_integration_count: u8,
     pub(super) max_acknowledgement_failures: u8,
     pub(super) mode_lock: bool,
+}
+
+/// The time gateway.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Gateway {
+    /// Its node.
+    pub node: usize,
+    /// The message in which it sends the rate correction.
+    pub message: usize,
 }
 
 /// How a node gets its turn on the bus.

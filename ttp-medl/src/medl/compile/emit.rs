@@ -3,14 +3,19 @@
 use std::collections::HashMap;
 use std::prelude::rust_2024::*;
 
-use ttp_frame::{Channel, Crc24, FrameKind, Membership, RoundSlot, Seed};
+use ttp_frame::{
+    CState, Channel, Codec, Crc24, FrameKind, MAX_FRAME_BYTES, Membership, Mode, ModeRequest,
+    RoundSlot, Seed,
+};
 
 use super::design::Access;
 use super::tables::{EntryFields, Tables};
 use super::{Area, Frames, Schedule};
 use crate::cluster::Time;
 use crate::medl::wire::Wire;
-use crate::medl::{Correction, Macroticks, Microticks, ModeEntry, Parameters, Ratio, entry};
+use crate::medl::{
+    Correction, Macroticks, Microticks, ModeEntry, Parameters, Picoseconds, Ratio, entry, layout,
+};
 
 /// Whose MEDL it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,7 +125,7 @@ impl Schedule {
         );
         let (takeover_turn, takeover_turns) = node.map_or((0, 1), |node| self.takeover_turn(node));
         Parameters {
-            microtick_picos: microtick as u32,
+            microtick: Picoseconds::new(microtick as u32),
             ratio: Ratio::from_bits(
                 (((timing.macrotick.picos() << 16) + microtick / 2) / microtick) as u32,
             ),
@@ -136,7 +141,7 @@ impl Schedule {
             } else {
                 Correction::AtOnce
             },
-            max_rate_correction_ppm: design.max_rate_correction_ppm,
+            max_rate_correction: design.max_rate_correction,
             round: Macroticks::new(round),
             slots_per_round: timing.slots.len() as u8,
             channels: Channel::BOTH.map(|channel| {
@@ -254,13 +259,7 @@ impl Schedule {
                 entry::RESYNCHRONISATION,
                 timing.slots[slot].resynchronisation,
             ),
-            (
-                entry::MIRRORED,
-                frames
-                    .messages
-                    .iter()
-                    .all(|(_, channels)| *channels == [true; 2]),
-            ),
+            (entry::MIRRORED, frames.is_mirrored()),
             (entry::VOTES, self.votes(frames).next().is_some()),
         ];
         let successors = design.modes[mode].successors.len();
@@ -332,9 +331,40 @@ impl Schedule {
                 .map(|output| ([Some(output), a, b, c], design.messages[number].bytes))
         };
         tables.add_layout(
+            self.crc_difference(frames).filter(|_| sends),
             placements,
             &self.votes(frames).filter_map(vote).collect::<Vec<_>>(),
         )
+    }
+
+    /// How the first CRC differs between the channels, if their frames differ in nothing else. The
+    /// CRC is linear, so frames of zeros show it.
+    fn crc_difference(&self, frames: &Frames) -> Option<[u8; 3]> {
+        let kind = frames.kind(Channel::Zero);
+        if !frames.is_mirrored()
+            || kind != frames.kind(Channel::One)
+            || self.design.channels.len() < 2
+        {
+            return None;
+        }
+        let c_state = CState {
+            mode: Mode::STARTUP,
+            ..CState::default()
+        };
+        let [zero, one] = self.seeds.map(|seed| {
+            let (codec, mut buffer) = (
+                Codec::with_crc(seed, Crc24::new(self.design.polynomial)),
+                [0; MAX_FRAME_BYTES],
+            );
+            let data_bytes = frames.data_bytes(Channel::Zero);
+            let length = codec
+                .seal(kind, ModeRequest::NONE, &c_state, data_bytes, &mut buffer)
+                .ok()?
+                .len();
+            layout::first_crc(&mut buffer[..length]).copied()
+        });
+        let (zero, one) = zero.zip(one)?;
+        Some([0, 1, 2].map(|byte| zero[byte] ^ one[byte]))
     }
 
     /// Numbers the distinct layouts in the order of their first round slot, so that they are stored once.
@@ -369,6 +399,6 @@ impl Schedule {
                 .flat_map(|name| name.bytes().chain([0])),
         );
         let seed = Crc24::default().update(Seed::MAX.get(), &bytes);
-        [Seed::new(seed), Seed::new(!seed)]
+        [seed, seed ^ Seed::MAX.get()].map(|seed| Seed::new(seed).unwrap_or_default())
     }
 }

@@ -1,4 +1,7 @@
 //! The TTP/C cluster compiler: from a cluster file to each node's MEDL.
+//!
+//! A node, mode, message or unit is known by its number: its position in the file, from 0. So mode
+//! number 0 is [`Mode::STARTUP`](ttp_frame::Mode::STARTUP), which is 1 on the bus.
 
 // The compiler runs on a workstation, and indexes only with numbers that it gave out itself.
 #![allow(clippy::indexing_slicing)]
@@ -20,7 +23,7 @@ use std::prelude::rust_2024::*;
 use ttp_frame::{Channel, Seed};
 
 pub use area::Area;
-pub use design::{ClusterMode, Design, Message, Node, Topology};
+pub use design::{ClusterMode, Design, Gateway, Message, Node, Topology};
 pub(super) use emit::Seat;
 pub use packing::Frames;
 #[cfg(test)]

@@ -32,6 +32,13 @@ impl Frames {
         }
     }
 
+    /// Whether both channels carry every message.
+    pub(super) fn is_mirrored(&self) -> bool {
+        self.messages
+            .iter()
+            .all(|(_, channels)| *channels == [true; 2])
+    }
+
     /// The application data length on `channel`.
     pub fn data_bytes(&self, channel: Channel) -> usize {
         *channel.of(&self.data_bytes)

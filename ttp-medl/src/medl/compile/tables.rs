@@ -52,11 +52,13 @@ impl Tables {
     /// length and the channels; a vote is the output, the replicas and the length.
     pub(super) fn add_layout(
         &mut self,
+        crc_difference: Option<[u8; 3]>,
         placements: impl ExactSizeIterator<Item = ([Option<Handle>; 2], u8, [bool; 2])>,
         votes: &[([Option<Handle>; 4], u8)],
     ) -> u32 {
         let (start, out) = (self.layouts.len(), &mut self.layouts);
         [placements.len() as u16, votes.len() as u16].write(out);
+        out.extend(crc_difference.unwrap_or_default());
         for (handles, bytes, [zero, one]) in placements {
             out.extend(handles.map(word).as_flattened());
             out.extend([bytes, u8::from(zero) | u8::from(one) << 1]);

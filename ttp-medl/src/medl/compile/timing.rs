@@ -339,7 +339,7 @@ fn lay_out(
         + timing.receive_window * 2
         + timing.precision / 2
         + microtick * 4;
-    let drift = 1.0 + 2e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction_ppm));
+    let drift = 1.0 + 2e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction.get()));
 
     let (mut start, mut slots) = (0, Vec::new());
     for (index, nodes) in assignment.slots.iter().enumerate() {
@@ -488,6 +488,6 @@ fn achievable_precision(design: &Design, timing: &Timing) -> Time {
         .max();
     let reading_error =
         longest_microtick(design) * 2 + design.jitter + displacement.unwrap_or_default();
-    let drift = 1e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction_ppm));
+    let drift = 1e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction.get()));
     (reading_error + timing.resynchronisation_intervals().0.scaled(2.0 * drift)) * 4
 }

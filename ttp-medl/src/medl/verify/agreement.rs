@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 use std::prelude::rust_2024::*;
 
-use ttp_frame::{Channel, Mode, ModeRequest};
+use ttp_frame::{CState, Channel, MAX_FRAME_BYTES, Mode, ModeRequest};
 
 use super::{Breach, Rule, View, require};
 use crate::medl::compile::Design;
-use crate::medl::{Entry, Layout};
+use crate::medl::{Entry, Layout, Mirror};
 
 pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {
     let first = &views[0];
@@ -65,7 +65,7 @@ fn check_parameters(design: &Design, first: &View<'_>, view: &View<'_>) -> Resul
             p.polynomial,
             p.seeds,
             p.mode_lock,
-            p.max_rate_correction_ppm,
+            p.max_rate_correction,
             modes,
         )
     };
@@ -85,7 +85,7 @@ fn check_parameters(design: &Design, first: &View<'_>, view: &View<'_>) -> Resul
     );
     let node = &design.nodes[view.number];
     require!(
-        u64::from(ours.microtick_picos) == node.microtick.picos()
+        u64::from(ours.microtick.get()) == node.microtick.picos()
             && ours.flag == node.flag
             && view.channels().eq(design.channels.iter().copied()),
         Agreement,
@@ -169,5 +169,27 @@ fn check_layout<'a>(view: &View<'a>, entry: Entry<'a>, theirs: Layout<'_>) -> Re
         Layout,
         "`{name}` has a vote that is never taken"
     );
+    require!(
+        ours.mirror()
+            .is_none_or(|mirror| entry.is_mirrored() && is_true(view, entry, mirror)),
+        Layout,
+        "`{name}` would make a wrong frame for channel 1 from that for channel 0"
+    );
     Ok(())
+}
+
+/// Whether `mirror` gives what channel 1's own codec does.
+fn is_true(view: &View<'_>, entry: Entry<'_>, mirror: Mirror) -> bool {
+    let c_state = CState::from_bytes(b"any C-state!");
+    let [zero, one] = Channel::BOTH.map(|channel| {
+        let (data, mut buffer) = (
+            std::vec![0xA7; entry.data_bytes(channel)],
+            [0; MAX_FRAME_BYTES],
+        );
+        let (codec, kind) = (view.medl.codec(channel), entry.frame_kind(channel));
+        codec
+            .encode(kind, ModeRequest::CLEAR, &c_state, &data, &mut buffer)
+            .map(<[u8]>::to_vec)
+    });
+    matches!((zero, one), (Ok(zero), Ok(one)) if mirror.of(&zero, &mut [0; MAX_FRAME_BYTES]) == Some(&one))
 }

@@ -62,7 +62,7 @@ pub enum Rule {
     ModePermissions,
     /// Nodes that can take the same role have different turns at it.
     Takeover,
-    /// The messages fill each frame's data exactly, inside the message area.
+    /// The messages fill each frame's data exactly, inside the message area, and each mirror is true.
     Layout,
 }
 
@@ -153,7 +153,7 @@ impl<'a> View<'a> {
     }
 
     fn microtick(&self) -> f64 {
-        f64::from(self.medl.parameters().microtick_picos) * 1e-12
+        f64::from(self.medl.parameters().microtick.get()) * 1e-12
     }
 
     fn macrotick(&self) -> f64 {

@@ -70,7 +70,7 @@ fn medls_that_disagree_are_refused() {
         (Rule::Integrity, &[2], |t| t.layouts[5] ^= 1),
         (Rule::Integrity, &[2], |t| t.entries[1].duration = 0),
         (Rule::Agreement, &[1], |t| {
-            t.parameters.seeds[0] = Seed::new(7)
+            t.parameters.seeds[0] = Seed::new(7).unwrap()
         }),
         (Rule::Agreement, &[1], |t| {
             t.parameters.ratio = Ratio::from_bits(201 << 16)
@@ -86,6 +86,7 @@ fn medls_that_disagree_are_refused() {
             t.entries[0].layout = t.entries[1].layout
         }),
         (Rule::Layout, ALL, |t| t.entries[0].data_bytes[0] -= 1),
+        (Rule::Layout, ALL, |t| t.parameters.seeds[1] = Seed::MAX),
         (Rule::Layout, &[3], |t| t.parameters.area_words -= 1),
         (Rule::Layout, &[6], |t| {
             t.parameters.roles = Flag::new(0).into_iter().collect()

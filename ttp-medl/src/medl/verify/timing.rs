@@ -31,7 +31,7 @@ impl<'a> Physics<'a> {
             precision: largest(|view| view.seconds(view.medl.parameters().precision)),
             microtick: largest(|view| view.microtick()),
             drift: (design.max_drift_ppm
-                + f64::from(views[0].medl.parameters().max_rate_correction_ppm))
+                + f64::from(views[0].medl.parameters().max_rate_correction.get()))
                 / 1e6,
         }
     }

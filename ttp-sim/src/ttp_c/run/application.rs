@@ -1,7 +1,7 @@
 //! The hosts: the built-in application, the user's code, and the world's commands.
 
 use serde_json::{Value, json};
-use ttp_c::{CState, Event, FrameStatus, GlobalTime, MessageArea, State, Ticks, TimeGateway};
+use ttp_c::{CState, Event, FrameStatus, GlobalTime, MessageArea, Ppm, State, Ticks, TimeGateway};
 
 use super::Run;
 use crate::report::Change;
@@ -49,7 +49,7 @@ impl Application {
             follows_gateway: design.time_gateway.is_some(),
             gateway: design
                 .time_gateway
-                .filter(|(gateway, _)| *gateway == node)
+                .filter(|gateway| gateway.node == node)
                 .map(gateway),
         }
     }
@@ -77,7 +77,7 @@ impl Application {
             .time
             .get()
             .wrapping_sub((slot.start.get() + slot.action_time.get()) as u16);
-        let reserved = network.design().time_gateway.map(|(_, message)| message);
+        let reserved = network.design().time_gateway.map(|gateway| gateway.message);
         let mut buffer = [0; 240];
         for (message, _) in frames
             .messages
@@ -120,7 +120,7 @@ impl Gateway {
         // After a gap the global time may have wrapped or started anew, so only its rate counts.
         let follows = |(then, before): &(Time, GlobalTime)| {
             action_time - *then < round * 2
-                && network.schedule.timing().macrotick * global.since(*before).into() == round
+                && network.schedule.timing().time(global.since(*before)) == round
         };
         if let Some((then, _)) = self.last.replace((action_time, global)).filter(follows) {
             self.lead += round.offset_from(action_time - then).picos();
@@ -128,6 +128,7 @@ impl Gateway {
         }
         self.control
             .correction(self.lead, Ticks::new(round.picos()))
+            .get()
     }
 }
 
@@ -214,10 +215,11 @@ impl Run<'_, '_> {
             },
         ) = (self.network, *end);
         let node = &mut self.nodes[number];
-        if let Some((_, message)) = network
+        if let Some(message) = network
             .design()
             .time_gateway
-            .filter(|(gateway, _)| Some(*gateway) == sender)
+            .filter(|gateway| Some(gateway.node) == sender)
+            .map(|gateway| gateway.message)
         {
             let (area, handles, mut ppm) =
                 (node.cni.area(), &network.schedule.areas()[number], [0; 2]);
@@ -226,7 +228,9 @@ impl Run<'_, '_> {
                     .is_ok_and(|read| read.status.is_correct())
             }) {
                 // A value beyond the bound is refused, and the last one stays.
-                let _ = node.controller.set_rate_correction(i16::from_be_bytes(ppm));
+                let _ = node
+                    .controller
+                    .set_rate_correction(Ppm::new(i16::from_be_bytes(ppm)));
             }
             if let Some((gateway, handle)) =
                 node.application.gateway.as_mut().zip(handles.send(message))

@@ -240,7 +240,7 @@ impl<'a> Checker<'a> {
         }
         // Both clocks may be anywhere in the precision, and the cluster's rate is not the true one.
         let design = self.network.design();
-        let drift = 2e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction_ppm));
+        let drift = 2e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction.get()));
         Some((
             Offset::from_picos(error),
             self.network.schedule.timing().precision * 2 + apart.magnitude().scaled(drift),

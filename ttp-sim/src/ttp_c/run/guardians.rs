@@ -12,7 +12,7 @@ use crate::world::NodeWorld;
 use crate::{Oscillator, Time};
 
 fn oscillator(medl: &Medl<'_>, drift_ppm: f64, started: Time) -> Oscillator {
-    let tick = Time::from_picos(medl.parameters().microtick_picos.into());
+    let tick = Time::from_picos(medl.parameters().microtick.get().into());
     Oscillator::new(
         tick,
         &NodeWorld {
@@ -215,7 +215,7 @@ impl Run<'_, '_> {
         let stamp = oscillator.reading(self.now);
         let Some(central::Action::Forward { at, until, .. }) = self.hub(
             signal.channel,
-            central::Event::Start(Port(origin as u8), stamp),
+            central::Event::Start(Port::new(origin as u8), stamp),
         ) else {
             self.recorder.reach("central guardian blocks");
             return self
@@ -261,7 +261,7 @@ impl Run<'_, '_> {
         );
         self.hub(
             signal.channel,
-            central::Event::Activity(Port(origin as u8), activity),
+            central::Event::Activity(Port::new(origin as u8), activity),
         );
     }
 }

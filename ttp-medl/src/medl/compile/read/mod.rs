@@ -8,10 +8,10 @@ use std::{format, vec};
 use ttp_frame::line::{Code, LineCodec, StartOfFrame};
 use ttp_frame::{Channel, Polynomial};
 
-use super::design::{ClusterMode, Design, Pinned, Topology};
+use super::design::{ClusterMode, Design, Gateway, Pinned, Topology};
 use super::timing::{MACROTICKS, MAX_PRECISION};
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
-use crate::medl::{Correction, MAX_MODES};
+use crate::medl::{Correction, MAX_MODES, Ppm};
 use parts::{add_gateway_message, check_roles, read_message, read_mode, read_node, read_unit};
 
 /// 64 with a membership flag, and the rest without.
@@ -136,10 +136,14 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         max_drift_ppm: root
             .get_within("max_drift_ppm", 0.0..=10_000.0)?
             .unwrap_or(100.0),
-        max_rate_correction_ppm: root
-            .get_within("max_rate_correction_ppm", 0..=10_000)?
-            .unwrap_or(if gateway.is_some() { 120 } else { 0 }),
-        time_gateway: gateway.map(|node| (node, messages.len())),
+        max_rate_correction: Ppm::new(
+            root.get_within("max_rate_correction_ppm", 0..=10_000_u16)?
+                .unwrap_or(if gateway.is_some() { 120 } else { 0 }) as i16,
+        ),
+        time_gateway: gateway.map(|node| Gateway {
+            node,
+            message: messages.len(),
+        }),
         jitter: root
             .get_within("jitter", Time::ZERO..=MAX_PRECISION)?
             .unwrap_or_default(),
