@@ -23,7 +23,7 @@ pub(crate) struct Arguments {
     #[arg(required_unless_present = "varied")]
     file: Option<PathBuf>,
     /// In place of a file, draw another design of this protocol for each seed
-    #[arg(long, value_name = "PROTOCOL", conflicts_with = "file")]
+    #[arg(long, value_name = "PROTOCOL", conflicts_with = "file", value_parser = arguments::ProtocolParser)]
     varied: Option<Protocol>,
     /// How many seeds the whole campaign has
     #[arg(long, value_name = "N", value_parser = runs)]
@@ -79,6 +79,10 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
         .with_first_seed(arguments.seed)
         .with_shard(index, count)
         .with_severity(severity);
+
+    if campaign.runs() == 0 {
+        console::warning("there are more shards than runs, and this one has none");
+    }
 
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left");
     let progress = ProgressBar::new(campaign.runs())

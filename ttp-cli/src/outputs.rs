@@ -1,6 +1,6 @@
 //! The files that a run writes. None is emptied until all are known to be usable.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File, FileType, OpenOptions};
 use std::io::{self, BufWriter};
 use std::path::Path;
 
@@ -13,6 +13,23 @@ pub(crate) type Sink<'a> = (&'a Path, BufWriter<File>);
 /// Makes an error of the file at `path` name it.
 pub(crate) fn failure(path: &Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::input(format!("cannot write {}: {error}", path.display()))
+}
+
+/// The outcome of writing the file at `path`. A pipe's reader may leave when it has seen enough.
+pub(crate) fn written(path: &Path, outcome: io::Result<()>) -> Result<(), Failure> {
+    match outcome {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(failure(path)(error)),
+        _ => Ok(()),
+    }
+}
+
+/// Whether two writers would spoil each other's output. A device such as /dev/null takes any number.
+fn takes_one_writer(kind: FileType) -> bool {
+    #[cfg(unix)]
+    if std::os::unix::fs::FileTypeExt::is_fifo(&kind) {
+        return true;
+    }
+    kind.is_file()
 }
 
 struct Claims<'a> {
@@ -34,7 +51,7 @@ impl<'a> Claims<'a> {
         let file = options.write(true).create(true).truncate(false).open(path);
         let file = file.map_err(failure(path))?;
         self.created.extend(is_new.then_some(path));
-        if !file.metadata().map_err(failure(path))?.is_file() {
+        if !takes_one_writer(file.metadata().map_err(failure(path))?.file_type()) {
             return Ok(file);
         }
         let handle = file

@@ -12,7 +12,7 @@ use ttp_sim::{Cluster, ClusterFile, capture, waveform};
 use crate::arguments;
 use crate::console::{self, BAD, GOOD, HEADING};
 use crate::outcome::{Failure, Outcome, Verdict, conclude};
-use crate::outputs::{self, failure};
+use crate::outputs::{self, failure, written};
 
 const BUILT_IN: &str = include_str!("../brake-by-wire.toml");
 /// The account keeps this many lines at each end of a long story.
@@ -95,12 +95,12 @@ fn simulate(
     let report = cluster.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>());
 
     // One file that fails does not cost the others.
-    let written = [
-        page.map(|(path, out, page)| page.write(&report, out).map_err(failure(path))),
-        pcap.map(|(path, writer)| writer.finish().map(drop).map_err(failure(path))),
-        vcd.map(|(path, writer)| writer.finish(report.duration).map_err(failure(path))),
+    let outcomes = [
+        page.map(|(path, out, page)| written(path, page.write(&report, out))),
+        pcap.map(|(path, writer)| written(path, writer.finish().map(drop))),
+        vcd.map(|(path, writer)| written(path, writer.finish(report.duration))),
     ];
-    written.into_iter().flatten().collect::<Result<(), _>>()?;
+    outcomes.into_iter().flatten().collect::<Result<(), _>>()?;
     Ok(report)
 }
 

@@ -46,10 +46,20 @@ fn quantities_read_in_their_usual_spellings() {
         " 0.005 ms ",
         "5_000ns",
         "+5 us",
+        "5 microseconds",
+        "5 µsecs",
+        "５ ㎲",
     ] {
         assert_eq!(text.parse(), Ok(Time::from_picos(5_000_000)), "{text}");
     }
-    for text in ["5Mbit/s", "5 Mbps", "5000 kbit/s", "5 MBIT/S"] {
+    for text in [
+        "5Mbit/s",
+        "5 Mbps",
+        "5000 kbit/s",
+        "5 MBIT/S",
+        "5 Mb/s",
+        "5 MBits / sec",
+    ] {
         assert_eq!(
             text.parse::<BitRate>().unwrap().bits_per_second(),
             5_000_000
@@ -90,6 +100,13 @@ fn what_is_ambiguous_is_refused_with_its_cause() {
         ("round = '0.1 ps'", "finer"),
         ("round = '101 d'", "100 days"),
         ("round = '1.2.3 s'", "not a time"),
+        ("round = '5 mins.'", "`mins.`, which is no unit of a time"),
+        ("round = '1e-3 s'", "no exponent"),
+        ("round = '10³ us'", "no exponent"),
+        ("round = '1 000 us'", "between thousands"),
+        ("round = '1 min 30 s'", "not one plain number"),
+        ("round = '1½ s'", "not one plain number"),
+        ("format = '1'", "without quotes"),
         ("format = 2", "format 2"),
     ];
     for (line, cause) in cases {
@@ -99,6 +116,82 @@ fn what_is_ambiguous_is_refused_with_its_cause() {
         assert_eq!(error.line(), Some(2), "{error}");
         assert!(error.to_string().contains(cause), "{error}");
     }
+}
+
+#[test]
+fn a_unit_that_could_be_another_is_refused() {
+    let bytes = "5 MB/s".parse::<BitRate>().unwrap_err();
+    assert!(bytes.message().contains("bytes or bits"));
+    assert!("5 ms".parse::<Length>().is_err() && "5 m".parse::<Time>().is_err());
+}
+
+#[test]
+fn a_slip_in_the_syntax_gets_its_own_hint_and_no_other() {
+    let quotes = Some("name with spaces or in another script goes in quotes");
+    for (line, hint) in [
+        ("sim.node.Тормоз.drift_ppm = 1", quotes),
+        ("sim.node.front left.drift_ppm = 1", quotes),
+        ("[sim.node.front left]", quotes),
+        ("[sim.node.左]", quotes),
+        ("node = { a = 1, 左 = 2 }", quotes),
+        ("a = { b = 'x', drift_ppm = 1,5 }", Some("decimal comma")),
+        (
+            "a = { b = 'x', power_on = 5 ms }",
+            Some("unit goes in quotes"),
+        ),
+        ("sap = 21h", Some("like 0x21")),
+        ("drift_ppm = −5", Some("minus sign")),
+        ("```toml", Some("Markdown")),
+        ("// a comment", Some("starts with `#`")),
+        ("\u{200b}round = '1 ms'", Some("U+200B")),
+        ("round\u{a0}= '1 ms'", Some("no-break")),
+        ("seed = 007", None),
+        ("seed = 0X10", None),
+        ("round: '1 ms'", None),
+    ] {
+        let error = file(line).unwrap_err();
+        let fits = match (error.help(), hint) {
+            (Some(help), Some(hint)) => help.contains(hint),
+            (help, hint) => help == hint,
+        };
+        assert!(fits && error.line() == Some(2), "{error}");
+    }
+}
+
+#[test]
+fn a_missing_protocol_is_explained() {
+    for (text, line, cause) in [
+        ("# nothing\n", 1, "the file is empty"),
+        ("name = 'x'", 1, "start it with `protocol = \"ttp-c\"`"),
+        (
+            "name = 'x'\nprotocl = 'ttp-c'",
+            2,
+            "did you mean `protocol`?",
+        ),
+        ("[[node]]\nprotocol = 'ttp-c'", 2, "move it above"),
+        ("protocol = 'ttp-x'", 1, "unknown protocol `ttp-x`"),
+    ] {
+        let error = ClusterFile::parse("f.toml", text).unwrap_err();
+        assert!(
+            error.line() == Some(line) && error.to_string().contains(cause),
+            "{error}"
+        );
+    }
+    for text in ["TTP/A", "ttpa", " ttp_a"] {
+        assert_eq!(text.parse(), Ok(Protocol::TtpA));
+    }
+}
+
+#[test]
+fn single_brackets_are_told_the_whole_header() {
+    let file = file("[sim.fault] # one\nkind = 'crash'").unwrap();
+    let error = file
+        .root()
+        .table("sim")
+        .unwrap()
+        .tables("fault", 9)
+        .unwrap_err();
+    assert!(error.help().unwrap().contains("`[[sim.fault]]`"), "{error}");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use ttp_sim::Protocol;
 use ttp_sim::station::parse_hex;
 
-use crate::arguments::{cluster, number};
+use crate::arguments::{ProtocolParser, cluster, number, up_to};
 use crate::outcome::{Failure, Outcome};
 
 /// Explain a capture, or one frame or telegram
@@ -37,8 +37,8 @@ pub(crate) struct Arguments {
     /// The bytes of one frame; spaces, colons and 0x may come between them
     #[arg(long, required_unless_present = "capture")]
     hex: Option<String>,
-    /// The frame's protocol: ttp-c or safe-time [default: ttp-c]
-    #[arg(long)]
+    /// The frame's protocol; TTP/A needs a capture [default: ttp-c]
+    #[arg(long, value_parser = ProtocolParser)]
     protocol: Option<Protocol>,
     /// Print one JSON object
     #[arg(long)]
@@ -53,13 +53,13 @@ pub(crate) struct Arguments {
     #[arg(long, help_heading = "TTP/C")]
     koopman: bool,
     /// The sender's bus address
-    #[arg(long, value_name = "N", value_parser = number::<u8>, help_heading = "Safe Time")]
+    #[arg(long, value_name = "N", value_parser = up_to::<126>, help_heading = "Safe Time")]
     sender: Option<u8>,
     /// The receiver's bus address; 127 is multicast
-    #[arg(long, value_name = "N", value_parser = number::<u8>, help_heading = "Safe Time")]
+    #[arg(long, value_name = "N", value_parser = up_to::<127>, help_heading = "Safe Time")]
     receiver: Option<u8>,
     /// The service access point
-    #[arg(long, value_name = "N", value_parser = number::<u8>, help_heading = "Safe Time")]
+    #[arg(long, value_name = "N", value_parser = up_to::<63>, help_heading = "Safe Time")]
     sap: Option<u8>,
     /// The full 32-bit sequence number, which a point-to-point CRC covers
     #[arg(long, value_name = "N", value_parser = number::<u32>, help_heading = "Safe Time")]

@@ -176,6 +176,14 @@ fn a_campaign_does_not_depend_on_threads_and_its_failures_replay() {
 }
 
 #[test]
+fn a_shard_without_runs_says_so() {
+    let run = ttp(&[
+        "campaign", "--varied", "TTP/A", "--runs", "2", "--shard", "3/3", "--json",
+    ]);
+    assert!(run.status == 0 && run.json()["runs"] == 0 && run.err.contains("has none"));
+}
+
+#[test]
 fn colour_is_for_terminals_and_not_with_no_color() {
     let coloured = |variables: &[&str]| {
         let mut command = command();
@@ -208,6 +216,9 @@ fn a_closed_pipe_ends_it_quietly() {
         &["sim", "--json"],
         &["completions", "bash"],
         &["check", "examples/replicas.toml"],
+        &["campaign", "examples/etcs-stm.toml", "--runs", "2"],
+        &["decode", "--hex", "02a1ef8a0e", "--seed", "1"],
+        &["--help"],
     ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
@@ -219,6 +230,25 @@ fn a_closed_pipe_ends_it_quietly() {
                 .stderr(Stdio::piped()),
         );
         assert_eq!((run.status, run.err.as_str()), (0, ""), "{arguments:?}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_may_be_a_pipe_whose_reader_leaves_but_not_the_one_of_the_results() {
+    for flag in ["--report", "--pcap", "--vcd"] {
+        // The shell gives the command a closed pipe as its file 3.
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let script =
+            format!("exec \"$0\" sim examples/big-bang.toml {flag} /dev/fd/3 3>&1 >/dev/null");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, env!("CARGO_BIN_EXE_ttp")]);
+        let run = finish(shell.current_dir(repository()).stdout(writer));
+        assert_eq!((run.status, run.err.as_str()), (0, ""), "{flag}");
+
+        let mixed = ttp(&["sim", flag, "/dev/stdout"]);
+        assert!(mixed.status == 2 && mixed.out.is_empty() && mixed.err.contains("standard output"));
     }
 }
 
@@ -234,6 +264,7 @@ fn it_has_a_version_help_with_examples_and_completions() {
         "compile",
         "decode",
         "campaign",
+        "node",
         "completions",
     ] {
         assert!(
@@ -243,5 +274,6 @@ fn it_has_a_version_help_with_examples_and_completions() {
             "{name}"
         );
     }
-    assert!(ttp(&["completions", "zsh"]).out.contains("--shard"));
+    let completions = ttp(&["completions", "zsh"]).out;
+    assert!(completions.contains("--shard") && completions.contains("(ttp-c ttp-a safe-time)"));
 }

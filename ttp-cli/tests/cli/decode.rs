@@ -42,6 +42,8 @@ fn hex_may_have_spaces_colons_or_0x() {
         "02:a1:ef:8a:0e",
         "0x02A1EF8A0E",
         "0x02, 0xa1, 0xef, 0x8a, 0x0e",
+        "0x2 0xa1 0xef 0x8a 0xe",
+        "0x020xa10XEF0x8a0x0e",
     ] {
         let run = ttp(&[
             "decode",
@@ -124,6 +126,7 @@ fn a_railway_telegram_is_explained_through_both_layers() {
         ),
         (&json!(true), &json!(23_390_275))
     );
+    assert!(decode("127").status == 2 && decode("300").err.contains("from 0 to 126"));
     assert_eq!(
         (decode("2").status, &decode("2").json()["crc_ok"]),
         (1, &json!(false))

@@ -4,6 +4,8 @@ use std::fmt;
 use std::prelude::rust_2024::*;
 use std::sync::Arc;
 
+use unicode_normalization::UnicodeNormalization;
+
 /// How much of a source line a message quotes, in characters on each side of the place.
 const QUOTED: usize = 70;
 
@@ -35,6 +37,15 @@ impl Place {
     pub(super) fn with_offset(&self, offset: usize) -> Self {
         let source = Arc::clone(&self.source);
         Self { source, offset }
+    }
+
+    /// The parts of the place's line before it and from it on.
+    pub(super) fn split_line(&self) -> (&str, &str) {
+        let (before, after) = self.split();
+        (
+            before.rsplit('\n').next().unwrap_or_default(),
+            after.split('\n').next().unwrap_or_default(),
+        )
     }
 
     fn split(&self) -> (&str, &str) {
@@ -87,14 +98,8 @@ impl Diagnostic {
     #[doc(hidden)]
     pub fn suggesting<'a>(self, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<&str> = known.into_iter().collect();
-        let word: String = word.to_lowercase().chars().take(QUOTED).collect();
-        let nearest = known
-            .iter()
-            .map(|known| (strsim::jaro_winkler(&word, &known.to_lowercase()), known))
-            .filter(|(likeness, _)| *likeness > 0.8)
-            .max_by(|a, b| a.0.total_cmp(&b.0));
-        self.with_help(match nearest {
-            Some((_, nearest)) => std::format!("did you mean `{nearest}`?"),
+        self.with_help(match nearest(word, &known) {
+            Some(nearest) => std::format!("did you mean `{nearest}`?"),
             None if known.is_empty() => "the file defines none".to_owned(),
             None => {
                 let listed: Vec<&str> = known.iter().copied().take(40).collect();
@@ -124,6 +129,18 @@ impl Diagnostic {
     }
 }
 
+/// The one of `known` that `word` may be a slip for.
+pub(super) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
+    let plain = |word: &str| String::from_iter(word.nfkc().take(QUOTED)).to_lowercase();
+    let word = plain(word);
+    known
+        .iter()
+        .map(|&known| (strsim::jaro_winkler(&word, &plain(known)), known))
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, nearest)| nearest)
+}
+
 /// Keeps the file's control characters from reaching a terminal.
 fn printable(text: impl Iterator<Item = char>) -> String {
     text.map(|c| if c.is_control() { ' ' } else { c }).collect()
@@ -133,13 +150,12 @@ impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let message = printable(self.message.chars().take(500));
         if let Some(place) = &self.place {
-            let (before, after) = place.split();
-            let before = before.rsplit('\n').next().unwrap_or_default();
+            let (before, after) = place.split_line();
             let column = before.chars().count();
             let name = &place.source.name;
             write!(f, "{name}:{}:{}: {message}", place.line(), column + 1)?;
             let before = printable(before.chars().skip(column.saturating_sub(QUOTED)));
-            let after = printable(after.chars().take_while(|c| *c != '\n').take(QUOTED));
+            let after = printable(after.chars().take(QUOTED));
             let indent = before.chars().count();
             write!(f, "\n  | {before}{}\n  | {:indent$}^", after.trim_end(), "")?;
         } else {

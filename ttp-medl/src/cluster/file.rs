@@ -11,7 +11,7 @@ use toml::de::DeTable;
 
 use super::diagnostic::Source;
 use super::table::{Node, is_keyword};
-use super::{Diagnostic, Names, Place, Table};
+use super::{Diagnostic, Names, Place, Table, hints};
 
 /// A file with 5,000 messages has about 400 kB.
 const MAX_BYTES: usize = 8 << 20;
@@ -110,7 +110,7 @@ impl ClusterFile {
         let start = place(name, text, 0);
         let table = DeTable::parse(&start.source.text).map_err(|error| {
             let at = start.with_offset(error.span().map_or(0, |span| span.start));
-            syntax_error(&at, error.message())
+            hints::syntax_error(&at, error.message())
         })?;
         let root = Node::entries(table.into_inner(), &start, 0)?;
         let table = Table::new(&start, 0, &root);
@@ -124,7 +124,9 @@ impl ClusterFile {
                     .with_help("a later format needs a later release of the tools"));
             }
         }
-        let value = table.need("protocol")?;
+        let value = table
+            .value("protocol")
+            .ok_or_else(|| hints::no_protocol(&table))?;
         let protocol = value
             .text()?
             .parse()
@@ -216,29 +218,4 @@ fn decode(name: &str, bytes: &[u8]) -> Result<String, Diagnostic> {
         .ok_or_else(|| {
             Diagnostic::new(format!("{name}: the file is broken UTF-16")).with_help(save)
         })
-}
-
-/// Adds the likely cause to the TOML parser's message.
-fn syntax_error(at: &Place, message: &str) -> Diagnostic {
-    let error = at.error(format!("not valid TOML: {message}"));
-    let line = at
-        .source
-        .text
-        .lines()
-        .nth(at.line() - 1)
-        .unwrap_or_default();
-    let value = line.split_once('=').map_or("", |(_, value)| value.trim());
-    let number = value.trim_start_matches(['-', '+']);
-    let after_digits = number.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
-    if line.contains(['“', '”', '„', '‘', '’']) {
-        error.with_help("use straight quotes, not typographic ones")
-    } else if line.contains('\u{a0}') {
-        error.with_help("this line has a no-break space; use a plain one")
-    } else if after_digits.len() == number.len() {
-        error
-    } else if after_digits.starts_with(',') {
-        error.with_help("a decimal comma is ambiguous: write a point, and `_` between thousands")
-    } else {
-        error.with_help("a quantity with a unit goes in quotes, like \"5 ms\"")
-    }
 }

@@ -22,6 +22,7 @@
 
 mod diagnostic;
 mod file;
+mod hints;
 mod names;
 mod quantity;
 mod table;

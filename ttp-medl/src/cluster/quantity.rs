@@ -6,6 +6,8 @@ use std::str::FromStr;
 use std::time::Duration;
 use std::{fmt, format};
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Diagnostic, FromValue, Value};
 
 const SECOND: u64 = 1_000_000_000_000;
@@ -27,14 +29,14 @@ const TIME: Dimension = Dimension {
     least: "a picosecond",
     most: (MAX_TIME, "100 days"),
     units: &[
-        (&["ps"], 1),
-        (&["ns", "nsec"], 1_000),
-        (&["us", "µs", "μs", "usec"], 1_000_000),
-        (&["ms", "msec"], 1_000_000_000),
-        (&["s", "sec"], SECOND),
-        (&["min"], 60 * SECOND),
-        (&["h"], 3_600 * SECOND),
-        (&["d", "day", "days"], 86_400 * SECOND),
+        (&["ps", "picosecond"], 1),
+        (&["ns", "nsec", "nanosecond"], 1_000),
+        (&["us", "μs", "usec", "μsec", "microsecond"], 1_000_000),
+        (&["ms", "msec", "millisecond"], 1_000_000_000),
+        (&["s", "sec", "second"], SECOND),
+        (&["min", "minute"], 60 * SECOND),
+        (&["h", "hour"], 3_600 * SECOND),
+        (&["d", "day"], 86_400 * SECOND),
     ],
 };
 
@@ -44,10 +46,10 @@ const BIT_RATE: Dimension = Dimension {
     least: "1 bit/s",
     most: (1_000_000_000, "1 Gbit/s"),
     units: &[
-        (&["bit/s", "bits/s", "bps", "baud", "bd"], 1),
-        (&["kbit/s", "kbits/s", "kbps", "kbaud", "kbd"], 1_000),
-        (&["mbit/s", "mbits/s", "mbps", "mbaud", "mbd"], 1_000_000),
-        (&["gbit/s", "gbits/s", "gbps"], 1_000_000_000),
+        (&["bit/s", "b/s", "bps", "baud", "bd"], 1),
+        (&["kbit/s", "kb/s", "kbps", "kbaud", "kbd"], 1_000),
+        (&["mbit/s", "mb/s", "mbps", "mbaud", "mbd"], 1_000_000),
+        (&["gbit/s", "gb/s", "gbps"], 1_000_000_000),
     ],
 };
 
@@ -59,7 +61,7 @@ const LENGTH: Dimension = Dimension {
     units: &[
         (&["mm"], 1),
         (&["cm"], 10),
-        (&["m"], 1_000),
+        (&["m", "metre", "meter"], 1_000),
         (&["km"], 1_000_000),
     ],
 };
@@ -69,7 +71,36 @@ impl Dimension {
         Diagnostic::new(message).with_help(format!("write it like {}", self.example))
     }
 
+    /// The size of `unit`, which is all that follows the number in `text`.
+    fn scale(&self, text: &str, unit: &str) -> Result<u64, Diagnostic> {
+        let unit = unit.replace(char::is_whitespace, "");
+        let plain = unit
+            .to_lowercase()
+            .replace("bits/", "bit/")
+            .replace("/sec", "/s");
+        // The plural is for words only, or `ms` would be metres.
+        let singular = plain.strip_suffix('s').filter(|word| word.len() > 2);
+        let spells = |name: &&str| *name == plain || Some(*name) == singular;
+        let cause = match self.units.iter().find(|(names, _)| names.iter().any(spells)) {
+            Some(_) if unit.contains("B/") => "may mean bytes or bits".to_owned(),
+            Some(&(_, scale)) => return Ok(scale),
+            None if unit.is_empty() => format!("lacks the unit of {}", self.what),
+            None if unit.contains(|c: char| c.is_numeric()) => {
+                "is not one plain number and a unit: use no exponent, and only `_` between thousands".to_owned()
+            }
+            None => format!("has `{unit}`, which is no unit of {}", self.what),
+        };
+        Err(self.error(format!("`{text}` {cause}")))
+    }
+
     fn signed(&self, text: &str) -> Result<i64, Diagnostic> {
+        // This folds the micro sign, no-break spaces and full-width forms. It would also turn an
+        // exponent like the one in `10³` into a digit.
+        let fold = |c: char| match c {
+            '²' | '³' | '¹' | '⁰'..='₉' => Vec::from([c]),
+            _ => c.nfkc().collect(),
+        };
+        let text: String = text.chars().flat_map(fold).collect();
         let text = text.trim();
         let negative = text.starts_with(['-', '−']);
         let unsigned = text.strip_prefix(['-', '−', '+']).unwrap_or(text);
@@ -88,13 +119,10 @@ impl Dimension {
         let Ok(digits) = format!("{whole}{fraction}").parse::<u128>() else {
             return Err(self.error(format!("`{text}` is not {}", self.what)));
         };
-        let unit = unit.trim().to_lowercase();
-        let Some((_, scale)) = self.units.iter().find(|(names, _)| names.contains(&&*unit)) else {
-            return Err(self.error(format!("`{text}` lacks the unit of {}", self.what)));
-        };
+        let scale = self.scale(text, unit)?;
         let too_large = || Diagnostic::new(format!("`{text}` is more than {}", self.most.1));
         let scaled = digits
-            .checked_mul(u128::from(*scale))
+            .checked_mul(u128::from(scale))
             .ok_or_else(too_large)?;
         let divisor = 10_u128.checked_pow(fraction.len() as u32);
         let Some(divisor) = divisor.filter(|divisor| scaled % divisor == 0) else {

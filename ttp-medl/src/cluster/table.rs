@@ -228,7 +228,13 @@ impl<'a> Table<'a> {
             None => Vec::new(),
             Some(value) if matches!(value.node.kind, Kind::List(_)) => value.items(),
             Some(value) => {
-                let help = format!("start each one with `[[{key}]]`, in double brackets");
+                // A table's place is its header, which may have a path, like `[sim.fault]`.
+                let place = value.place();
+                let header = place.split_line().1.strip_prefix('[');
+                let path = header
+                    .and_then(|header| header.split(']').next())
+                    .unwrap_or(key);
+                let help = format!("start each one with `[[{path}]]`, in double brackets");
                 return Err(value.expected("a list of tables").with_help(help));
             }
         };
@@ -344,6 +350,15 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// As [`expected`](Self::expected), for a kind of value that has no quotes.
+    fn expected_bare(&self, what: &str) -> Diagnostic {
+        let error = self.expected(what);
+        match self.node.kind {
+            Kind::Text(_) => error.with_help(format!("write {what} alone, without quotes")),
+            _ => error,
+        }
+    }
+
     pub(super) fn expected(&self, what: &str) -> Diagnostic {
         let found = match self.node.kind {
             Kind::Text(_) => "text",
@@ -379,7 +394,7 @@ impl FromValue for bool {
     fn from_value(value: &Value<'_>) -> Result<Self, Diagnostic> {
         match value.node.kind {
             Kind::Flag(flag) => Ok(flag),
-            _ => Err(value.expected("true or false")),
+            _ => Err(value.expected_bare("true or false")),
         }
     }
 }
@@ -389,7 +404,7 @@ impl FromValue for f64 {
         match value.node.kind {
             Kind::Float(number) => Ok(number),
             Kind::Integer(number) => Ok(number as f64),
-            _ => Err(value.expected("a number")),
+            _ => Err(value.expected_bare("a number")),
         }
     }
 }
@@ -405,7 +420,7 @@ macro_rules! integers {
         impl FromValue for $type {
             fn from_value(value: &Value<'_>) -> Result<Self, Diagnostic> {
                 let Kind::Integer(number) = value.node.kind else {
-                    return Err(value.expected("a whole number"));
+                    return Err(value.expected_bare("a whole number"));
                 };
                 Self::try_from(number).map_err(|_| {
                     let cause = if number < 0 { "too low" } else { "too large" };

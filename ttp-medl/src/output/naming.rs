@@ -58,7 +58,10 @@ pub(crate) fn constant_names<'a>(
 
 fn identifier(name: &str) -> String {
     let name: String = name.nfkc().collect();
-    let words = name.split(|c| c == '_' || !unicode_ident::is_xid_continue(c));
+    // Rust takes the zero-width joiners, but warns of them.
+    let words = name.split(|c| {
+        matches!(c, '_' | '\u{200c}' | '\u{200d}') || !unicode_ident::is_xid_continue(c)
+    });
     let name = words
         .filter(|word| !word.is_empty())
         .collect::<Vec<_>>()
@@ -145,5 +148,6 @@ mod tests {
             constant_names(["straße", "strasse"], &[]),
             ["STRASSE", "STRASSE_2"]
         );
+        assert_eq!(constant_names(["a\u{200d}b"], &[]), ["A_B"]);
     }
 }

@@ -12,22 +12,22 @@ pub(super) fn plan(design: &Design) -> Plan {
     let (bus, name) = (&design.bus, |node| design.names.name(node));
     let load = design.load();
     let figures = vec![
-        ("reference clock", name(design.reference).to_owned()),
-        ("buses", format!("{} at {}", bus.channels, bus.bit_rate)),
-        ("token rotation", bus.token_rotation.to_string()),
+        ("Reference Clock", name(design.reference).to_owned()),
+        ("Buses", format!("{} at {}", bus.channels, bus.bit_rate)),
+        ("Token rotation", bus.token_rotation.to_string()),
         (
-            "bus transfer time",
+            "Bus transfer time",
             format!(
                 "{} static, {} dynamic",
                 bus.times.static_time, bus.times.dynamic_time
             ),
         ),
-        ("sync interval", design.sync_interval().to_string()),
+        ("Sync interval", design.sync_interval().to_string()),
         (
-            "tolerated sync outage",
+            "Tolerated sync outage",
             design.tolerated_outage().to_string(),
         ),
-        ("bus load", format!("{:.1} %", load * 100.0)),
+        ("Bus load", format!("{:.1} %", load * 100.0)),
     ];
 
     let mut plan = Plan {
@@ -38,7 +38,7 @@ pub(super) fn plan(design: &Design) -> Plan {
 
     let mut tolerances = table(
         "Tolerances",
-        &["from", "to", "SAP", "kind", "STTmin", "STTmax"],
+        &["From", "To", "SAP", "Kind", "STTmin", "STTmax"],
     );
     let mut multicasts = Vec::new();
     for (from, to) in design.ends().flat_map(|from| {
@@ -76,7 +76,7 @@ pub(super) fn plan(design: &Design) -> Plan {
 
     let mut messages = table(
         "Messages",
-        &["name", "from", "to", "SAP", "bytes", "period"],
+        &["Message", "From", "To", "SAP", "Bytes", "Period"],
     );
     let mut message_values = Vec::new();
     for (message, label) in design.messages.iter().zip(design.message_names.iter()) {
@@ -115,7 +115,8 @@ pub(super) fn plan(design: &Design) -> Plan {
     plan.details = details([
         ("reference_clock", name(design.reference).into()),
         ("channels", bus.channels.into()),
-        ("bus_load_percent", (load * 100.0).into()),
+        ("bit_rate", bus.bit_rate.bits_per_second().into()),
+        ("bus_load", load.into()),
         ("bus_static_transfer_ms", bus.times.static_time.0.into()),
         ("bus_dynamic_transfer_ms", bus.times.dynamic_time.0.into()),
         (

@@ -59,8 +59,8 @@ fn figures(design: &Design, plan: &mut Plan) {
         "standard"
     };
     plan.figures = vec![
-        ("profile", profile.to_owned()),
-        ("bit rate", format!("{} bit/s", timing.bit_rate())),
+        ("Profile", profile.to_owned()),
+        ("Bit rate", format!("{} bit/s", timing.bit_rate())),
     ];
     plan.details.extend([
         ("profile".into(), json!(profile)),
@@ -68,18 +68,18 @@ fn figures(design: &Design, plan: &mut Plan) {
     ]);
     let sync = (timing.sync_every() > 0).then(|| period * timing.sync_every().into());
     for (label, key, value) in [
-        ("round", "round_ns", Some(period)),
-        ("longest RODL", "longest_rodl_ns", Some(busy)),
-        ("slot", "slot_ns", Some(time(timing.slot()))),
+        ("Round", "round_ns", Some(period)),
+        ("Longest RODL", "longest_rodl_ns", Some(busy)),
+        ("Slot", "slot_ns", Some(time(timing.slot()))),
         (
-            "receive window, either way",
+            "Receive window, either way",
             "window_ns",
             Some(time(timing.window())),
         ),
-        ("precision", "precision_ns", Some(time(timing.precision()))),
-        ("sync round every", "sync_every_ns", sync),
+        ("Precision", "precision_ns", Some(time(timing.precision()))),
+        ("Sync round every", "sync_every_ns", sync),
         (
-            "longest idle line",
+            "Longest idle line",
             "longest_idle_ns",
             timing.longest_idle().map(time),
         ),
@@ -90,8 +90,8 @@ fn figures(design: &Design, plan: &mut Plan) {
             .insert(key.into(), json!(value.map(Time::nanos)));
     }
     for (label, key, share) in [
-        ("bus load", "bus_load", load),
-        ("data efficiency", "efficiency", efficiency),
+        ("Bus load", "bus_load", load),
+        ("Data efficiency", "data_efficiency", efficiency),
     ] {
         plan.figures
             .push((label, format!("{:.1} %", 100.0 * share)));
@@ -158,12 +158,12 @@ fn nodes(design: &Design, plan: &mut Plan) {
         entries.push(json!({"name": name, "role": role, "oscillator": oscillator, "buses": buses, "alias": of.alias, "takeover_ns": takeover}));
     }
     let columns = vec![
-        "node",
-        "role",
-        "oscillator",
-        "bus",
-        "alias",
-        "takes over after",
+        "Node",
+        "Role",
+        "Oscillator",
+        "Bus",
+        "Alias",
+        "Takes over after",
     ];
     plan.tables.push(TextTable {
         title: "Nodes".to_owned(),
@@ -246,7 +246,7 @@ fn round(design: &Design, mode: usize, bus: Bus, plan: &mut Plan) -> serde_json:
     };
     plan.tables.push(TextTable {
         title: format!("Mode {label}"),
-        columns: vec!["slot", "start", "sender", "carries"],
+        columns: vec!["Slot", "Start", "Sender", "Carries"],
         rows,
     });
     plan.picture.push(Row { label, blocks });
@@ -302,9 +302,9 @@ fn messages(design: &Design, plan: &mut Plan) {
             of.bytes.to_string(),
             latency.map_or("never sent".to_owned(), |latency| format!("{latency:.3}")),
         ]);
-        entries.push(json!({"name": name, "sender": sender, "type": of.data_type.name(), "bytes": of.bytes, "latency_ns": latency.map(Time::nanos)}));
+        entries.push(json!({"name": name, "sender": sender, "type": of.data_type.name(), "bytes": of.bytes, "worst_latency_ns": latency.map(Time::nanos)}));
     }
-    let columns = vec!["message", "sender", "type", "bytes", "worst latency"];
+    let columns = vec!["Message", "Sender", "Type", "Bytes", "Worst latency"];
     plan.tables.push(TextTable {
         title: "Messages".to_owned(),
         columns,

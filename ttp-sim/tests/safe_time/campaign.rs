@@ -20,7 +20,10 @@ fn within_the_hypothesis_every_property_holds() {
     let reached = clean_campaign(Subject::Varied(Protocol::SafeTime), 400).reached;
     for what in [
         "isolated",
-        "final",
+        "closed while connecting",
+        "closed while running",
+        "final while connecting",
+        "final while running",
         "idle timeout",
         "first bad telegram",
         "age not below STTmax",

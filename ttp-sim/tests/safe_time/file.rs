@@ -90,6 +90,7 @@ fn each_mistake_gets_its_line_and_its_cause() {
             "whole milliseconds",
         ),
         ("safety_level = 2", "safety_level = 3", "0, 2 or 4"),
+        ("safety_level = 2", "safety_level = 'SL3'", "0, 2 or 4"),
         (
             "safety_level = 2",
             "idle_timeout = '150 ms'",
@@ -192,4 +193,16 @@ fn unwise_designs_get_warnings() {
             "{to}: {warnings:?}"
         );
     }
+}
+
+#[test]
+fn a_safety_level_may_be_spelt_as_check_shows_it() {
+    let level = |value| {
+        let plan = network(&pair("", &format!("safety_level = {value}"), "")).plan();
+        plan.details["connections"][0]["safety_level"].as_u64()
+    };
+    assert_eq!(
+        ["'SL0'", "'sl 2'", "'SL-4'"].map(level),
+        [0, 2, 4].map(Some)
+    );
 }

@@ -70,7 +70,7 @@ fn the_chapter_s_ten_senders_take_about_13_ms_on_the_wire() {
         full.iter()
             .all(|round| (Time::from_micros(12_700)..=Time::from_micros(13_300)).contains(round))
     );
-    assert!(network.plan().details["efficiency"].as_f64().unwrap() > 0.6);
+    assert!(network.plan().details["data_efficiency"].as_f64().unwrap() > 0.6);
 }
 
 #[test]
@@ -138,7 +138,7 @@ fn the_plan_has_the_schedule_latencies_and_load() {
     );
     assert_eq!(details["rounds"][0]["slots"][4]["message"], "oil_pressure");
     // A period, the slot between its two bytes, a character and a window.
-    assert_eq!(details["messages"][0]["latency_ns"], 52_900_000);
+    assert_eq!(details["messages"][0]["worst_latency_ns"], 52_900_000);
     assert_eq!(plan.picture[0].blocks.len(), 9);
     assert!(plan.tables.iter().all(|table| {
         table

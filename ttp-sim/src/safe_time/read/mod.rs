@@ -154,13 +154,17 @@ fn transfer_times(
 }
 
 fn level(table: &Table<'_>) -> Result<SafetyLevel, Diagnostic> {
-    match table.get::<i64>("safety_level")? {
-        Some(0) => Ok(SafetyLevel::Sl0),
-        Some(2) => Ok(SafetyLevel::Sl2),
-        Some(4) | None => Ok(SafetyLevel::Sl4),
-        Some(_) => Err(table
-            .place_of("safety_level")
-            .error("`safety_level` is 0, 2 or 4")),
+    use SafetyLevel::{Sl0, Sl2, Sl4};
+    let Some(value) = table.value("safety_level") else {
+        return Ok(Sl4);
+    };
+    match value.read::<i64>() {
+        Ok(0) => Ok(Sl0),
+        Ok(2) => Ok(Sl2),
+        Ok(4) => Ok(Sl4),
+        _ => value
+            .keyword(&[("SL0", Sl0), ("SL2", Sl2), ("SL4", Sl4)])
+            .map_err(|_| value.error("`safety_level` is 0, 2 or 4")),
     }
 }
 

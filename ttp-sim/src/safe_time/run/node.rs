@@ -89,7 +89,7 @@ impl Scene<'_> {
 
     fn note(&mut self, node: usize, report: Report) {
         self.news.push_back(report);
-        self.cover(report);
+        self.cover(node, report);
         // Refused multicasts come with every frame, and change nothing.
         if !matches!(report, Report::Rejected { .. }) {
             if self.recorder.report.events.len() >= MAX_CHANGES

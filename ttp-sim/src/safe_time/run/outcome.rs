@@ -8,9 +8,21 @@ use crate::report::{NodeReport, Report, details};
 use crate::safe_time::account::{cause_name, state_name};
 use crate::safe_time::design::{End, level_number};
 
+/// The ways out of a channel's state that its new state alone does not tell.
+fn transition(old: ChannelState, new: ChannelState) -> Option<&'static str> {
+    use ChannelState::{Closed, Connecting, Final, Running};
+    match (old, new) {
+        (Connecting, Closed) => Some("closed while connecting"),
+        (Running, Closed) => Some("closed while running"),
+        (Connecting, Final) => Some("final while connecting"),
+        (Running, Final) => Some("final while running"),
+        _ => None,
+    }
+}
+
 impl Scene<'_> {
-    /// Counts what a campaign has reached.
-    pub(super) fn cover(&mut self, report: safe_time_layer::Report) {
+    /// Counts what a campaign has reached. The ports still have their old states.
+    pub(super) fn cover(&mut self, node: usize, report: safe_time_layer::Report) {
         use safe_time_layer::Report::{
             Channel, Clock, Rejected, SendTimeMissing, SynchronisationRestarted,
         };
@@ -27,8 +39,18 @@ impl Scene<'_> {
             }
             SynchronisationRestarted(_) => self.recorder.reach("synchronisation restarted"),
             SendTimeMissing => self.recorder.reach("send time missing"),
-            Channel { state, closure, .. } => {
+            Channel {
+                channel,
+                state,
+                closure,
+                ..
+            } => {
+                let port = channel.0.into();
+                let old = self.port(End { node, port }).state;
                 self.recorder.reach(state.name());
+                if let Some(transition) = transition(old, state) {
+                    self.recorder.reach(transition);
+                }
                 let own = closure.filter(|closure| closure.origin == Origin::Local);
                 own.and_then(|closure| closure.reason.meaning())
                     .into_iter()
