@@ -127,3 +127,22 @@ fn the_slower_bus_may_still_carry_the_last_connection() {
     }
     assert_eq!(bench.state(), State::WaitAuthentication);
 }
+
+#[test]
+fn either_bus_may_be_the_one_that_skips_and_a_gap_on_both_is_bad_at_once() {
+    for (first, second) in [(A, B), (B, A)] {
+        let (mut bench, data) = open();
+        assert_eq!(bench.on(first, &data[1]).discarded, Some(Discard::Early));
+        assert_eq!(bench.on(second, &data[1]).reason(), Some(0x06));
+    }
+}
+
+#[test]
+fn a_bus_that_has_carried_nothing_new_is_excused_for_the_straggler_time_only() {
+    for (pause, reason) in [(249_999, None), (250_000, Some(0x06))] {
+        let mut bench = idle().reach(State::Data);
+        let bad = bench.make_bad();
+        bench.after_us(pause);
+        assert_eq!(bench.on(B, &bad).reason(), reason);
+    }
+}

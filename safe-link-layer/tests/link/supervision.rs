@@ -190,6 +190,7 @@ fn settings_and_routes_out_of_range_are_refused() {
         error(Route::new(1, 1, 3), settings),
         Some(ConfigError::OwnAddress(1))
     );
+    assert_eq!(error(route.with_dsap(63), settings), None);
     assert_eq!(
         error(route.with_dsap(64), settings),
         Some(ConfigError::Sap(64))
@@ -261,4 +262,43 @@ fn on_two_buses_a_master_waits_for_the_slower_one_before_it_connects_again() {
     );
     bench.after_us(250_000);
     assert_eq!(bench.link.machine().may_connect(bench.now), Ok(()));
+}
+
+#[test]
+fn a_product_sets_its_own_period_for_a_second_bad_telegram() {
+    let settings = Settings::new().with_bad_telegram_period(Duration::from_secs(1));
+    for (gap, state) in [(1_000_000, State::Defect), (1_000_001, State::Idle)] {
+        let mut bench = Bench::new(Sl4, settings);
+        bench.bad();
+        bench.after_us(gap);
+        bench.bad();
+        assert_eq!(bench.state(), state);
+    }
+}
+
+#[test]
+fn without_a_connection_scraps_are_not_bad_telegrams() {
+    let mut bench = Bench::new(Sl2, Settings::new());
+    for _ in 0..2 {
+        assert_eq!(bench.on(Bus::A, &[0]).discarded, Some(Discard::Unexpected));
+    }
+}
+
+#[test]
+fn only_the_malformed_set_up_that_is_awaited_is_refused() {
+    let three_buses = [9, 0, 0, 0, 100, 0, 3, 0, 0, 2];
+    for (state, offset, reason) in [
+        (State::Idle, 0, Some(0x02)),
+        (State::Idle, 2, None),
+        (State::WaitConfirm, 0, None),
+        (State::WaitConfirm, 2, Some(0x02)),
+    ] {
+        let mut bench = Bench::new(Sl4, Settings::new()).reach(state);
+        bench.sequence = 9;
+        let seen = bench.next(offset, &three_buses);
+        assert_eq!(
+            (seen.reason(), seen.sent.len()),
+            (reason, reason.iter().len())
+        );
+    }
 }

@@ -137,3 +137,73 @@ fn every_flipped_bit_is_detected() {
         }
     }
 }
+
+#[test]
+fn a_trailer_counts_towards_the_length_and_a_text_may_have_40_bytes() {
+    let bench = Bench::new(Sl4, Settings::new()).reach(State::Data);
+    let (mut link, now) = (bench.link.machine().clone(), bench.now);
+    let stamped = |len| {
+        Payload::new(&[0; 244][..len])
+            .with_trailer(&[1; 4])
+            .unwrap()
+    };
+    assert_eq!(
+        link.send(now, 0x89, stamped(233)).err(),
+        Some(CommandError::TooLong { max: 236 })
+    );
+    assert_eq!(
+        Seen::of(link.send(now, 0x89, stamped(232)).unwrap()).sent[0].len(),
+        244
+    );
+    assert_eq!(
+        Payload::default().with_trailer(&[0; 17]),
+        Err(CommandError::TooLong { max: 16 })
+    );
+
+    let wordy = Disconnect::new(DisconnectType::Final, Reason(0)).with_text(&[b'a'; 40]);
+    let sent = Seen::of(link.disconnect(now, wordy).unwrap()).sent;
+    assert_eq!(
+        Telegram::parse(Sl4, &sent[0]).unwrap().body(),
+        Ok(Body::Disconnect(wordy))
+    );
+}
+
+#[test]
+fn the_upper_layer_gets_the_command_byte() {
+    let mut bench = Bench::new(Sl4, Settings::new()).reach(State::Data);
+    let (bytes, at) = (bench.make(0x22, b"x"), bench.now);
+    // The peer's third telegram: FFFFFFFDh + 2.
+    assert_eq!(Telegram::parse(Sl4, &bytes).unwrap().sequence_byte(), 0xFF);
+    let mut link = bench.link.machine().clone();
+    let step = link.handle(
+        at,
+        Event::Received {
+            at,
+            bus: Bus::A,
+            bytes: &bytes,
+        },
+    );
+    assert!(matches!(
+        step.actions[..],
+        [Action::Deliver {
+            command: 0xA2,
+            data: b"x",
+            ..
+        }]
+    ));
+}
+
+#[test]
+fn a_telegram_can_be_kept_unless_it_borrows() {
+    let mut sender = MulticastSender::new(1, 0x27).unwrap();
+    let own = Payload::default().with_trailer(b"own").unwrap();
+    let own = sender.send(0x8D, own).unwrap();
+    assert_eq!(own.to_static(), Some(own));
+    assert_eq!(
+        sender
+            .send(0x8D, Payload::new(b"lent"))
+            .unwrap()
+            .to_static(),
+        None
+    );
+}

@@ -394,3 +394,15 @@ fn a_late_driver_gets_no_data_through_on_a_stale_clock() {
         (vec![], vec![(Final, 0x22)])
     );
 }
+
+#[test]
+fn each_connection_has_a_state_machine_of_its_own() {
+    let mut bench = Bench::new(&[Channel::slave(Sl4), Channel::slave(Sl4)]).synchronised();
+    bench.establish(ChannelId(1));
+    bench.establish(FIRST);
+    bench.aged(0xA3, b"", 0);
+    bench.syncs(19);
+    assert_eq!(bench.after(500).disconnects, [(NonFinal, 0x24)]);
+    let other = bench.node.machine().status(ChannelId(1)).unwrap().state;
+    assert_eq!((bench.state(), other), (Running, Closed));
+}

@@ -310,3 +310,17 @@ fn an_old_backlog_does_not_synchronise_the_clock() {
     backlog(&mut bench, 17, start + 60_000);
     assert_eq!(bench.clock(), Unsynchronised);
 }
+
+#[test]
+fn a_long_term_drift_is_found_within_two_frames_wherever_it_starts() {
+    // 7.4.3.7.2.1. One millisecond in each 500 is twice the limit.
+    for calm in 0..60 {
+        let mut bench = Bench::new(&[]).synchronised();
+        bench.syncs(calm);
+        let lost = (0..120).find_map(|_| {
+            bench.offset += 1;
+            bench.syncs(1)
+        });
+        assert_eq!(lost, Some(LostSync::LongTermDrift));
+    }
+}

@@ -125,3 +125,13 @@ fn a_startup_message_that_is_due_does_not_follow_the_isolation() {
         assert_eq!((seen.lost().is_some(), seen.sent), (true, vec![]));
     }
 }
+
+#[test]
+fn a_prefix_is_reported_when_it_changes_to_another_issues() {
+    let mut bench = Bench::new(&[Channel::multicast_receiver()]);
+    let reported = [3, 4, 4, 3, 4].map(|x| {
+        let startup = [&[x], &words(20, 0)[1..]].concat();
+        bench.receive(0xA4, &startup).reports.len()
+    });
+    assert_eq!(reported, [0, 1, 0, 0, 1]);
+}
