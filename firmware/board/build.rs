@@ -9,8 +9,13 @@ fn main() -> io::Result<()> {
     };
     let out = PathBuf::from(env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?);
     // The 128 KiB after the firmware's hold the recording.
+    let flash = if cfg!(feature = "no-recording") {
+        "1M"
+    } else {
+        "128K"
+    };
     let memory = format!(
-        "MEMORY {{ FLASH : ORIGIN = 0, LENGTH = 128K  RAM : ORIGIN = 0x20000000, LENGTH = {ram} }}"
+        "MEMORY {{ FLASH : ORIGIN = 0, LENGTH = {flash}  RAM : ORIGIN = 0x20000000, LENGTH = {ram} }}"
     );
     // Debug information puts the functions that the linker has dropped at address 0. The rig would
     // take them for the code there, so the code starts later.
