@@ -97,3 +97,24 @@ fn storage_may_be_an_array_a_slice_or_a_vector() {
         Some(CommandError::NoSuchChannel(ChannelId(1)))
     );
 }
+
+#[test]
+fn the_limits_of_what_can_work_are_included() {
+    let free = Constants::SUBSET_059.outside_subset_059();
+    let days_24 = Duration::from_secs(24 * 24 * 60 * 60);
+    assert_eq!(
+        error(free.with_time(ConnectionSetupTimeLimit, days_24)),
+        None
+    );
+    assert_eq!(
+        error(free.with_time(ConnectionSetupTimeLimit, days_24 + Duration::from_millis(1))),
+        Some(ConfigError::Unusable(ConnectionSetupTimeLimit))
+    );
+    assert_eq!(error(free.with_min_messages(1)), None);
+    assert_eq!(
+        error(free.with_min_messages(0)),
+        Some(ConfigError::MinMessages)
+    );
+    let perfect = Config::reference_clock(RATE).with_clock_inaccuracy(Millis(0));
+    assert!(Node::new(&perfect, []).is_ok());
+}

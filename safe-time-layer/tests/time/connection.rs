@@ -406,3 +406,57 @@ fn each_connection_has_a_state_machine_of_its_own() {
     let other = bench.node.machine().status(ChannelId(1)).unwrap().state;
     assert_eq!((bench.state(), other), (Running, Closed));
 }
+
+#[test]
+fn timers_of_several_channels_that_run_out_together_are_all_served() {
+    let mut bench = Bench::new(&[0; 3].map(|_| Channel::slave(Sl4))).synchronised();
+    for channel in [0, 2] {
+        bench.establish(ChannelId(channel));
+    }
+    bench.syncs(19);
+    assert_eq!(bench.after(500).disconnects, [(NonFinal, 0x24); 2]);
+}
+
+#[test]
+fn a_channel_reports_the_rejection_and_then_its_closure() {
+    let [mut master, _] = running();
+    let (at, old) = (master.at(), master.stamped(b"x", 54));
+    let mut node = master.node.machine().clone();
+    let event = Event::Received {
+        channel: FIRST,
+        at,
+        command: 0x89,
+        data: &old,
+    };
+    let actions: Vec<_> = node.handle(at, event).actions.take(4).collect();
+    assert!(matches!(
+        actions[..],
+        [
+            Action::Link {
+                request: Request::Disconnect {
+                    reason: Reason(0x26),
+                    ..
+                },
+                ..
+            },
+            Action::Report(Report::Rejected {
+                why: Rejection::Age(Millis(54)),
+                ..
+            }),
+            Action::Report(Report::Channel { state: Closed, .. }),
+        ]
+    ));
+    master.disconnect(NonFinal, &[b'a'; 40]).unwrap();
+    assert_eq!(
+        master.node.machine().status(FIRST).unwrap().text,
+        [b'a'; 40]
+    );
+}
+
+#[test]
+fn the_nodes_sender_times_are_those_of_each_channel_that_has_none() {
+    let config =
+        Config::local_clock(RATE, 2).with_sender_times(TransferTimes::new(Millis(3), Millis(7)));
+    let mut bench = Bench::with(config, &[Channel::master(Sl4)]).synchronised();
+    assert_eq!(bench.connect(FIRST).unwrap().connects, [words(7, 3)]);
+}

@@ -168,3 +168,18 @@ fn any_tick_rate_gives_milliseconds_that_wrap_at_32_bits() {
         }
     }
 }
+
+#[test]
+fn a_message_that_is_half_an_interval_late_moves_the_grid() {
+    for (late, next) in [(249, 2_000), (250, 2_250)] {
+        let mut bench = reference();
+        bench.after(0);
+        sent(&mut bench, 0, 1_000);
+        bench.after(500 + late);
+        sent(&mut bench, 1, 1_500 + late);
+        assert_eq!(
+            bench.node.machine().deadline(),
+            Some(Instant::from_ticks(next))
+        );
+    }
+}
