@@ -144,6 +144,7 @@ pub use ttp_medl::medl::{self, Medl, Ppm, UnitNodes};
 #[cfg(feature = "compile")]
 pub mod compile {
     pub use ttp_medl::build;
-    pub use ttp_medl::cluster::{ClusterFile, Diagnostic};
-    pub use ttp_medl::medl::compile::Schedule;
+    pub use ttp_medl::cluster::{BitRate, ClusterFile, Diagnostic, Length, Names, Protocol, Time};
+    pub use ttp_medl::medl::compile::*;
+    pub use ttp_medl::output::OutputFile;
 }

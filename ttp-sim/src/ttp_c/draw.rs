@@ -2,7 +2,7 @@
 //!
 //! The fault hypothesis is AS6003's: one faulty node or channel at a time (clause 8), with time to
 //! recover in between. A faulty clock needs four master clocks, and a babbler a guardian. While the
-//! cluster starts, a node may lose power and a channel may fail; other faults wait until it runs.
+//! cluster starts, a node may lose power, a host may stall and a channel may fail; other faults wait until it runs.
 
 use rand::Rng;
 use rand::seq::IndexedRandom;
@@ -102,7 +102,12 @@ fn startup_fault(network: &Network, at: Time, random: &mut Random) -> Fault {
             .until(until)
             .on_channel(random.random_range(0..2))
     } else {
-        Fault::new(FaultKind::Crash, at)
+        let kind = if random.random() {
+            FaultKind::Crash
+        } else {
+            FaultKind::HostStall
+        };
+        Fault::new(kind, at)
             .until(until)
             .of(random.random_range(0..network.nodes().len()))
     }
