@@ -59,7 +59,8 @@ fn fusion() -> Workload {
     let readings = [[100, 0x12], [101, 0x83], [160, 0x01]]
         .map(|bytes| ttp_a::data::Analog::decode_standard(bytes).unwrap());
     Workload::new("ttp-a/fuse-three", move || {
-        ttp_a::fusion::fuse(black_box(&readings), black_box(512)).unwrap()
+        let tolerance = ttp_a::fusion::Tolerance::from_256ths(512);
+        ttp_a::fusion::fuse(black_box(&readings), black_box(tolerance)).unwrap()
     })
 }
 

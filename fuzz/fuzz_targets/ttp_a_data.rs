@@ -3,8 +3,9 @@
 
 use ttp_a::data::*;
 use ttp_a::diagnostic::Request;
+use ttp_a::fusion::Tolerance;
 
-libfuzzer_sys::fuzz_target!(|input: ([u8; 3], u16, &[u8])| {
+libfuzzer_sys::fuzz_target!(|input: ([u8; 3], Tolerance, &[u8])| {
     let (three @ [a, b, _], tolerance, message) = input;
     if let Ok(value) = Analog::decode_short([a]) {
         assert_eq!(Analog::encode_short(Ok(value)), [a]);

@@ -46,6 +46,8 @@ struct Line<'a> {
     basic: Contract<Slave<'a, 8>>,
     diagnostic: Contract<DiagnosticSlave<'a, 8, 32>>,
     pin: Contract<SoftUart<Slave<'a, 8>>>,
+    /// The same slave, with a UART that queues its edges.
+    queued: Contract<SoftUart<Slave<'a, 8>, true>>,
     /// What is still to be reported: when, and to whom.
     pending: Vec<(Instant, u8, Event)>,
 }
@@ -88,6 +90,7 @@ impl Line<'_> {
         }
         if nodes & 16 != 0 {
             drop(self.pin.handle(now, &(), |()| event).unwrap());
+            drop(self.queued.handle(now, &(), |()| event).unwrap());
         }
         for (start, character) in sent {
             self.pending.push((
@@ -121,6 +124,7 @@ impl Line<'_> {
             self.basic.machine().deadline(),
             self.diagnostic.machine().deadline(),
             self.pin.machine().deadline(),
+            self.queued.machine().deadline(),
         ]
         .into_iter()
         .flatten()
@@ -164,6 +168,7 @@ libfuzzer_sys::fuzz_target!(|moves: Vec<Move>| {
         basic: Contract::new(Slave::new(&configs[0]).unwrap()),
         diagnostic: Contract::new(DiagnosticSlave::new(&configs[1], Identity::new(1)).unwrap()),
         pin: Contract::new(SoftUart::new(Slave::new(&configs[2]).unwrap())),
+        queued: Contract::new(SoftUart::queued(Slave::new(&configs[2]).unwrap())),
         pending: Vec::new(),
     };
     for step in moves.into_iter().take(24) {
@@ -201,5 +206,6 @@ libfuzzer_sys::fuzz_target!(|moves: Vec<Move>| {
         .and(line.basic.probe(line.now))
         .and(line.diagnostic.probe(line.now))
         .and(line.pin.probe(line.now))
+        .and(line.queued.probe(line.now))
         .unwrap();
 });

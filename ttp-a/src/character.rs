@@ -1,5 +1,6 @@
 //! What travels on the wire: a start bit, eight bits lowest first, a parity bit and a stop bit.
 
+use crate::rodl::CLIENT_SERVER;
 use crate::{Profile, RodlName};
 
 /// Whether a character's byte and parity bit together have an even or an odd number of ones.
@@ -47,14 +48,38 @@ impl Parity {
 #[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
 pub struct Character {
     byte: u8,
-    parity: Parity,
-    framing_error: bool,
+    framing: Framing,
+}
+
+/// A character's parity and its framing error, in one byte: a clean one takes one comparison.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+enum Framing {
+    Even,
+    Odd,
+    EvenWithError,
+    OddWithError,
+}
+
+impl Framing {
+    #[inline]
+    const fn new(parity: Parity, error: bool) -> Self {
+        match (parity, error) {
+            (Parity::Even, false) => Self::Even,
+            (Parity::Odd, false) => Self::Odd,
+            (Parity::Even, true) => Self::EvenWithError,
+            (Parity::Odd, true) => Self::OddWithError,
+        }
+    }
 }
 
 /// Whether `byte` has an odd number of ones. A Cortex-M0 has no instruction that counts them.
 #[inline]
 const fn odd_ones(byte: u8) -> bool {
-    0x6996_u16 >> ((byte ^ byte >> 4) & 0xF) & 1 != 0
+    let four = byte ^ byte >> 4;
+    let two = four ^ four >> 2;
+    (two ^ two >> 1) & 1 != 0
 }
 
 impl Character {
@@ -66,8 +91,7 @@ impl Character {
     pub const fn new(byte: u8, parity: Parity) -> Self {
         Self {
             byte,
-            parity,
-            framing_error: false,
+            framing: Framing::new(parity, false),
         }
     }
 
@@ -94,7 +118,7 @@ impl Character {
     #[inline]
     #[must_use]
     pub const fn with_framing_error(mut self, framing_error: bool) -> Self {
-        self.framing_error = framing_error;
+        self.framing = Framing::new(self.parity(), framing_error);
         self
     }
 
@@ -107,19 +131,22 @@ impl Character {
     /// Its parity.
     #[inline]
     pub const fn parity(self) -> Parity {
-        self.parity
+        match self.framing {
+            Framing::Even | Framing::EvenWithError => Parity::Even,
+            Framing::Odd | Framing::OddWithError => Parity::Odd,
+        }
     }
 
     /// The value of the parity bit.
     #[inline]
     pub const fn parity_bit(self) -> bool {
-        odd_ones(self.byte) != matches!(self.parity, Parity::Odd)
+        odd_ones(self.byte) != matches!(self.parity(), Parity::Odd)
     }
 
     /// Whether its stop bit was low, or the UART saw noise in it.
     #[inline]
     pub const fn has_framing_error(self) -> bool {
-        self.framing_error
+        matches!(self.framing, Framing::EvenWithError | Framing::OddWithError)
     }
 
     /// Its eleven bit cells, the start bit lowest. A one is a high line.
@@ -127,20 +154,20 @@ impl Character {
     pub const fn cells(self) -> u16 {
         (self.byte as u16) << 1
             | (self.parity_bit() as u16) << 9
-            | (!self.framing_error as u16) << 10
+            | (!self.has_framing_error() as u16) << 10
     }
 
     /// Whether it is well framed and has `parity`.
     #[inline]
     pub const fn is_clean(self, parity: Parity) -> bool {
-        !self.framing_error && self.parity as u8 == parity as u8
+        self.framing as u8 == Framing::new(parity, false) as u8
     }
 }
 
 /// What a fireworks byte announces: a RODL in bits 7 to 1, and the round bit in bit 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Fireworks(u8);
+pub struct Fireworks(pub(crate) u8);
 
 impl Fireworks {
     /// The fireworks of a periodic round.
@@ -150,7 +177,7 @@ impl Fireworks {
 
     /// The fireworks of a client-server round. It repeats the bit of the last periodic round.
     pub const fn client_server(round_bit: bool) -> Self {
-        Self(RodlName::CLIENT_SERVER << 1 | round_bit as u8)
+        Self(CLIENT_SERVER << 1 | round_bit as u8)
     }
 
     /// Reads a byte, unless it is reserved: 7Eh and 7Fh for the sync byte, and FEh and FFh because

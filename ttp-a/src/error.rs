@@ -5,7 +5,7 @@ use core::fmt;
 use crate::rodl::ScheduleError;
 
 /// Why a node cannot be made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ConfigError {
@@ -41,11 +41,11 @@ impl fmt::Display for ConfigError {
 impl core::error::Error for ConfigError {}
 
 /// Why a host's command is refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum CommandError {
-    /// The data is not as long as the port's message, or the port is outside the buffer.
+    /// The data is not as long as the port's message, or the node does not send at that port.
     Port,
     /// The master has no RODL of that name.
     UnknownRodl,
@@ -64,7 +64,7 @@ pub enum CommandError {
 impl fmt::Display for CommandError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Port => "use a port of this node, with data of the message's length",
+            Self::Port => "use a port that this node sends at, with data of the message's length",
             Self::UnknownRodl => "the schedule has no RODL of that name: use a mode of the cluster",
             Self::NotActive => "this master is a shadow: ask the active one",
             Self::RequestPending => "wait for the reply to the earlier request",

@@ -11,19 +11,20 @@
 //!
 //! ```
 //! use ttp_a::data::{Analog, Confidence, Rated};
-//! use ttp_a::fusion::fuse;
+//! use ttp_a::fusion::{Tolerance, fuse};
 //!
 //! // The network paper's Table 2.
 //! let at = |class| Ok::<_, ttp_a::data::ErrorCode>(Rated::new(Analog::decode_short([71])?, Confidence::new(class)));
-//! assert_eq!(fuse(&[at(5)?, at(6)?], 256), Some(at(4)?));
+//! assert_eq!(fuse(&[at(5)?, at(6)?], Tolerance::ONE_STEP), Some(at(4)?));
 //! # Ok::<(), ttp_a::data::ErrorCode>(())
 //! ```
 
 use crate::data::{Analog, Confidence, Rated};
+pub use crate::rodl::Tolerance;
 
 /// How far a reading of that class may be off, in 256ths of a step.
-fn reach(class: u8, tolerance: u16) -> i32 {
-    let even = i32::from(tolerance) << (class / 2);
+fn reach(class: u8, tolerance: Tolerance) -> i32 {
+    let even = i32::from(tolerance.in_256ths()) << (class / 2);
     // 53/128 is √2 − 1 to four places.
     if class.is_multiple_of(2) {
         even
@@ -32,11 +33,11 @@ fn reach(class: u8, tolerance: u16) -> i32 {
     }
 }
 
-/// Fuses `readings`; `None` if there are none. `tolerance` is in 256ths of a step.
+/// Fuses `readings`; `None` if there are none.
 ///
 /// Readings of no confidence count only if there are no others. The work grows with the square of
 /// their number.
-pub fn fuse(readings: &[Rated<Analog>], tolerance: u16) -> Option<Rated<Analog>> {
+pub fn fuse(readings: &[Rated<Analog>], tolerance: Tolerance) -> Option<Rated<Analog>> {
     let any_trusted = readings
         .iter()
         .any(|reading| reading.confidence != Confidence::NONE);

@@ -9,6 +9,7 @@
 //! | [`uart::SoftUart`] | Any of them on a plain pin and one timer |
 //! | [`Replicated`] | Any of them twice, for two buses |
 //! | [`data`], [`fusion`] | The standard data types, and one value from replicated sensors |
+//! | `compile` | The cluster compiler, for `build.rs`. Feature `compile` |
 //!
 //! All follow [the convention](ttp_core#the-rules) of the `ttp` family. Clauses are cited from the
 //! *network paper* (Kopetz, Holzmann and Elmenreich, "A Low-Cost Time-Triggered Sensor Network:
@@ -34,7 +35,7 @@
 //! let config = SlaveConfig::new(&SCHEDULE, Bus::First, TickRate::MICROSECONDS)?;
 //! let mut slave: Slave = Slave::new(&config)?;
 //! let litres = Range::new(0, 60).unwrap();
-//! slave.write(LEVEL, &Analog::encode_short(litres.analog(45)))?;
+//! slave.publish(LEVEL, &Analog::encode_short(litres.analog(45)))?;
 //!
 //! // The UART reports the master's fireworks byte and parameter byte, each with its start time.
 //! let us = Instant::from_ticks;
@@ -70,28 +71,49 @@
 extern crate std;
 
 mod action;
+mod cadence;
 mod character;
+mod clock;
+mod config;
 pub mod data;
 pub mod diagnostic;
+mod duty;
 mod error;
+mod follower;
 pub mod fusion;
 #[cfg(feature = "master")]
 mod master;
+mod node;
+mod redundancy;
 mod replicated;
+mod report;
 mod round;
 mod slave;
 pub mod uart;
 
-pub use action::{Action, Actions, Event, Membership, Node, State};
+pub use action::{Action, Event, Membership, State};
 pub use character::{Character, Fireworks, Parity};
+pub use config::SlaveConfig;
 pub use diagnostic::server::DiagnosticSlave;
 pub use error::{CommandError, ConfigError};
+pub use follower::Phase;
 #[cfg(feature = "master")]
 pub use master::Master;
+pub use node::Node;
 pub use replicated::{Replicated, ReplicatedActions};
-pub use slave::{Phase, Slave, SlaveConfig};
+pub use report::Actions;
+pub use slave::Slave;
 #[cfg(feature = "master")]
-pub use ttp_cni::{MessageArea, Status, Word};
+pub use ttp_cni::{AccessError, MessageArea, Reading, Status, Word};
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, TickRate, Ticks};
+pub use ttp_medl::image::ImageError;
 pub use ttp_medl::rodl::{Bus, Port, Profile, RodlName, Schedule};
 pub use ttp_medl::{Handle, rodl};
+
+/// The cluster compiler. [`build`](compile::build) in `build.rs` writes each node's schedule as Rust.
+#[cfg(feature = "compile")]
+pub mod compile {
+    pub use ttp_medl::build;
+    pub use ttp_medl::cluster::{ClusterFile, Diagnostic};
+    pub use ttp_medl::rodl::compile::Design;
+}

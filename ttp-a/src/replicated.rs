@@ -44,7 +44,16 @@ impl<M: Machine> Replicated<M> {
         }
     }
 
-    /// Both machines, for host commands.
+    /// The machine on `bus`, for host commands.
+    pub const fn on_mut(&mut self, bus: Bus) -> &mut M {
+        let [first, second] = &mut self.machines;
+        match bus {
+            Bus::First => first,
+            Bus::Second => second,
+        }
+    }
+
+    /// Both machines, for a host command that goes to each.
     pub const fn both_mut(&mut self) -> &mut [M; 2] {
         &mut self.machines
     }

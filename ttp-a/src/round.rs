@@ -1,26 +1,23 @@
 //! Walking through one round, slot by slot (network paper 3.2; slave paper, "Protocol Timing").
 //!
-//! Masters and slaves do this alike. Times are the low 32 bits of an `Instant`, compared by their
-//! difference, and lengths are in 256ths of a tick, so that it takes only 32-bit addition.
+//! Masters and slaves do this alike. Times are [narrow](crate::clock), and lengths are in 256ths of
+//! a tick, so that it takes only 32-bit addition.
 
-use crate::action::{Report, due};
+use crate::Character;
+use crate::cadence::Cadence;
+use crate::clock::after;
 use crate::data::ErrorCode;
-use crate::rodl::{Flags, Record, Rodl, Slot};
-use crate::{Character, Parity};
-
-/// The longest time that 32-bit differences are trusted over.
-pub(crate) const HORIZON: u32 = 1 << 30;
-
-/// How much later `a` is than `b`.
-#[inline]
-pub(crate) const fn after(a: u32, b: u32) -> i32 {
-    a.wrapping_sub(b) as i32
-}
+use crate::duty::Duty;
+use crate::node::Lead;
+use crate::redundancy::COPIES;
+use crate::report::{Report, due};
+use crate::rodl::{Flags, Record, Slot};
+use crate::uart::BitCell;
 
 /// A node's messages on their way.
 #[derive(Clone, Debug)]
 pub(crate) struct Buffers<const N: usize> {
-    /// What the host wrote last.
+    /// What the host published last.
     pub(crate) outgoing: [u8; N],
     /// `outgoing` as it was at the start of the message, which therefore is never torn.
     sending: [u8; N],
@@ -28,7 +25,7 @@ pub(crate) struct Buffers<const N: usize> {
 }
 
 impl<const N: usize> Buffers<N> {
-    /// Until the host writes it, a message that can hold an error code says "no sensor signal".
+    /// Until the host publishes it, a message that can hold an error code says "no sensor signal".
     pub(crate) const fn new() -> Self {
         let unwritten = [ErrorCode::NoSensorSignal.in_band(); N];
         Self {
@@ -41,8 +38,8 @@ impl<const N: usize> Buffers<N> {
 
 /// Where a character lies against the slots.
 pub(crate) enum Placed {
-    /// In the current slot's window, this many ticks after the slot's start.
-    InSlot(Slot, i32),
+    /// In the current slot's window.
+    InSlot,
     /// In a slot that is already closed: the node's own echo, or too late to be of use.
     Past,
     /// In no window.
@@ -51,64 +48,61 @@ pub(crate) enum Placed {
     Beyond,
 }
 
+/// In place of a slot's flags once the round is over. The record that opens the next RODL has them.
+const OVER: Flags = Flags::SEND.union(Flags::RECEIVE);
+
+// The bytes come first: one instruction of a Cortex-M0 reaches only 32 bytes into a structure for
+// them, and one of an AVR 64 for anything.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct Walker {
-    /// When the current slot starts.
+    /// The current slot's record, which is read once.
+    flags: Flags,
+    byte: u8,
+    offset: u8,
+    /// How many slots of the round are closed.
+    pub(crate) closed: u8,
+    fraction: u8,
+    /// The slots in which the node sends in this round, and those in which it receives.
+    pub(crate) sends: Flags,
+    receives: Flags,
+    pub(crate) lead: Lead,
+    /// The first error in the message under way.
+    fault: ErrorCode,
+    /// Whether the first copy of a byte that is sent twice has arrived.
+    pub(crate) has_original: bool,
+    /// Where in the table the current slot is.
+    position: u16,
+    pub(crate) report: Report,
+    /// When the current slot starts. Between rounds, when the latest character or slot did, or the
+    /// line last fell.
     pub(crate) start: u32,
     /// The length of a slot, in 256ths of a tick.
     pub(crate) slot: u32,
     /// How far from its slot's start a character may start.
     pub(crate) window: u32,
-    /// How late the node may start a character.
-    pub(crate) send_window: u32,
-    position: u16,
-    end: u16,
-    /// How many slots of the round are closed.
-    pub(crate) closed: u8,
-    fraction: u8,
-    /// The slots in which the node sends, and those in which it receives.
-    pub(crate) sends: Flags,
-    receives: Flags,
-    /// The slots whose byte the node cannot keep time without.
-    pub(crate) vital: Flags,
-    pub(crate) data: Parity,
-    /// Whether each character restarts the timeouts.
-    pub(crate) compact: bool,
-    pub(crate) ahead: bool,
-    /// What a master sends in a slot of its own that carries no message.
-    pub(crate) filler: u8,
-    /// The first error in the message under way.
-    fault: ErrorCode,
-    /// What became of the first copy of a byte that is sent twice.
-    original: ErrorCode,
 }
 
 impl Walker {
-    pub(crate) const fn new(
-        slot: u32,
-        window: u32,
-        send_window: u32,
-        data: Parity,
-        compact: bool,
-    ) -> Self {
+    #[inline]
+    pub(crate) const fn new(cadence: &Cadence) -> Self {
         Self {
-            start: 0,
-            slot,
-            window,
-            send_window,
-            position: 0,
-            end: 0,
+            flags: OVER,
+            byte: 0,
+            offset: 0,
             closed: 0,
-            fraction: 0,
+            fraction: 0x80,
             sends: Flags::NONE,
             receives: Flags::NONE,
-            vital: Flags::NONE,
-            data,
-            compact,
-            ahead: false,
-            filler: 0,
-            fault: ErrorCode::NoError,
-            original: ErrorCode::NoError,
+            lead: Lead::None,
+            fault: ErrorCode::NoMessage,
+            has_original: false,
+            position: 0,
+            report: Report::new(),
+            // Long before anything that it will hear.
+            start: 1 << 31,
+            slot: cadence.slot,
+            window: cadence.window,
         }
     }
 
@@ -118,40 +112,65 @@ impl Walker {
         self.slot >> 8
     }
 
+    /// An RC slave's follows the slot that it has measured, as its windows do.
+    #[inline]
+    pub(crate) const fn bit_cell(&self, cadence: &Cadence) -> BitCell {
+        BitCell(if cadence.rc {
+            self.slot >> 4
+        } else {
+            cadence.cell
+        })
+    }
+
+    /// How late the node may start a character.
+    #[inline]
+    pub(crate) const fn send_window(&self, cadence: &Cadence) -> u32 {
+        if cadence.rc {
+            self.window >> 2
+        } else {
+            cadence.send_window
+        }
+    }
+
     /// How long before a slot the node wakes for it.
     #[inline]
     pub(crate) const fn lead(&self) -> u32 {
-        if self.ahead { self.window } else { 0 }
+        match self.lead {
+            Lead::None => 0,
+            Lead::TwoCells => self.window,
+            Lead::ThreeCells => self.window + (self.window >> 1),
+        }
     }
 
-    /// Starts on `rodl`, whose first slot starts at `start`.
+    /// Whether the current slot has any of `flags`.
     #[inline]
-    pub(crate) fn begin(&mut self, rodl: Rodl<'_>, start: u32, sends: Flags, receives: Flags) {
-        (self.position, self.end, self.closed) = (rodl.position as u16, rodl.end() as u16, 0);
-        (self.sends, self.receives) = (sends, receives);
+    pub(crate) const fn is(&self, flags: Flags) -> bool {
+        self.flags.intersects(flags)
+    }
+
+    /// Whether the node sends or receives in the current slot.
+    pub(crate) fn takes_part(&self) -> bool {
+        self.flags != OVER && self.is(self.sends.union(self.receives))
+    }
+
+    /// Starts on the RODL whose first slot is at `position` of `table`, and starts at `start`.
+    #[inline]
+    pub(crate) fn begin(
+        &mut self,
+        table: &[Record],
+        position: usize,
+        start: u32,
+        (sends, receives): (Flags, Flags),
+    ) {
+        (self.sends, self.receives, self.closed) = (sends, receives, 0);
         self.restart(start);
+        self.fetch(table, position as u16);
     }
 
     /// Moves the current slot to `start`.
     #[inline]
-    pub(crate) fn restart(&mut self, start: u32) {
+    pub(crate) const fn restart(&mut self, start: u32) {
         (self.start, self.fraction) = (start, 0x80);
-    }
-
-    #[inline]
-    pub(crate) fn current(&self, table: &[Record]) -> Option<Slot> {
-        if self.position >= self.end {
-            return None;
-        }
-        table
-            .get(usize::from(self.position))
-            .copied()
-            .map(Slot::from_record)
-    }
-
-    /// Whether the node sends or receives in `slot`.
-    pub(crate) fn takes_part(&self, slot: Slot) -> bool {
-        slot.is(self.sends.and(self.receives))
     }
 
     /// Closes the slots whose windows ended before `start`, and says where that leaves a character
@@ -159,21 +178,19 @@ impl Walker {
     #[inline]
     pub(crate) fn place<const N: usize>(
         &mut self,
-        start: u32,
-        table: &[Record],
+        duty: &Duty<'_>,
         buffers: &mut Buffers<N>,
-        report: &mut Report,
+        start: u32,
     ) -> Placed {
-        let (window, current) = (self.window as i32, self.position);
-        while let Some(slot) = self.current(table) {
-            let offset = after(start, self.start);
+        let mut has_passed = false;
+        while self.flags != OVER {
+            let (offset, window) = (after(start, self.start), self.window as i32);
             if offset > window {
-                self.pass(slot, buffers, report);
+                self.pass(duty, buffers);
+                has_passed = true;
             } else if offset >= -window {
-                return Placed::InSlot(slot, offset);
-            } else if self.position == current
-                && self.is_past(offset.saturating_add(self.slot_ticks() as i32))
-            {
+                return Placed::InSlot;
+            } else if !has_passed && self.is_past(offset + self.slot_ticks() as i32) {
                 return Placed::Past;
             } else {
                 return Placed::Astray;
@@ -185,7 +202,7 @@ impl Walker {
     /// Whether a character that started `offset` after a closed slot belongs to that slot or to
     /// one just before. One from further back means that the clock has stepped.
     #[inline]
-    pub(crate) fn is_past(&self, offset: i32) -> bool {
+    pub(crate) const fn is_past(&self, offset: i32) -> bool {
         offset <= self.window as i32 && offset > -((self.slot >> 6) as i32)
     }
 
@@ -193,18 +210,16 @@ impl Walker {
     #[inline]
     pub(crate) fn accept<const N: usize>(
         &mut self,
-        slot: Slot,
-        character: Character,
+        duty: &Duty<'_>,
         buffers: &mut Buffers<N>,
-        report: &mut Report,
+        character: &Character,
     ) {
-        let clean = character.is_clean(self.data);
-        let byte = if clean {
-            Ok(character.byte())
+        let error = if character.is_clean(duty.cadence.data) {
+            ErrorCode::NoError
         } else {
-            Err(ErrorCode::Parity)
+            ErrorCode::Parity
         };
-        self.close(slot, byte, buffers, report);
+        self.close(duty, buffers, character.byte(), error);
     }
 
     /// Closes the slots that are over at `clock`, and sends if it is time. Returns when to wake
@@ -212,14 +227,12 @@ impl Walker {
     #[inline]
     pub(crate) fn run<const N: usize>(
         &mut self,
-        clock: u32,
-        table: &[Record],
+        duty: &Duty<'_>,
         buffers: &mut Buffers<N>,
-        report: &mut Report,
+        clock: u32,
     ) -> Option<u32> {
-        loop {
-            let slot = self.current(table)?;
-            let sends = slot.is(self.sends);
+        while self.flags != OVER {
+            let sends = self.is(self.sends);
             let mut wake = self.start.wrapping_sub(self.lead());
             if !sends {
                 wake = wake.wrapping_add(self.slot.wrapping_add(self.fraction.into()) >> 8);
@@ -227,135 +240,153 @@ impl Walker {
             if after(wake, clock) > 0 {
                 return Some(wake);
             }
-            if sends && after(clock, self.start) <= self.send_window as i32 {
-                self.send(slot, clock, buffers, report);
-            } else {
-                self.pass(slot, buffers, report);
+            if !(sends && self.send(duty, buffers, clock)) {
+                self.pass(duty, buffers);
             }
         }
+        None
     }
 
     /// Leaves the round after a control error. Every message still to come has a time error.
-    pub(crate) fn abort(&mut self, report: &mut Report) {
-        if self.position < self.end {
-            self.note(report);
-            report.to = self.end;
+    #[inline(never)]
+    pub(crate) fn abort(&mut self) {
+        if self.flags != OVER {
+            self.note();
+            (self.report.to, self.flags) = (u16::MAX, OVER);
         }
-        report.lost = ErrorCode::Time;
-        report.due |= due::CONTROL_ERROR;
-        self.position = self.end;
+        self.report.lost = ErrorCode::Time;
+        self.report.due |= due::CONTROL_ERROR;
     }
 
-    #[inline]
+    /// Sends in the current slot, unless it is too late for that at `clock`.
+    #[inline(never)]
     fn send<const N: usize>(
         &mut self,
-        slot: Slot,
-        clock: u32,
+        duty: &Duty<'_>,
         buffers: &mut Buffers<N>,
-        report: &mut Report,
-    ) {
-        if slot.is(Flags::FIRST) {
+        clock: u32,
+    ) -> bool {
+        let latest = self.start.wrapping_add(self.send_window(&duty.cadence));
+        let Ok(within) = after(latest, clock).try_into() else {
+            return false;
+        };
+        if self.is(Flags::FIRST) {
             buffers.sending = buffers.outgoing;
         }
-        let byte = match buffers
-            .sending
-            .get(usize::from(slot.port().offset()) + slot.byte())
-        {
-            Some(byte) if slot.is(Flags::SEND) => *byte,
-            _ => self.filler,
+        let byte = match (buffers.sending).get(usize::from(self.offset) + usize::from(self.byte)) {
+            Some(byte) if self.is(Flags::SEND) => *byte,
+            _ => duty.filler,
         };
-        report.send(
-            Character::new(byte, self.data),
-            after(self.start, clock),
-            self.send_window,
-        );
-        if self.compact {
+        self.report.send(byte, duty.cadence.data, within);
+        // Its own byte restarts the timeouts too.
+        if duty.cadence.compact {
             self.restart(clock);
         }
-        self.advance();
+        self.advance(duty.table);
+        true
     }
 
     /// Closes a slot in which nothing came.
-    fn pass<const N: usize>(&mut self, slot: Slot, buffers: &mut Buffers<N>, report: &mut Report) {
-        self.close(slot, Err(ErrorCode::NoMessage), buffers, report);
-        if slot.is(self.vital) {
-            self.abort(report);
+    #[inline(never)]
+    fn pass<const N: usize>(&mut self, duty: &Duty<'_>, buffers: &mut Buffers<N>) {
+        let vital = self.is(duty.vital);
+        self.close(duty, buffers, 0, ErrorCode::NoMessage);
+        if vital {
+            self.abort();
         }
     }
 
-    #[inline]
+    /// Closes the current slot with `byte`, or with `error` if that is one.
+    #[inline(never)]
     fn close<const N: usize>(
         &mut self,
-        slot: Slot,
-        byte: Result<u8, ErrorCode>,
+        duty: &Duty<'_>,
         buffers: &mut Buffers<N>,
-        report: &mut Report,
+        byte: u8,
+        error: ErrorCode,
     ) {
-        if slot.is(self.receives) {
-            self.receive(slot, byte, &mut buffers.receiving, report);
-        } else if slot.is(self.sends) {
+        if self.is(self.receives) {
+            let byte = match error {
+                ErrorCode::NoError => Ok(byte),
+                error => Err(error),
+            };
+            self.receive(duty, &mut buffers.receiving, byte);
+        } else if self.is(self.sends) {
             // The rest of the message still goes out, and a repeat may yet save this byte.
-            if slot.is(Flags::FIRST) {
+            if self.is(Flags::FIRST) {
                 buffers.sending = buffers.outgoing;
             }
-            self.note(report);
+            self.note();
         }
-        self.advance();
+        self.advance(duty.table);
     }
 
     #[inline]
-    fn receive(
-        &mut self,
-        slot: Slot,
-        byte: Result<u8, ErrorCode>,
-        receiving: &mut [u8],
-        report: &mut Report,
-    ) {
-        let have_original = slot.is(Flags::REPEAT) && self.original == ErrorCode::NoError;
-        let error = match (byte, receiving.get_mut(slot.byte())) {
-            // Two clean copies that differ: two bits of one have flipped.
-            (Ok(byte), Some(stored)) if have_original && *stored != byte => ErrorCode::Parity,
-            _ if have_original => ErrorCode::NoError,
-            (Ok(byte), Some(stored)) => {
-                // A message that a late call has only just closed shares this buffer, and is lost.
-                (*stored, report.heard) = (byte, None);
-                ErrorCode::NoError
-            }
-            (Err(error), _) => error,
-            (Ok(_), None) => ErrorCode::NoMessage,
+    fn receive(&mut self, duty: &Duty<'_>, receiving: &mut [u8], byte: Result<u8, ErrorCode>) {
+        // The buffer fits every message: the configuration has checked that.
+        let Some(stored) = receiving.get_mut(usize::from(self.byte)) else {
+            return;
         };
-        if slot.is(Flags::FIRST) {
-            self.fault = ErrorCode::NoError;
-        }
-        if slot.is(Flags::TWICE) {
-            self.original = error;
-        } else if self.fault == ErrorCode::NoError {
+        let error = match duty.redundancy {
+            Some(take_copy) if self.is(COPIES) => take_copy(self, byte, stored),
+            _ => self.store(byte, stored),
+        };
+        if self.is(Flags::FIRST) || self.fault == ErrorCode::NoError {
             self.fault = error;
         }
-        if slot.is(Flags::LAST) {
+        if self.is(Flags::LAST) {
             if self.fault != ErrorCode::NoMessage {
-                report.heard = Some((self.position, self.fault));
+                (self.report.heard, self.report.outcome) = (self.position, self.fault);
             }
-            self.note(report);
+            self.note();
+        }
+    }
+
+    /// Puts a byte that has arrived in its place, or returns why there is none.
+    #[inline]
+    pub(crate) const fn store(
+        &mut self,
+        byte: Result<u8, ErrorCode>,
+        stored: &mut u8,
+    ) -> ErrorCode {
+        match byte {
+            Ok(byte) => {
+                // A message that a late call has only just closed shares this buffer, and is lost.
+                (*stored, self.report.heard) = (byte, Report::NOTHING_HEARD);
+                ErrorCode::NoError
+            }
+            Err(error) => error,
         }
     }
 
     /// Adds the current slot to those that the step reports on.
     #[inline]
-    fn note(&self, report: &mut Report) {
+    const fn note(&mut self) {
+        let report = &mut self.report;
         if !report.has(due::SLOTS) {
             report.due |= due::SLOTS;
             report.from = self.position;
             (report.sends, report.receives) = (self.sends, self.receives);
         }
-        report.to = self.position.wrapping_add(1);
+        report.to = self.position;
     }
 
-    #[inline]
-    fn advance(&mut self) {
+    #[inline(never)]
+    fn advance(&mut self, table: &[Record]) {
         let length = self.slot.wrapping_add(self.fraction.into());
         (self.start, self.fraction) = (self.start.wrapping_add(length >> 8), length as u8);
-        self.position = self.position.wrapping_add(1);
         self.closed = self.closed.wrapping_add(1);
+        self.fetch(table, self.position.wrapping_add(1));
+    }
+
+    /// Makes the slot at `position` the current one.
+    #[inline]
+    fn fetch(&mut self, table: &[Record], position: u16) {
+        self.position = position;
+        self.flags = table.get(usize::from(position)).map_or(OVER, |record| {
+            let slot = Slot::from_record(record);
+            (self.byte, self.offset) = (slot.byte() as u8, slot.port().offset());
+            slot.flags()
+        });
     }
 }

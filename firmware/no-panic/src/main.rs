@@ -81,8 +81,9 @@ fn ttp_a(slave: &mut ttp_a::Slave<'_>, master: &mut ttp_a::Master<'_>) {
     machine::<DiagnosticSlave<'_, 4, 32>>();
     machine::<Master<'_>>();
     machine::<SoftUart<Slave<'_>>>();
+    machine::<SoftUart<Slave<'_>, true>>();
     machine::<Replicated<SoftUart<Master<'_>>>>();
-    keep((slave.write(any(), any()), slave.time_stamp(any())));
+    keep((slave.publish(any(), any()), slave.time_stamp(any())));
     keep((
         master.select(any()),
         master.request(any()),

@@ -117,6 +117,15 @@ fn ttp_a(image: &Image) -> Result<Figures> {
         .interrupts
         .chunk_by(|last, _| !cost::ran(image, last, "RECEIVER"))
         .collect();
+    // The slave has an RC oscillator. It uses none of the other optional parts.
+    let links =
+        |file| image.library_code(|frames| frames.iter().any(|frame| frame.file == file)) > 0;
+    ensure!(
+        links("ttp-a/src/follower/rc.rs")
+            && !links("ttp-a/src/follower/compact.rs")
+            && !links("ttp-a/src/redundancy.rs"),
+        "the slave does not link just the parts that its schedule uses"
+    );
     let mut figures = sizes(image, "Slave", run.stack)?;
     figures.push(worst(image, &slots, Part::Protocol, "slot-protocol")?);
     figures.push(worst(image, &slots, Part::Driver, "slot-whole")?);

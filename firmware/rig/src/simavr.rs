@@ -13,7 +13,7 @@ const CYCLES_PER_TICK: u32 = 8;
 
 pub struct Run {
     pub sent: Vec<Transmission>,
-    /// The cycles of the longest call of the slave, with the interrupts that fell into it.
+    /// The cycles of the longest call of the UART and its slave, with the interrupts that fell into it.
     pub call: u32,
     pub stack: u32,
 }

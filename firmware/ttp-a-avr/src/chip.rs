@@ -1,9 +1,9 @@
 //! The line on an ATmega328P: PB0 listens, through Timer 1's capture unit, and PB1 pulls low.
 //!
-//! At 8 MHz a bit has 800 cycles, which is less than one call of the slave. So the two interrupts
+//! At 8 MHz a bit has 800 cycles, which is less than the longest call. So the two interrupts
 //! only move the times of edges into one queue and out of another.
 
-use core::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use core::cell::UnsafeCell;
 
 use ttp_a::uart::{Level, Transmitter};
 
@@ -24,6 +24,9 @@ const CAPTURE: u8 = 1 << 5;
 const RISING: u8 = 1 << 6;
 const DIVIDE_BY_8: u8 = 2;
 const INTERRUPTS: u8 = 1 << 7;
+
+/// The ticks that it takes to arm a start bit.
+const ARMING: i16 = 16;
 
 static HEARD: Queue = Queue::new();
 static TO_DRIVE: Queue = Queue::new();
@@ -47,7 +50,8 @@ impl Register {
     /// The wide registers share one latch, so interrupts must be off.
     #[inline(always)]
     fn read_wide(self) -> u16 {
-        u16::from_le_bytes([self.read(), Self(self.0 + 1).read()])
+        // SAFETY: As for `read`. The compiler reads the low byte first, as the latch needs.
+        unsafe { (self.0 as *const u16).read_volatile() }
     }
 
     #[inline(always)]
@@ -57,41 +61,59 @@ impl Register {
     }
 }
 
+/// A value that an interrupt shares with the main loop.
+struct Shared<T>(UnsafeCell<T>);
+
+// SAFETY: There is one core. A `Queue` hands each of its times over by a counter of one byte, which
+// one instruction reads or writes.
+unsafe impl<T> Sync for Shared<T> {}
+
+impl<T: Copy> Shared<T> {
+    #[inline(always)]
+    fn get(&self) -> T {
+        // SAFETY: As for `Sync`.
+        unsafe { self.0.get().read_volatile() }
+    }
+
+    #[inline(always)]
+    fn set(&self, value: T) {
+        // SAFETY: As for `Sync`.
+        unsafe { self.0.get().write_volatile(value) }
+    }
+}
+
 /// The times of edges, from one writer to one reader. A character has at most ten. Levels alternate,
 /// and the first edge falls, so an edge's number gives its level.
 struct Queue {
-    times: [[AtomicU8; 2]; 16],
-    written: AtomicU8,
-    read: AtomicU8,
+    times: [Shared<u16>; 16],
+    written: Shared<u8>,
+    read: Shared<u8>,
 }
 
 impl Queue {
     const fn new() -> Self {
         Self {
-            times: [const { [const { AtomicU8::new(0) }; _] }; _],
-            written: AtomicU8::new(0),
-            read: AtomicU8::new(0),
+            times: [const { Shared(UnsafeCell::new(0)) }; _],
+            written: Shared(UnsafeCell::new(0)),
+            read: Shared(UnsafeCell::new(0)),
         }
     }
 
     #[inline(always)]
     fn push(&self, time: u16) {
-        let number = self.written.load(SeqCst);
-        let [low, high] = &self.times[usize::from(number % 16)];
-        low.store(time as u8, SeqCst);
-        high.store((time >> 8) as u8, SeqCst);
-        self.written.store(number.wrapping_add(1), SeqCst);
+        let number = self.written.get();
+        self.times[usize::from(number % 16)].set(time);
+        self.written.set(number.wrapping_add(1));
     }
 
     #[inline(always)]
     fn pop(&self) -> Option<(Level, u16)> {
-        let number = self.read.load(SeqCst);
-        if number == self.written.load(SeqCst) {
+        let number = self.read.get();
+        if number == self.written.get() {
             return None;
         }
-        let [low, high] = &self.times[usize::from(number % 16)];
-        let time = u16::from_le_bytes([low.load(SeqCst), high.load(SeqCst)]);
-        self.read.store(number.wrapping_add(1), SeqCst);
+        let time = self.times[usize::from(number % 16)].get();
+        self.read.set(number.wrapping_add(1));
         Some((Level::from(number % 2 == 1), time))
     }
 }
@@ -122,15 +144,20 @@ pub fn edge() -> Option<(Level, u16)> {
     HEARD.pop()
 }
 
-/// Sends a character whose start bit is still ahead, unless one is under way.
+/// Sends a character, unless one is under way or its start bit cannot be on time.
 pub fn transmit(edges: Transmitter) {
     if TIMSK1.read() & COMPARE != 0 {
         return;
     }
-    for (number, (at, _)) in edges.enumerate() {
-        TO_DRIVE.push(at.ticks() as u16);
+    let mut is_first = true;
+    for (at, _) in edges {
+        let at = at.ticks() as u16;
+        if is_first && (at.wrapping_sub(counter()) as i16) < ARMING {
+            return;
+        }
+        TO_DRIVE.push(at);
         // The start bit is armed at once. The other edges are worked out well ahead of the line.
-        if number == 0 {
+        if core::mem::take(&mut is_first) {
             without_interrupts(|| {
                 TIFR1.write(COMPARE);
                 arm();

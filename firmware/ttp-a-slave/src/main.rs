@@ -78,7 +78,7 @@ impl Node {
         self.clock.wake_at(step.deadline);
         if set_point.is_some_and(|value| {
             self.slave
-                .write(OPENING, &application::opening(value))
+                .publish(OPENING, &application::opening(value))
                 .is_err()
         }) {
             board::halt();

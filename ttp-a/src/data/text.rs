@@ -50,7 +50,7 @@ impl<'a> TextSender<'a> {
         }
     }
 
-    /// The message for the next round. Write it when a round has ended. After the text it is zero.
+    /// The message for the next round. Publish it when a round has ended. After the text it is zero.
     pub fn next_message(&mut self) -> [u8; 1] {
         let begun = core::mem::replace(&mut self.begun, true);
         match self.rest {

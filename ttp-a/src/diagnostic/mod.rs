@@ -19,9 +19,9 @@ use core::fmt;
 
 use crc::{CRC_16_IBM_3740, Crc, NoTable};
 
+use crate::Port;
 use crate::data::ErrorCode;
-use crate::rodl::{MAX_ALIAS, Record, Slot, round};
-use crate::{Port, RodlName};
+use crate::rodl::{CLIENT_SERVER, MAX_ALIAS, Record, Slot, round};
 
 const CRC: Crc<u16, NoTable> = Crc::<u16, NoTable>::new(&CRC_16_IBM_3740);
 
@@ -32,7 +32,7 @@ pub(crate) const REPLY: usize = 7;
 /// The RODL of a client-server round, for the master or for the slave.
 pub(crate) const fn dialogue(master: bool) -> [Record; 17] {
     let (request, reply) = (Port::new(0, 0, REQUEST as u8), Port::new(1, 0, REPLY as u8));
-    let mut table = [round(RodlName::CLIENT_SERVER, 16); 17];
+    let mut table = [round(CLIENT_SERVER, 16); 17];
     let [_, slots @ ..] = &mut table;
     let (mut rest, mut number) = (slots.as_mut_slice(), 0);
     while let [record, later @ ..] = rest {
@@ -270,6 +270,21 @@ pub enum Refusal {
     Failed = 6,
 }
 
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoSuchFile => "the slave has no such file",
+            Self::NoSuchRecord => "the file has no such record",
+            Self::NotPermitted => "the record does not allow that operation",
+            Self::InvalidData => "the slave finds the data invalid",
+            Self::Busy => "the slave is busy: ask again",
+            Self::Failed => "the slave's command failed",
+        })
+    }
+}
+
+impl core::error::Error for Refusal {}
+
 /// Why a request has no result. Unless the slave refused, it may have been carried out all the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -288,12 +303,7 @@ pub enum Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Refused(Refusal::NoSuchFile) => "the slave has no such file",
-            Self::Refused(Refusal::NoSuchRecord) => "the file has no such record",
-            Self::Refused(Refusal::NotPermitted) => "the record does not allow that operation",
-            Self::Refused(Refusal::InvalidData) => "the slave finds the data invalid",
-            Self::Refused(Refusal::Busy) => "the slave is busy: ask again",
-            Self::Refused(Refusal::Failed) => "the slave's command failed",
+            Self::Refused(refusal) => return refusal.fmt(f),
             Self::Lost(error) => {
                 return write!(f, "no reply ({error}): check the alias, or ask again");
             }
@@ -306,7 +316,7 @@ impl fmt::Display for Failure {
 impl core::error::Error for Failure {}
 
 /// The outcome of a request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Reply {
@@ -317,7 +327,7 @@ pub struct Reply {
 }
 
 /// What a slave says about itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Identity<'a> {
     physical_name: u64,

@@ -1,14 +1,17 @@
 //! A slave that answers client-server rounds.
 
 use super::{Alias, File, Identity, Operation, REQUEST, Refusal, Request, check, dialogue};
-use crate::action::{Report, due};
+use crate::config::first_received;
 use crate::data::{ErrorCode, TimeStamp};
+use crate::duty::Duty;
+use crate::node::{Lead, Sealed};
+use crate::redundancy::take_copy;
+use crate::report::due;
 use crate::rodl::{Flags, Record, ScheduleError, Setup, buffer_bytes, verify_rodls};
 use crate::round::Buffers;
-use crate::slave::follower::Duty;
 use crate::uart::BitCell;
 use crate::{
-    Action, Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Port, Slave,
+    Action, Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Phase, Port, Slave,
     SlaveConfig, State, Step,
 };
 
@@ -71,7 +74,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
     ///
     /// If `N` is too small, or the profile is the compact one.
     pub fn new(config: &'a SlaveConfig<'a>, identity: Identity<'a>) -> Result<Self, ConfigError> {
-        if config.cadence.compact {
+        if config.duty.cadence.compact {
             return Err(ConfigError::Schedule(ScheduleError::NeedsStandardProfile));
         }
         Ok(Self {
@@ -91,59 +94,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
 
     /// Takes one event. `now` is the time of the call.
     pub fn handle(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        let mut report = Report::NOTHING;
-        self.notices = [None];
-        let Slave {
-            config,
-            follower,
-            buffers,
-        } = &mut self.slave;
-        let called = match event {
-            Event::Character { character, .. } if follower.awaits_alias() => {
-                self.addressed = character.byte();
-                [Some(Alias::ALL), self.alias].contains(&Some(Alias(self.addressed)))
-            }
-            _ => false,
-        };
-        if called || follower.in_client_server_round() {
-            // It stays silent until it has a request to answer.
-            let duty = Duty {
-                table: &DIALOGUE,
-                sends: Flags::NONE,
-                receives: Flags::RECEIVE,
-            };
-            follower.handle(
-                now,
-                event,
-                &config.cadence,
-                duty,
-                &mut self.dialogue,
-                &mut report,
-            );
-            let in_time = follower.in_client_server_round() && follower.walker.closed == TURNAROUND;
-            if !in_time {
-                self.open = None;
-            } else if matches!(report.heard, Some((_, ErrorCode::NoError))) {
-                self.answer();
-            }
-            report.due &= !due::SLOTS;
-        } else {
-            let table = self.rodls.of(config.rodls, &self.table);
-            let duty = Duty {
-                table,
-                sends: Flags::SEND,
-                receives: Flags::RECEIVE,
-            };
-            follower.handle(now, event, &config.cadence, duty, buffers, &mut report);
-        }
-        let actions = Actions {
-            report,
-            now,
-            table: self.rodls(),
-            received: &self.slave.buffers.receiving,
-            notices: &self.notices,
-        };
-        Step::new(actions, self.deadline())
+        self.step(now, event)
     }
 
     /// The deadline of the latest step.
@@ -162,13 +113,16 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
         Ok(())
     }
 
-    /// As [`Slave::write`].
+    /// As [`Slave::publish`].
     ///
     /// # Errors
     ///
-    /// If `bytes` is not as long as the message, or `port` lies outside the buffer.
-    pub fn write(&mut self, port: Port, bytes: &[u8]) -> Result<(), CommandError> {
-        self.slave.write(port, bytes)
+    /// If `bytes` is not as long as the message, or `port` is not one that the slave sends.
+    pub fn publish(&mut self, port: Port, bytes: &[u8]) -> Result<(), CommandError> {
+        if port.number() >= first_received(self.rodls()) {
+            return Err(CommandError::Port);
+        }
+        self.slave.publish(port, bytes)
     }
 
     /// As [`Slave::time_stamp`].
@@ -185,6 +139,21 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
         self.slave.state()
     }
 
+    /// As [`Slave::phase`].
+    pub fn phase(&self) -> Phase {
+        self.slave.phase()
+    }
+
+    /// As [`Slave::bit_cell`].
+    pub const fn bit_cell(&self) -> BitCell {
+        self.slave.bit_cell()
+    }
+
+    /// As [`Slave::wants_edges`].
+    pub const fn wants_edges(&self) -> bool {
+        self.slave.wants_edges()
+    }
+
     /// Its alias, once it has one.
     pub const fn alias(&self) -> Option<Alias> {
         self.alias
@@ -197,7 +166,51 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
 
     /// The RODLs that it follows; none until it is configured.
     pub fn rodls(&self) -> &[Record] {
-        self.rodls.of(self.slave.config.rodls, &self.table)
+        self.rodls.of(self.slave.config.duty.table, &self.table)
+    }
+
+    /// Follows a periodic round, or a client-server round that is meant for it.
+    fn follow(&mut self, now: Instant, event: &Event) {
+        self.notices = [None];
+        let Slave {
+            config,
+            follower,
+            buffers,
+        } = &mut self.slave;
+        let called = match *event {
+            Event::Character { character, .. } if follower.awaits_alias() => {
+                self.addressed = character.byte();
+                [Some(Alias::ALL), self.alias].contains(&Some(Alias(self.addressed)))
+            }
+            _ => false,
+        };
+        if called || follower.in_client_server_round() {
+            // It stays silent until it has a request to answer.
+            let duty = Duty {
+                table: &DIALOGUE,
+                sends: Flags::NONE,
+                ..config.duty
+            };
+            follower.handle(&duty, &mut self.dialogue, now, event);
+            follower.walker.report.due &= !due::SLOTS;
+            let in_time = follower.in_client_server_round() && follower.walker.closed == TURNAROUND;
+            if !in_time {
+                self.open = None;
+            } else if matches!(
+                follower.walker.report.heard(),
+                Some((_, ErrorCode::NoError))
+            ) {
+                self.answer();
+            }
+        } else {
+            // The RODLs that it is given may have anything in them.
+            let duty = Duty {
+                table: self.rodls.of(config.duty.table, &self.table),
+                redundancy: Some(take_copy),
+                ..config.duty
+            };
+            follower.handle(&duty, buffers, now, event);
+        }
     }
 
     fn answer(&mut self) {
@@ -335,11 +348,24 @@ impl<const N: usize, const R: usize> Machine for DiagnosticSlave<'_, N, R> {
     }
 }
 
-impl<const N: usize, const R: usize> Node for DiagnosticSlave<'_, N, R> {
-    fn step(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        self.handle(now, event)
+impl<const N: usize, const R: usize> Sealed for DiagnosticSlave<'_, N, R> {
+    fn take(&mut self, now: Instant, event: &Event) {
+        self.follow(now, event);
     }
 
+    fn actions(&self, now: Instant) -> Actions<'_> {
+        let (walker, cadence) = (&self.slave.follower.walker, &self.slave.config.duty.cadence);
+        let received = &self.slave.buffers.receiving;
+        Actions::new(now, self.state(), walker, cadence, self.rodls(), received)
+            .with_notices(&self.notices)
+    }
+
+    fn set_lead(&mut self, lead: Lead) {
+        self.slave.set_lead(lead);
+    }
+}
+
+impl<const N: usize, const R: usize> Node for DiagnosticSlave<'_, N, R> {
     fn state(&self) -> State {
         self.state()
     }
@@ -350,9 +376,5 @@ impl<const N: usize, const R: usize> Node for DiagnosticSlave<'_, N, R> {
 
     fn wants_edges(&self) -> bool {
         self.slave.wants_edges()
-    }
-
-    fn send_ahead(&mut self) {
-        self.slave.send_ahead();
     }
 }

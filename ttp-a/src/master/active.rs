@@ -1,20 +1,30 @@
 //! Running the bus.
 
-use super::Common;
+use super::common::Common;
 use super::grid::Grid;
 use super::plan::{Job, Planner};
-use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, signature, sync_byte};
-use crate::action::{Report, due};
+use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, sync_byte};
+use crate::clock::{HORIZON, is_end_of_time, narrow};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, REQUEST, Request, dialogue};
-use crate::rodl::{Flags, Record, Rodl, RodlName, Slot};
-use crate::round::{Buffers, HORIZON, Placed, Walker};
-use crate::{Character, Fireworks, Instant, State, Ticks};
+use crate::duty::Duty;
+use crate::report::{Report, due};
+use crate::rodl::{CLIENT_SERVER, Flags, Record, Rodl, Slot};
+use crate::round::{Buffers, Placed, Walker};
+use crate::{Character, Fireworks, Instant, Ticks};
 
 static DIALOGUE: [Record; 17] = dialogue(true);
 
 /// The slots that a master fills in every round.
-const OWN_SLOTS: Flags = Flags::SEND.and(Flags::MASTER);
+const OWN_SLOTS: Flags = Flags::SEND.union(Flags::MASTER);
+
+/// `duty` in a client-server round.
+const fn in_dialogue(duty: &Duty<'_>) -> Duty<'static> {
+    Duty {
+        table: &DIALOGUE,
+        ..*duty
+    }
+}
 
 /// The master must go back to listening.
 pub(super) struct GiveWay;
@@ -29,7 +39,7 @@ pub(super) struct Active {
     sent: u8,
     in_slots: bool,
     fireworks: Fireworks,
-    walker: Walker,
+    pub(super) walker: Walker,
     dialogue: Buffers<REQUEST>,
     grid: Grid,
     planner: Planner,
@@ -46,11 +56,10 @@ pub(super) struct Active {
 impl Active {
     /// Claims the bus with a sync round, and then leaves the ranks above it time to be heard. So of
     /// two masters that start together, one gives way even if neither hears its own echo.
-    pub(super) fn claim(now: Instant, common: &Common<'_>) -> Self {
-        let (cadence, rank) = (&common.cadence, common.timeouts.rank);
-        let mut walker = cadence.walker();
-        (walker.send_window, walker.ahead, walker.filler) =
-            (cadence.latency, common.ahead, signature(rank));
+    pub(super) fn claim(now: Instant, common: &Common<'_>, report: Report) -> Self {
+        let rank = common.timeouts.rank;
+        let mut walker = Walker::new(&common.duty.cadence);
+        (walker.lead, walker.report) = (common.lead, report);
         let start = now + Ticks::from(walker.lead());
         let pause = Ticks::from(3 * u32::from(rank.place()) * walker.slot_ticks());
         Self {
@@ -81,9 +90,8 @@ impl Active {
         character: Character,
         start: Instant,
         common: &mut Common<'_>,
-        report: &mut Report,
     ) -> Result<(), GiveWay> {
-        let cadence = common.cadence;
+        let cadence = common.duty.cadence;
         let mut rival = !self.established || is_sync(character, &cadence);
         if let Some(sent) = self.rivals.own(start, &cadence) {
             if sent.character == character {
@@ -92,25 +100,21 @@ impl Active {
             self.rivals.disturbed = true;
             // Whatever the slaves made of that, it was not this round.
             if sent.opens && sent.start >= self.start {
-                self.abandon(start, common, report);
+                self.abandon(start, common);
             }
         } else {
             let opens_round = self.rivals.opens_round(character, start, &cadence);
             let signed = is_foreign_signature(character, common.timeouts.rank, &cadence);
-            match self.place(start, common, report) {
-                Placed::InSlot(slot, _) => {
-                    rival = signed && slot.is(Flags::SIGNATURE);
+            match self.place(start, common) {
+                Placed::InSlot => {
+                    rival = signed && self.walker.is(Flags::SIGNATURE);
                     if cadence.compact && !character.has_framing_error() {
-                        self.walker.restart(start.ticks() as u32);
+                        self.walker.restart(narrow(start));
                     }
+                    let (walker, duty) = (&mut self.walker, &common.duty);
                     match self.job {
-                        Job::Periodic => {
-                            self.walker
-                                .accept(slot, character, &mut common.buffers, report);
-                        }
-                        _ => self
-                            .walker
-                            .accept(slot, character, &mut self.dialogue, report),
+                        Job::Periodic => walker.accept(duty, &mut common.buffers, &character),
+                        _ => walker.accept(&in_dialogue(duty), &mut self.dialogue, &character),
                     }
                 }
                 placed => {
@@ -121,7 +125,7 @@ impl Active {
                     // A slave that is merely late is no reason to change masters.
                     self.rivals.disturbed |= !character.is_clean(cadence.data);
                     if matches!(placed, Placed::Astray) {
-                        self.walker.abort(report);
+                        self.walker.abort();
                     }
                 }
             }
@@ -134,20 +138,14 @@ impl Active {
         }
     }
 
-    fn place(&mut self, start: Instant, common: &mut Common<'_>, report: &mut Report) -> Placed {
+    fn place(&mut self, start: Instant, common: &mut Common<'_>) -> Placed {
         let near = start.offset_from(self.start).unsigned_abs() < HORIZON.into();
+        let (walker, duty) = (&mut self.walker, &common.duty);
         match self.job {
             _ if !self.in_slots => Placed::Beyond,
             _ if !near => Placed::Astray,
-            Job::Periodic => self.walker.place(
-                start.ticks() as u32,
-                common.table,
-                &mut common.buffers,
-                report,
-            ),
-            _ => self
-                .walker
-                .place(start.ticks() as u32, &DIALOGUE, &mut self.dialogue, report),
+            Job::Periodic => walker.place(duty, &mut common.buffers, narrow(start)),
+            _ => walker.place(&in_dialogue(duty), &mut self.dialogue, narrow(start)),
         }
     }
 
@@ -156,21 +154,21 @@ impl Active {
         &mut self,
         now: Instant,
         common: &mut Common<'_>,
-        report: &mut Report,
     ) -> Result<(), GiveWay> {
         // After so long a pause a shadow may have taken over.
-        if common.has_rivals() && now.since(self.deadline) > Ticks::from(common.cadence.period) {
-            report.due |= due::MISSED;
+        if common.has_rivals() && now.since(self.deadline) > Ticks::from(common.duty.cadence.period)
+        {
+            common.missed();
             return Err(GiveWay);
         }
-        if now == Instant::MAX {
+        if is_end_of_time(now) {
             return Err(GiveWay);
         }
         self.deadline = loop {
             let wake = if self.in_slots {
-                self.slots(now, common, report)
+                self.slots(now, common)
             } else {
-                self.opening(now, common, report)?
+                self.opening(now, common)?
             };
             if let Some(wake) = wake {
                 break wake;
@@ -180,19 +178,19 @@ impl Active {
     }
 
     /// Ends the round under way, if any, as a control error does.
-    pub(super) fn leave(&mut self, common: &mut Common<'_>, report: &mut Report) {
+    pub(super) fn leave(&mut self, common: &mut Common<'_>) {
         if self.in_slots {
-            self.walker.abort(report);
-            self.end_slots(common, report);
+            self.walker.abort();
+            self.end_slots(common);
         }
     }
 
-    fn abandon(&mut self, now: Instant, common: &mut Common<'_>, report: &mut Report) {
+    fn abandon(&mut self, now: Instant, common: &mut Common<'_>) {
         if self.in_slots {
-            self.walker.abort(report);
+            self.walker.abort();
         } else if self.sent > 0 {
-            report.due |= due::CONTROL_ERROR;
-            self.plan(now, common, report);
+            self.walker.report.due |= due::CONTROL_ERROR;
+            self.plan(now, common);
         }
     }
 
@@ -201,9 +199,8 @@ impl Active {
         &mut self,
         now: Instant,
         common: &mut Common<'_>,
-        report: &mut Report,
     ) -> Result<Option<Instant>, GiveWay> {
-        let cadence = common.cadence;
+        let cadence = common.duty.cadence;
         let (offset, count) = match self.job {
             Job::Sync => ((u32::from(self.sent) * cadence.slot + 0x80) >> 8, 3),
             _ => (
@@ -217,16 +214,16 @@ impl Active {
             return Ok(Some(wake));
         }
         if now.since(at) > Ticks::from(cadence.latency) {
-            report.due |= due::MISSED;
+            common.missed();
             // A claim that nobody could hear is none.
             if !self.established && common.has_rivals() {
                 return Err(GiveWay);
             }
-            self.plan(now, common, report);
+            self.plan(now, common);
             return Ok(None);
         }
         if self.sent == 0 {
-            self.open(common, report)?;
+            self.open(common)?;
         }
         let parameter = match self.job {
             Job::ClientServer(request) => request.alias.get(),
@@ -239,7 +236,8 @@ impl Active {
             _ => Character::new(parameter, cadence.data),
         };
         let start = at.max(now);
-        report.send(character, at.offset_from(now) as i32, cadence.latency);
+        let within = (at + Ticks::from(cadence.latency)).since(now).get() as u32;
+        (self.walker.report).send(character.byte(), character.parity(), within);
         self.rivals.note(Sent {
             character,
             start,
@@ -247,16 +245,16 @@ impl Active {
         });
         self.sent += 1;
         if self.sent == count {
-            self.begin_slots(at, start, parameter, common, report);
+            self.begin_slots(at, start, parameter, common);
             if !self.in_slots {
-                self.plan(now, common, report);
+                self.plan(now, common);
             }
         }
         Ok(None)
     }
 
     /// Settles what the job is, just before its first character.
-    fn open(&mut self, common: &mut Common<'_>, report: &mut Report) -> Result<(), GiveWay> {
+    fn open(&mut self, common: &mut Common<'_>) -> Result<(), GiveWay> {
         self.fireworks = Fireworks::client_server(common.round_bit);
         match self.job {
             Job::Sync => self.planner.sync_age = 0,
@@ -266,7 +264,7 @@ impl Active {
                     return Err(GiveWay);
                 }
                 if !core::mem::replace(&mut self.established, true) {
-                    report.state(State::Master);
+                    self.walker.report.due |= due::STATE;
                 }
                 // The bit counts only once the round has started, as it does for the slaves.
                 self.fireworks = Fireworks::periodic(common.rodl, !common.round_bit);
@@ -279,122 +277,107 @@ impl Active {
     }
 
     /// `at` is when the job's last opening byte is due, and `start` when it does start.
-    fn begin_slots(
-        &mut self,
-        at: Instant,
-        start: Instant,
-        parameter: u8,
-        common: &mut Common<'_>,
-        report: &mut Report,
-    ) {
-        let cadence = &common.cadence;
+    fn begin_slots(&mut self, at: Instant, start: Instant, parameter: u8, common: &mut Common<'_>) {
+        let cadence = &common.duty.cadence;
         let first = if cadence.compact {
-            (start.ticks() as u32).wrapping_add(cadence.fireworks_gap)
+            narrow(start).wrapping_add(cadence.fireworks_gap)
         } else {
-            (at.ticks() as u32).wrapping_add((cadence.slot + 0x80) >> 8)
+            narrow(at).wrapping_add((cadence.slot + 0x80) >> 8)
         };
         let mut sends = OWN_SLOTS;
-        let rodl = match self.job {
-            Job::Sync | Job::Empty => None,
+        let (table, name) = match self.job {
+            Job::Sync | Job::Empty => return,
             Job::ClientServer(request) => {
                 self.dialogue.outgoing = request.encode();
-                Rodl::find(&DIALOGUE, RodlName::CLIENT_SERVER)
+                (&DIALOGUE[..], CLIENT_SERVER)
             }
             Job::Periodic => {
                 // Each rank signs at a rate of its own. Two masters in perfect step send the same
                 // bytes at the same times, but one of them will hear the other sign.
                 self.unsigned += 1;
                 if self.unsigned >= common.timeouts.rank.place() + 2 {
-                    (self.unsigned, sends) = (0, sends.and(Flags::SIGNATURE));
+                    (self.unsigned, sends) = (0, sends.union(Flags::SIGNATURE));
                 }
                 common.firewall.fetch(&mut common.buffers.outgoing);
                 common.start_round(self.fireworks, at);
-                report.started(self.fireworks.byte(), parameter);
-                Rodl::find(common.table, self.fireworks.byte() >> 1)
+                self.walker.report.fireworks = self.fireworks.byte();
+                self.walker.report.started(parameter);
+                (common.duty.table, self.fireworks.byte() >> 1)
             }
         };
-        if let Some(rodl) = rodl {
-            let last = rodl.slots.last().map(|record| Slot::from_record(*record));
+        if let Some(rodl) = Rodl::find(table, name) {
+            let last = rodl.slots.last().map(Slot::from_record);
             if last.is_some_and(|slot| slot.is(Flags::SIGNATURE)) {
-                let before = ((rodl.slots.len() as u64 - 1) * u64::from(common.cadence.slot)) >> 8;
+                let before =
+                    ((rodl.slots.len() as u64 - 1) * u64::from(common.duty.cadence.slot)) >> 8;
                 self.signature_slot =
-                    at + Ticks::new(u64::from(first.wrapping_sub(at.ticks() as u32)) + before);
+                    at + Ticks::new(u64::from(first.wrapping_sub(narrow(at))) + before);
             }
-            self.walker.begin(rodl, first, sends, Flags::RECEIVE);
+            (self.walker).begin(table, rodl.position, first, (sends, Flags::RECEIVE));
             self.in_slots = true;
         }
     }
 
-    fn slots(
-        &mut self,
-        now: Instant,
-        common: &mut Common<'_>,
-        report: &mut Report,
-    ) -> Option<Instant> {
-        let (clock, had_sent) = (now.ticks() as u32, report.has(due::SEND));
+    fn slots(&mut self, now: Instant, common: &mut Common<'_>) -> Option<Instant> {
+        let (clock, had_sent) = (narrow(now), self.walker.report.has(due::SEND));
         if now.offset_from(self.start).unsigned_abs() >= HORIZON.into() {
-            self.walker.abort(report);
+            self.walker.abort();
         }
+        let (walker, duty) = (&mut self.walker, &common.duty);
         let wake = match self.job {
-            Job::Periodic => self
-                .walker
-                .run(clock, common.table, &mut common.buffers, report),
-            _ => self
-                .walker
-                .run(clock, &DIALOGUE, &mut self.dialogue, report),
+            Job::Periodic => walker.run(duty, &mut common.buffers, clock),
+            _ => walker.run(&in_dialogue(duty), &mut self.dialogue, clock),
         };
-        if report.has(due::SEND) && !had_sent {
-            let start = now.offset_by(report.send_in.max(0).into());
+        if walker.report.has(due::SEND) && !had_sent {
+            let ahead = (walker.report.send_within).saturating_sub(duty.cadence.send_window);
+            let start = now + Ticks::from(ahead);
             self.rivals.note(Sent {
-                character: report.character,
+                character: walker.report.character(),
                 start,
                 opens: false,
             });
         }
         if wake.is_none() {
-            self.end_slots(common, report);
-            self.plan(now, common, report);
+            self.end_slots(common);
+            self.plan(now, common);
         } else if self.job != Job::Periodic {
-            report.due &= !due::SLOTS;
+            self.walker.report.due &= !due::SLOTS;
         }
         wake.map(|wake| now + Ticks::from(wake.wrapping_sub(clock)))
     }
 
-    fn end_slots(&mut self, common: &mut Common<'_>, report: &mut Report) {
+    fn end_slots(&mut self, common: &mut Common<'_>) {
         self.in_slots = false;
         let Job::ClientServer(request) = self.job else {
-            report.due |= due::ENDED;
+            self.walker.report.due |= due::ENDED;
             return;
         };
         let [reply @ .., _] = self.dialogue.receiving;
-        let result = match report
-            .heard
-            .take()
-            .map_or(report.lost, |(_, outcome)| outcome)
-        {
+        let report = &mut self.walker.report;
+        let result = match report.heard().map_or(report.lost, |(_, outcome)| outcome) {
             ErrorCode::NoError => request.decode_reply(reply),
             error => Err(Failure::Lost(error)),
         };
         // The slots of a client-server round are none of the host's business.
         report.due &= !(due::SLOTS | due::CONTROL_ERROR);
-        report.lost = ErrorCode::NoMessage;
+        (report.heard, report.lost) = (Report::NOTHING_HEARD, ErrorCode::NoMessage);
         common.finish_request(request, result);
     }
 
     /// Chooses the next job.
-    fn plan(&mut self, now: Instant, common: &mut Common<'_>, report: &mut Report) {
+    fn plan(&mut self, now: Instant, common: &mut Common<'_>) {
         if self.job == Job::Periodic {
             self.grid.advance(&common.period);
         }
-        if self
-            .grid
-            .skip_to(now - Ticks::from(common.cadence.latency), &common.period)
-        {
-            report.due |= due::MISSED;
+        if self.grid.skip_to(
+            now - Ticks::from(common.duty.cadence.latency),
+            &common.period,
+        ) {
+            common.missed();
         }
         let free = (self.start + self.length).max(now + Ticks::from(self.walker.lead() + 1));
         let lengths = common.lengths;
-        (self.job, self.start) = if self.established && !common.cadence.compact {
+        (self.job, self.start) = if self.established && !common.duty.cadence.compact {
             let request: Option<Request> = common.next_request();
             self.planner.next(free, self.grid.next, request, &lengths)
         } else {

@@ -2,6 +2,7 @@
 
 use ttp_cni::{MessageArea, Status};
 
+use crate::clock::after;
 use crate::data::{self, Analog, Confidence, ErrorCode, Rated};
 use crate::fusion::fuse;
 use crate::rodl::{Fusion, MAX_MESSAGE_BYTES, Message};
@@ -132,7 +133,7 @@ impl<'a> Firewall<'a> {
         for (place, (reading, stamp)) in readings.iter_mut().zip(inputs) {
             (*place, count) = (reading, count + 1);
             oldest = oldest
-                .filter(|oldest| crate::round::after(stamp, *oldest) >= 0)
+                .filter(|oldest| after(stamp, *oldest) >= 0)
                 .or(Some(stamp));
         }
         let fused = readings

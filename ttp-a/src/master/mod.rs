@@ -1,6 +1,7 @@
 //! The master, active or shadow.
 
 mod active;
+mod common;
 mod configurator;
 mod firewall;
 mod grid;
@@ -9,24 +10,28 @@ mod rivals;
 
 use core::time::Duration;
 
-use crate::action::{Report, due};
-use crate::data::{ErrorCode, TimeStamp};
-use crate::diagnostic::{Failure, Reply, Request};
-use crate::rodl::{Flags, Record, Rodl, ScheduleError, Slot, Timing};
-use crate::round::Buffers;
-use crate::slave::config::Cadence;
-use crate::slave::follower::{Duty, Follower};
+use crate::cadence::Cadence;
+use crate::clock::narrow;
+use crate::data::TimeStamp;
+use crate::diagnostic::{Failure, Request};
+use crate::duty::Duty;
+use crate::follower::Follower;
+use crate::node::{Lead, Sealed};
+use crate::report::due;
+use crate::rodl::{Rodl, ScheduleError};
+use crate::round::{Buffers, Walker};
 use crate::uart::BitCell;
 use crate::{
-    Action, Actions, Bus, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
+    Actions, Bus, Character, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
     Membership, MessageArea, Node, RodlName, Schedule, State, Step, TickRate, Ticks,
 };
 use active::{Active, GiveWay};
+use common::Common;
 use configurator::Configurator;
 use firewall::Firewall;
 use grid::Period;
 use plan::Lengths;
-use rivals::{Timeouts, Watch};
+use rivals::{Timeouts, Watch, signature};
 
 /// A master on one bus. It starts as a shadow, and takes the bus if that stays silent.
 ///
@@ -79,112 +84,12 @@ enum Role {
     Active(Active),
 }
 
-/// What outlasts a change of role.
-#[derive(Clone, Debug)]
-struct Common<'a> {
-    timing: Timing,
-    rate: TickRate,
-    cadence: Cadence,
-    lengths: Lengths,
-    timeouts: Timeouts,
-    period: Period,
-    ahead: bool,
-    table: &'a [Record],
-    buffers: Buffers<256>,
-    firewall: Firewall<'a>,
-    configurator: Configurator<'a>,
-    /// The RODL of the next periodic round, and how long that round is.
-    rodl: RodlName,
-    round_length: Ticks,
-    parameter: u8,
-    round_bit: bool,
-    /// When the latest character started, as a stamp.
-    last_character: u32,
-    /// For each round bit, when the parameter byte of the latest such round started.
-    parameter_starts: [Option<Instant>; 2],
-    /// When the next periodic round must have begun for the host's values to count as fresh.
-    overdue: Instant,
-    request: Option<Request>,
-    host_is_next: bool,
-    /// A reply, and the membership.
-    notices: [Option<Action<'static>>; 2],
-}
-
-impl Common<'_> {
-    const fn has_rivals(&self) -> bool {
-        self.timeouts.rank.masters() > 1
-    }
-
-    fn select(&mut self, name: RodlName) -> Result<(), CommandError> {
-        let rodl = Rodl::find(self.table, name.get()).ok_or(CommandError::UnknownRodl)?;
-        self.round_length = self.rate.ticks(self.timing.round(rodl.slots.len() as u8));
-        self.rodl = name;
-        Ok(())
-    }
-
-    /// Notes a periodic round whose last opening byte started at `start`.
-    fn start_round(&mut self, fireworks: Fireworks, start: Instant) {
-        let period = self.cadence.period;
-        self.overdue = start + Ticks::from(period + period / 64 + (self.cadence.slot >> 7));
-        self.round_bit = fireworks.round_bit();
-        let [even, odd] = &mut self.parameter_starts;
-        *if self.round_bit { odd } else { even } = Some(start);
-    }
-
-    /// The host and the configurator take turns, so that neither can starve the other.
-    fn next_request(&mut self) -> Option<Request> {
-        let own = self.configurator.request(self.firewall.membership);
-        if self.host_is_next {
-            self.request.or(own)
-        } else {
-            own.or(self.request)
-        }
-    }
-
-    fn finish_request(&mut self, request: Request, result: Result<Record, Failure>) {
-        let reply = Reply { request, result };
-        self.host_is_next = self.request != Some(request);
-        let [notice, _] = &mut self.notices;
-        *notice = match self.request.take_if(|own| *own == request) {
-            Some(_) => Some(Action::Reply(reply)),
-            None => self.configurator.reply(reply),
-        };
-    }
-
-    /// Checks the message that has just arrived against its type, and updates the message area.
-    fn present(&mut self, report: &mut Report, stamp: u32) {
-        if let Some((position, outcome @ ErrorCode::NoError)) = &mut report.heard
-            && let Some(port) = self
-                .table
-                .get(usize::from(*position))
-                .map(|slot| Slot::from_record(*slot).port())
-            && let Some(bytes) = self.buffers.receiving.get(..port.bytes())
-            && self.firewall.breaks_code_space(port, bytes)
-        {
-            *outcome = ErrorCode::CodeSpace;
-        }
-        let report = Report {
-            due: due::SLOTS,
-            ..*report
-        };
-        for action in (Actions {
-            report,
-            table: self.table,
-            received: &self.buffers.receiving,
-            ..Actions::none()
-        }) {
-            match action {
-                Action::Received { port, bytes } => self.firewall.present(port, Ok(bytes), stamp),
-                Action::Failed { port, error } => self.firewall.present(port, Err(error), stamp),
-                _ => {}
-            }
-        }
-    }
-
-    fn end_round(&mut self) {
-        if let Some(membership) = self.firewall.end_round() {
-            let [_, notice] = &mut self.notices;
-            *notice = Some(Action::Membership(membership));
+impl Role {
+    /// It holds the report of the latest call, which goes with each change of role.
+    const fn walker(&mut self) -> &mut Walker {
+        match self {
+            Self::Shadow(follower, _) => &mut follower.walker,
+            Self::Active(active) => &mut active.walker,
         }
     }
 }
@@ -227,12 +132,11 @@ impl<'a> Master<'a> {
         let common = Common {
             timing,
             rate,
-            cadence,
+            duty: Duty::of_master(cadence, table, signature(rank)),
             lengths: Lengths::new(&timing, rate),
             timeouts,
             period: Period::new(timing.period(), rate),
-            ahead: false,
-            table,
+            lead: Lead::None,
             buffers: Buffers::new(),
             firewall: Firewall::new(*schedule, bus, area),
             configurator: Configurator::new(attachment.setup_records()),
@@ -245,7 +149,7 @@ impl<'a> Master<'a> {
             overdue: Instant::MAX,
             request: None,
             host_is_next: true,
-            notices: [None; 2],
+            notices: [None; 3],
         };
         let watch = Watch::new(now, false);
         let deadline = watch.takeover(&timeouts);
@@ -258,33 +162,30 @@ impl<'a> Master<'a> {
 
     /// Takes one event. `now` is the time of the call.
     pub fn handle(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        let heard = match event {
-            Event::Character { character, start } => Some((character, start.min(now))),
-            _ if now < self.deadline => return Step::new(Actions::none(), Some(self.deadline)),
-            _ => None,
-        };
-        let mut report = Report::NOTHING;
-        self.common.notices = [None; 2];
-        self.listen(now, event, heard.map(|(_, start)| start), &mut report);
+        self.step(now, event)
+    }
+
+    /// Takes the character that was `heard`, if any, and does what is due.
+    fn work(&mut self, now: Instant, event: &Event, heard: Option<(Character, Instant)>) {
+        self.listen(now, event, heard.map(|(_, start)| start));
         let common = &mut self.common;
         if let Role::Active(active) = &mut self.role {
             let outcome = heard
                 .map_or(Ok(()), |(character, start)| {
-                    active.character(character, start, common, &mut report)
+                    active.character(character, start, common)
                 })
-                .and_then(|()| active.catch_up(now, common, &mut report));
+                .and_then(|()| active.catch_up(now, common));
             if let Err(GiveWay) = outcome {
-                self.give_way(now, &mut report);
+                self.give_way(now);
             }
         }
-        let common = &mut self.common;
+        let (common, walker) = (&mut self.common, self.role.walker());
         // A timer completes a message only if its last repeat is lost, so its last byte is the latest.
-        common.last_character =
-            heard.map_or(common.last_character, |(_, start)| start.ticks() as u32);
-        if report.has(due::SLOTS) {
-            common.present(&mut report, common.last_character);
+        common.last_character = heard.map_or(common.last_character, |(_, start)| narrow(start));
+        if walker.report.has(due::SLOTS) {
+            common.present(walker);
         }
-        if report.has(due::ENDED) {
+        if walker.report.has(due::ENDED) {
             common.end_round();
         }
         if now >= common.overdue {
@@ -297,34 +198,15 @@ impl<'a> Master<'a> {
                 .min(follower.deadline().unwrap_or(Instant::MAX)),
             Role::Active(active) => active.deadline,
         });
-        let actions = Actions {
-            report,
-            now,
-            table: common.table,
-            received: &common.buffers.receiving,
-            notices: &common.notices,
-        };
-        Step::new(actions, Some(self.deadline))
     }
 
     /// A shadow follows the rounds as a slave does, and receives every message.
-    fn listen(&mut self, now: Instant, event: Event, heard: Option<Instant>, report: &mut Report) {
+    fn listen(&mut self, now: Instant, event: &Event, heard: Option<Instant>) {
         let (Role::Shadow(follower, watch), common) = (&mut self.role, &mut self.common) else {
             return;
         };
-        let duty = Duty {
-            table: common.table,
-            sends: Flags::NONE,
-            receives: Flags::SEND.and(Flags::RECEIVE),
-        };
-        follower.handle(
-            now,
-            event,
-            &common.cadence,
-            duty,
-            &mut common.buffers,
-            report,
-        );
+        follower.handle(&common.duty, &mut common.buffers, now, event);
+        let report = &mut follower.walker.report;
         report.due &= !due::STATE;
         if let Some(start) = heard {
             watch.heard_character(start);
@@ -347,24 +229,26 @@ impl<'a> Master<'a> {
         if heard.is_some() || now.since(takeover) > Ticks::new(common.timeouts.step) {
             *watch = Watch::new(now, false);
         } else {
-            follower.leave_round(&common.cadence, report);
-            self.role = Role::Active(Active::claim(now, common));
+            follower.leave_round(&common.duty.cadence);
+            self.role = Role::Active(Active::claim(now, common, follower.walker.report));
         }
     }
 
-    fn give_way(&mut self, now: Instant, report: &mut Report) {
+    fn give_way(&mut self, now: Instant) {
         let (Role::Active(active), common) = (&mut self.role, &mut self.common) else {
             return;
         };
-        active.leave(common, report);
+        active.leave(common);
+        let mut follower = Follower::new(&common.duty.cadence);
+        follower.walker.report = active.walker.report;
         if active.established {
-            report.state(State::Shadow);
+            follower.walker.report.due |= due::STATE;
         }
         if let Some(request) = common.request {
             common.finish_request(request, Err(Failure::SteppedDown));
         }
         common.configurator.restart();
-        self.role = Role::Shadow(Follower::new(&common.cadence), Watch::new(now, true));
+        self.role = Role::Shadow(follower, Watch::new(now, true));
     }
 
     /// The deadline of the latest step. A master always has one.
@@ -378,6 +262,11 @@ impl<'a> Master<'a> {
             Role::Active(active) if active.established => State::Master,
             _ => State::Shadow,
         }
+    }
+
+    /// The length of a bit cell, for the UART.
+    pub const fn bit_cell(&self) -> BitCell {
+        BitCell::from_256ths(self.common.duty.cadence.cell)
     }
 
     /// The slaves that it heard in the latest periodic round.
@@ -417,10 +306,10 @@ impl<'a> Master<'a> {
         let longest_round = common
             .rate
             .ticks(common.timing.round(common.timing.longest_round()));
-        if common.cadence.compact
+        if common.duty.cadence.compact
             || !common
                 .lengths
-                .has_room(Ticks::from(common.cadence.period) - longest_round)
+                .has_room(Ticks::from(common.duty.cadence.period) - longest_round)
         {
             Err(CommandError::NoRoom)
         } else if self.state() != State::Master {
@@ -453,7 +342,7 @@ impl<'a> Master<'a> {
         let parameter = if stamp.round_bit() { odd } else { even }?;
         // The epoch is 10.5 cells into the parameter byte.
         let half_cells = 21 + 32 * u64::from(stamp.slot()) + 2 * u64::from(stamp.cell());
-        Some(parameter + Ticks::new((half_cells * u64::from(self.common.cadence.slot)) >> 13))
+        Some(parameter + Ticks::new((half_cells * u64::from(self.common.duty.cadence.slot)) >> 13))
     }
 }
 
@@ -477,24 +366,53 @@ impl Machine for Master<'_> {
     }
 }
 
-impl Node for Master<'_> {
-    fn step(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        self.handle(now, event)
+impl Sealed for Master<'_> {
+    fn take(&mut self, now: Instant, event: &Event) {
+        self.role.walker().report.clear();
+        self.common.notices = [None; 3];
+        match *event {
+            Event::Character { character, start } => {
+                self.work(now, event, Some((character, start.min(now))));
+            }
+            _ if now >= self.deadline => self.work(now, event, None),
+            _ => {}
+        }
     }
 
+    fn actions(&self, now: Instant) -> Actions<'_> {
+        let walker = match &self.role {
+            Role::Shadow(follower, _) => &follower.walker,
+            Role::Active(active) => &active.walker,
+        };
+        let (duty, received) = (&self.common.duty, &self.common.buffers.receiving);
+        Actions::new(
+            now,
+            self.state(),
+            walker,
+            &duty.cadence,
+            duty.table,
+            received,
+        )
+        .with_notices(&self.common.notices)
+    }
+
+    fn set_lead(&mut self, lead: Lead) {
+        if !self.common.duty.cadence.compact {
+            self.common.lead = lead;
+        }
+    }
+}
+
+impl Node for Master<'_> {
     fn state(&self) -> State {
         self.state()
     }
 
     fn bit_cell(&self) -> BitCell {
-        BitCell::from_256ths(self.common.cadence.cell)
+        self.bit_cell()
     }
 
     fn wants_edges(&self) -> bool {
         false
-    }
-
-    fn send_ahead(&mut self) {
-        self.common.ahead = !self.common.cadence.compact;
     }
 }

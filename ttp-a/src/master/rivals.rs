@@ -1,7 +1,7 @@
 //! One master at a time: when a shadow takes over, and when an active master gives way.
 
+use crate::cadence::Cadence;
 use crate::rodl::Rank;
-use crate::slave::config::Cadence;
 use crate::{Character, Fireworks, Instant, Ticks};
 
 /// Characters that make no round put a takeover off by at most this many timeouts.

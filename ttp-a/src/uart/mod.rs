@@ -33,7 +33,7 @@ impl From<bool> for Level {
 /// The length of one bit, in ticks of the node's clock and with a fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct BitCell(u32);
+pub struct BitCell(pub(crate) u32);
 
 impl BitCell {
     /// That many 256ths of a tick, up to 2^28.

@@ -1,27 +1,44 @@
 //! A node and a software UART behind one deadline.
 
-use super::{Level, Receiver, Transmitter};
-use crate::action::due;
+use super::receiver::Sampler;
+use super::{Level, Transmitter};
+use crate::clock::{Deadline, earlier, later, narrow};
+use crate::node::Lead;
+use crate::report::due;
 use crate::{Action, Actions, Event, Instant, Machine, Node, Step, Ticks};
 
 /// A master or slave on a plain pin.
 ///
-/// Give it [`Event::Edge`] for every change of the line, its own included, and [`Event::Timer`].
+/// Give it [`Event::Edge`] for every change of the line, and [`Event::Timer`]. Its own edges may be
+/// left out, but a master finds collisions by them. It sends in one of two ways:
+///
+/// | Made by | Asks for | Suits |
+/// |---|---|---|
+/// | [`new`](Self::new) | A timer event at each edge, and [`PinAction::Drive`] | A processor that makes two calls in a bit cell |
+/// | [`queued`](SoftUart::queued) | [`PinAction::Transmit`], three bit cells ahead | A slower one, whose compare interrupt drives the pin from a queue |
+///
+/// `QUEUED` says which, so that a firmware links only one.
 #[derive(Clone, Debug)]
-pub struct SoftUart<N> {
+#[repr(C)] // As for `Walker`.
+pub struct SoftUart<N, const QUEUED: bool = false> {
+    sampler: Sampler,
+    deadline: Deadline,
     node: N,
-    receiver: Receiver,
     transmitter: Transmitter,
     /// How late the waiting character may start.
     send_window: u32,
 }
 
 /// What a [`SoftUart`] asks of its driver.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
 pub enum PinAction<'a> {
     /// Pull the line low, or let it go. It comes first in its step.
     Drive(Level),
+    /// Drive each of these edges at its time, or none if it is too late for the first. It comes
+    /// first in its step, and only from a [queued](SoftUart::queued) UART.
+    Transmit(Transmitter),
     /// What the node tells its host. The UART has already seen to any `Send` and `Retune`.
     Node(Action<'a>),
 }
@@ -30,7 +47,9 @@ pub enum PinAction<'a> {
 #[derive(Clone, Debug)]
 pub struct PinActions<'a> {
     drive: Option<Level>,
+    /// A `Send` that is left in these is to be queued.
     node: Actions<'a>,
+    missed: bool,
 }
 
 impl<'a> Iterator for PinActions<'a> {
@@ -38,28 +57,50 @@ impl<'a> Iterator for PinActions<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<PinAction<'a>> {
-        match self.drive.take() {
-            Some(level) => Some(PinAction::Drive(level)),
-            None => self.node.next().map(PinAction::Node),
+        if let Some(level) = self.drive.take() {
+            return Some(PinAction::Drive(level));
+        }
+        if let Some((character, at, _)) = self.node.take_send() {
+            let edges = Transmitter::new(character, at, self.node.bit_cell());
+            return Some(PinAction::Transmit(edges));
+        }
+        match self.node.next() {
+            None if core::mem::take(&mut self.missed) => Some(PinAction::Node(Action::Missed)),
+            action => action.map(PinAction::Node),
         }
     }
 }
 
-#[inline]
-fn earlier(a: Option<Instant>, b: Option<Instant>) -> Option<Instant> {
-    match (a, b) {
-        (Some(a), Some(b)) => Some(a.min(b)),
-        _ => a.or(b),
+impl<N: Node> SoftUart<N> {
+    /// Puts `node` on a pin that is released, and that the driver sets at each edge.
+    pub fn new(node: N) -> Self {
+        Self::around(node)
     }
 }
 
-impl<N: Node> SoftUart<N> {
-    /// Puts `node` on a pin that is released.
-    pub fn new(mut node: N) -> Self {
-        node.send_ahead();
+impl<N: Node> SoftUart<N, true> {
+    /// Puts `node` on a pin that is released, and whose driver queues each character's edges.
+    ///
+    /// In the compact profile a character comes only when it is due, so that suits only the
+    /// standard one.
+    #[inline]
+    pub fn queued(node: N) -> Self {
+        Self::around(node)
+    }
+}
+
+impl<N: Node, const QUEUED: bool> SoftUart<N, QUEUED> {
+    #[inline]
+    fn around(mut node: N) -> Self {
+        node.set_lead(if QUEUED {
+            Lead::ThreeCells
+        } else {
+            Lead::TwoCells
+        });
         Self {
+            sampler: Sampler::new(),
+            deadline: Deadline(node.deadline().unwrap_or(Instant::MAX)),
             node,
-            receiver: Receiver::new(),
             transmitter: Transmitter::IDLE,
             send_window: 0,
         }
@@ -78,110 +119,128 @@ impl<N: Node> SoftUart<N> {
     /// The deadline of the latest step.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
-        earlier(
-            self.node.deadline(),
-            earlier(self.receiver.deadline(), self.transmitter.deadline()),
-        )
+        self.deadline.get()
     }
 
     /// Takes one event. `now` is the time of the call.
-    pub fn handle(&mut self, now: Instant, event: Event) -> Step<PinActions<'_>> {
-        let (cell, node_deadline) = (self.node.bit_cell(), self.node.deadline());
-        let heard = |(character, start)| Event::Character { character, start };
-        let mut for_node = match event {
-            Event::Timer => None,
+    #[inline]
+    pub fn handle(&mut self, now: Instant, mut event: Event) -> Step<PinActions<'_>> {
+        let is_due = { self.deadline.0 } <= now;
+        let was_receiving = self.sampler.is_receiving();
+        self.listen(now, is_due, &mut event);
+        let (mut drive, mut missed) = (None, false);
+        let calls_node = is_due || event != Event::Timer;
+        if calls_node {
+            self.node.take(now, &event);
+            if !QUEUED {
+                missed = self.load(now);
+                drive = self.drive(now).unwrap_or_else(|level| {
+                    missed = true;
+                    Some(level)
+                });
+            }
+        }
+        // Most edges lie inside a character, and get by without this.
+        if calls_node || was_receiving != self.sampler.is_receiving() {
+            self.set_deadline(now);
+        }
+        let mut node = self.node.actions(now);
+        match (calls_node, QUEUED) {
+            (false, _) => node.clear(),
+            (true, false) => node.due &= !(due::SEND | due::RETUNE),
+            (true, true) => node.due &= !due::RETUNE,
+        }
+        let actions = PinActions {
+            drive,
+            node,
+            missed,
+        };
+        Step::new(actions, self.deadline())
+    }
+
+    /// Gives `event` to the receiver, and leaves in it what the node is to get.
+    #[inline]
+    fn listen(&mut self, now: Instant, is_due: bool, event: &mut Event) {
+        let (sampler, clock) = (&mut self.sampler, narrow(now));
+        let age = clock.wrapping_sub(sampler.start);
+        let finished = match *event {
+            // Later edges may still be queued, so an edge says nothing about the time since.
             Event::Edge { level, at } if !self.node.wants_edges() => {
-                self.receiver.edge(level, at, cell).map(heard)
+                let finished = sampler.sample_to_edge(level, narrow(at));
+                if sampler.starts(level) {
+                    sampler.begin(narrow(at), self.node.bit_cell());
+                }
+                *event = Event::Timer;
+                finished
             }
-            event => Some(event),
-        };
-        // Later edges may still be queued, so an edge says nothing about the time since.
-        let known_until = match event {
-            Event::Edge { at, .. } => at.min(now),
-            _ => now,
-        };
-        // A call so late that two characters have ended passes on only the first.
-        if let Some(finished) = self.receiver.timer(known_until) {
-            for_node = for_node.or(Some(heard(finished)));
-        }
-        let timer = node_deadline
-            .is_some_and(|deadline| deadline <= now)
-            .then_some(Event::Timer);
-        let (mut actions, node_deadline) = match for_node.or(timer) {
-            Some(event) => {
-                let step = self.node.step(now, event);
-                (step.actions, step.deadline)
+            Event::Timer if is_due && sampler.length().is_some_and(|length| length <= age) => {
+                Some(sampler.finish())
             }
-            None => (Actions::none(), node_deadline),
+            _ => None,
         };
-        let report = &mut actions.report;
-        let overdue = self.transmitter.deadline().is_some_and(|at| at <= now);
-        if report.has(due::SEND) && overdue {
-            report.due |= due::MISSED;
+        if let Some(character) = finished {
+            let start = earlier(now, age);
+            *event = Event::Character { character, start };
         }
+    }
+
+    #[cfg_attr(target_pointer_width = "16", inline(never))]
+    fn set_deadline(&mut self, now: Instant) {
+        self.deadline.0 = self.node.deadline().unwrap_or(Instant::MAX);
+        if let Some(length) = self.sampler.length() {
+            let age = narrow(now).wrapping_sub(self.sampler.start);
+            self.wake_by(later(now, length.saturating_sub(age).max(1)));
+        }
+        if !QUEUED && let Some(edge) = self.transmitter.deadline() {
+            self.wake_by(edge.max(now + Ticks::ONE));
+        }
+    }
+
+    #[inline]
+    fn wake_by(&mut self, latest: Instant) {
+        if latest < { self.deadline.0 } {
+            self.deadline.0 = latest;
+        }
+    }
+
+    /// Hands any character that the node sends to the transmitter. Returns whether one is lost.
+    fn load(&mut self, now: Instant) -> bool {
+        let Some((character, at, latest)) = self.node.actions(now).take_send() else {
+            return false;
+        };
+        let overdue = self.transmitter.deadline().is_some_and(|edge| edge <= now);
         // An unfinished character must release the line first, which costs the next one.
-        if report.has(due::SEND) && (!overdue || self.transmitter.is_waiting()) {
-            let cell = if report.has(due::RETUNE) {
-                report.cell
-            } else {
-                cell
-            };
-            self.transmitter =
-                Transmitter::new(report.character, now.offset_by(report.send_in.into()), cell);
-            self.send_window = report.send_window;
+        if !overdue || self.transmitter.is_waiting() {
+            self.transmitter = Transmitter::new(character, at, self.node.bit_cell());
+            self.send_window = latest.since(at).get() as u32;
         }
-        report.due &= !(due::SEND | due::RETUNE);
-        let drive = match self.transmitter.deadline() {
-            Some(at) if at <= now => transmit(
-                &mut self.transmitter,
-                now,
-                at,
-                self.send_window,
-                cell.in_256ths(),
-            ),
-            _ => Ok(None),
+        overdue
+    }
+
+    /// The level of the edge that is due. If it is too late for that, `Err` has the level to drive.
+    fn drive(&mut self, now: Instant) -> Result<Option<Level>, Level> {
+        let transmitter = &mut self.transmitter;
+        let Some(at) = transmitter.deadline().filter(|at| *at <= now) else {
+            return Ok(None);
         };
-        if drive.is_err() {
-            report.due |= due::MISSED;
+        let late = now.since(at);
+        if transmitter.is_waiting() {
+            if late > Ticks::from(self.send_window) {
+                *transmitter = Transmitter::IDLE;
+                return Err(Level::High);
+            }
+            // A late start bit takes the whole character with it.
+            transmitter.start_at(now);
+        } else if late > Ticks::from(self.node.bit_cell().in_256ths() >> 9) {
+            // Receivers have sampled a wrong bit by now, and letting go would leave them a character
+            // that passes its parity check half the time. A low stop bit never passes.
+            return Err(transmitter.spoil(now));
         }
-        let uart_deadline = earlier(self.receiver.deadline(), self.transmitter.deadline());
-        let drive = drive.unwrap_or_else(Some);
-        Step::new(
-            PinActions {
-                drive,
-                node: actions,
-            },
-            earlier(node_deadline, uart_deadline).map(|deadline| deadline.max(now + Ticks::ONE)),
-        )
+        Ok(transmitter.next().map(|(_, level)| level))
     }
 }
 
-/// Drives the edge that was due at `at`. If it is too late for that, `Err` has the level to drive.
-#[inline]
-fn transmit(
-    transmitter: &mut Transmitter,
-    now: Instant,
-    at: Instant,
-    window: u32,
-    cell: u32,
-) -> Result<Option<Level>, Level> {
-    let late = now.since(at);
-    if transmitter.is_waiting() {
-        if late > Ticks::from(window) {
-            *transmitter = Transmitter::IDLE;
-            return Err(Level::High);
-        }
-        // A late start bit takes the whole character with it.
-        transmitter.start_at(now);
-    } else if late > Ticks::from(cell >> 9) {
-        // Receivers have sampled a wrong bit by now, and letting go would leave them a character
-        // that passes its parity check half the time. A low stop bit never passes.
-        return Err(transmitter.spoil(now));
-    }
-    Ok(transmitter.next().map(|(_, level)| level))
-}
-
-impl<N: Node> Machine for SoftUart<N> {
+impl<N: Node, const QUEUED: bool> Machine for SoftUart<N, QUEUED> {
     type Event<'e> = Event;
     type Actions<'e>
         = PinActions<'e>

@@ -1,9 +1,10 @@
 //! From edges to characters.
 
 use super::{BitCell, Level};
+use crate::clock::{after, narrow};
 use crate::{Character, Instant, Ticks};
 
-/// The cells of a character after this many have been sampled.
+/// The cells of a character.
 const CELLS: u8 = 11;
 
 /// Reads characters from the times of the line's edges.
@@ -13,17 +14,9 @@ const CELLS: u8 = 11;
 /// shorter than half a cell inside a character is noise, and is reported as a framing error.
 #[derive(Clone, Debug)]
 pub struct Receiver {
+    sampler: Sampler,
+    /// All of the sampler's `start`.
     start: Instant,
-    /// In 256ths of a tick, as the next two are, which count from `start`.
-    cell: u32,
-    next_sample: u32,
-    last_edge: u32,
-    /// The samples so far, shifted in from bit 10.
-    bits: u16,
-    /// Cells still to sample; zero between characters.
-    left: u8,
-    high: bool,
-    noisy: bool,
 }
 
 impl Default for Receiver {
@@ -36,14 +29,8 @@ impl Receiver {
     /// A receiver that waits for a start bit.
     pub const fn new() -> Self {
         Self {
+            sampler: Sampler::new(),
             start: Instant::ZERO,
-            cell: 0,
-            next_sample: 0,
-            last_edge: 0,
-            bits: 0,
-            left: 0,
-            high: true,
-            noisy: false,
         }
     }
 
@@ -56,23 +43,13 @@ impl Receiver {
         at: Instant,
         cell: BitCell,
     ) -> Option<(Character, Instant)> {
-        let high = level == Level::High;
-        let mut finished = None;
-        if self.left > 0 {
-            let elapsed = self.elapsed(at);
-            finished = self.sample_until(elapsed);
-            if self.left == CELLS {
-                self.left = 0;
-            }
-            // The same level twice means that the driver missed a pulse.
-            self.noisy |=
-                high == self.high || elapsed.saturating_sub(self.last_edge) < self.cell >> 1;
-            self.last_edge = elapsed;
-        }
-        self.high = high;
-        if self.left == 0 && !high {
-            (self.start, self.cell, self.left) = (at, cell.in_256ths(), CELLS);
-            (self.next_sample, self.last_edge, self.noisy) = (self.cell >> 1, 0, false);
+        let finished = self.timer(at).or_else(|| {
+            let character = self.sampler.sample_to_edge(level, narrow(at))?;
+            Some((character, self.start))
+        });
+        if self.sampler.starts(level) {
+            self.sampler.begin(narrow(at), cell);
+            self.start = at;
         }
         finished
     }
@@ -80,37 +57,125 @@ impl Receiver {
     /// The middle of the stop bit, while a character is under way.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
-        let stop_bit = || (self.cell << 3) + (self.cell << 1) + (self.cell >> 1);
-        (self.left > 0).then(|| self.start + Ticks::from((stop_bit() >> 8) + 1))
+        let length = self.sampler.length()?;
+        Some(self.start + Ticks::from(length))
     }
 
     /// Returns the character and its start once the deadline has come.
     #[inline]
     pub fn timer(&mut self, now: Instant) -> Option<(Character, Instant)> {
-        if self.deadline()? > now {
+        (self.deadline()? <= now).then(|| (self.sampler.finish(), self.start))
+    }
+}
+
+/// A [`Receiver`] in [narrow](crate::clock) times.
+#[derive(Clone, Debug)]
+#[repr(C)] // As for `Walker`.
+pub(super) struct Sampler {
+    /// The samples so far, shifted in from bit 10.
+    bits: u16,
+    /// Cells still to sample; zero between characters.
+    left: u8,
+    high: bool,
+    noisy: bool,
+    pub(super) start: u32,
+    /// In 256ths of a tick, as the next two are, which count from `start`.
+    cell: u32,
+    next_sample: u32,
+    /// An edge before this ends a pulse that is too short.
+    steady: u32,
+}
+
+impl Sampler {
+    #[inline]
+    pub(super) const fn new() -> Self {
+        Self {
+            bits: 0,
+            left: 0,
+            high: true,
+            noisy: false,
+            start: 0,
+            cell: 0,
+            next_sample: 0,
+            steady: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) const fn is_receiving(&self) -> bool {
+        self.left > 0
+    }
+
+    /// Ticks from the start to just after the middle of the stop bit, while a character is under way.
+    #[inline]
+    pub(super) fn length(&self) -> Option<u32> {
+        let stop_bit = || (self.cell << 3) + (self.cell << 1) + (self.cell >> 1);
+        self.is_receiving().then(|| (stop_bit() >> 8) + 1)
+    }
+
+    /// Samples the cells before an edge. Returns the character, if it was over by then.
+    #[cfg_attr(target_pointer_width = "16", inline(never))]
+    #[cfg_attr(not(target_pointer_width = "16"), inline)]
+    pub(super) fn sample_to_edge(&mut self, level: Level, at: u32) -> Option<Character> {
+        if !self.is_receiving() {
             return None;
         }
-        self.sample_until(u32::MAX)
-    }
-
-    #[inline]
-    fn elapsed(&self, at: Instant) -> u32 {
-        (at.since(self.start).get().min(0xFF_FFFF) as u32) << 8
-    }
-
-    #[inline]
-    fn sample_until(&mut self, elapsed: u32) -> Option<(Character, Instant)> {
-        while self.left > 0 && self.next_sample < elapsed {
-            self.bits = self.bits >> 1 | u16::from(self.high) << 10;
-            self.next_sample += self.cell;
-            self.left -= 1;
+        let ticks = after(at, self.start);
+        if !(0..1 << 23).contains(&ticks) {
+            // An edge from before the start means that the clock has stepped.
+            self.noisy |= ticks < 0;
+            return Some(self.finish());
         }
-        (self.left == 0).then(|| {
-            let character = Character::from_bits((self.bits >> 1) as u8, self.bits & 1 << 9 != 0);
-            (
-                character.with_framing_error(self.noisy || self.bits & 1 << 10 == 0),
-                self.start,
-            )
-        })
+        let elapsed = (ticks as u32) << 8;
+        while self.next_sample < elapsed {
+            self.next_sample += self.cell;
+            if self.sample() {
+                return Some(self.finish());
+            }
+        }
+        if self.left == CELLS {
+            self.left = 0;
+        }
+        // The same level twice means that the driver missed a pulse.
+        if Level::from(self.high) == level || elapsed < self.steady {
+            self.noisy = true;
+        }
+        self.steady = elapsed + (self.cell >> 1);
+        None
+    }
+
+    /// Takes the level after an edge. Returns whether that is a start bit, to [`begin`](Self::begin) at.
+    #[inline]
+    pub(super) fn starts(&mut self, level: Level) -> bool {
+        self.high = level == Level::High;
+        !self.high && !self.is_receiving()
+    }
+
+    #[inline]
+    pub(super) const fn begin(&mut self, at: u32, cell: BitCell) {
+        (self.start, self.cell) = (at, cell.in_256ths());
+        (self.left, self.noisy) = (CELLS, false);
+        (self.next_sample, self.steady) = (self.cell >> 1, self.cell >> 1);
+    }
+
+    /// Takes one cell. Returns whether that was the stop bit.
+    #[inline]
+    const fn sample(&mut self) -> bool {
+        self.bits >>= 1;
+        if self.high {
+            self.bits |= 1 << 10;
+        }
+        self.left -= 1;
+        self.left == 0
+    }
+
+    /// Samples what is left of the character.
+    #[cfg_attr(target_pointer_width = "16", inline(never))]
+    pub(super) const fn finish(&mut self) -> Character {
+        while self.is_receiving() {
+            self.sample();
+        }
+        let character = Character::from_bits((self.bits >> 1) as u8, self.bits & 1 << 9 != 0);
+        character.with_framing_error(self.noisy || self.bits & 1 << 10 == 0)
     }
 }

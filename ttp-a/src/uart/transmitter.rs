@@ -1,12 +1,14 @@
 //! From a character to edges.
 
 use super::{BitCell, Level};
-use crate::{Character, Instant, Ticks};
+use crate::clock::later;
+use crate::{Character, Instant};
 
 /// The edges of one character: an iterator over when to drive the pin, and to what level.
 ///
 /// Only changes are listed, so a timer fires two to ten times a character. The last one is high.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Transmitter {
     start: Instant,
     /// In 256ths of a tick, as `elapsed` is.
@@ -40,7 +42,7 @@ impl Transmitter {
     /// When the next edge is due.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
-        (self.cells != 0).then(|| self.start + Ticks::from(self.elapsed >> 8))
+        (self.cells != 0).then(|| later(self.start, self.elapsed >> 8))
     }
 
     /// Whether it has a character of which it has sent nothing yet.

@@ -202,6 +202,8 @@ proptest! {
         let cluster = clusters()[kind];
         exercise(SoftUart::new(cluster.slave("slave")), &moves, |event| *event)?;
         exercise(SoftUart::new(master(cluster)), &moves, |event| *event)?;
+        exercise(SoftUart::queued(cluster.slave("slave")), &moves, |event| *event)?;
+        exercise(SoftUart::queued(master(cluster)), &moves, |event| *event)?;
     }
 
     #[test]

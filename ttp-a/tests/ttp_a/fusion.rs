@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use ttp_a::data::{Analog, Confidence, Rated};
-use ttp_a::fusion::fuse;
+use ttp_a::fusion::{Tolerance, fuse};
 
 use crate::bench::cases;
 
@@ -14,7 +14,10 @@ fn fused(readings: &[(u8, u8)]) -> Option<(u8, u8)> {
             Confidence::new(class),
         )
     };
-    let result = fuse(&readings.iter().map(rated).collect::<Vec<_>>(), 256)?;
+    let result = fuse(
+        &readings.iter().map(rated).collect::<Vec<_>>(),
+        Tolerance::ONE_STEP,
+    )?;
     Some((
         ((result.value.in_256ths() + 128) / 256) as u8,
         result.confidence.class(),
@@ -87,7 +90,7 @@ proptest! {
     #[test]
     fn any_readings_and_tolerance_fuse(readings in prop::collection::vec((0..=50_944_u16, 0..16_u8), 1..12), tolerance: u16) {
         let rated: Vec<_> = readings.iter().map(|(value, class)| Rated::new(Analog::from_256ths(*value).unwrap(), Confidence::new(*class))).collect();
-        let value = fuse(&rated, tolerance).unwrap().value;
+        let value = fuse(&rated, Tolerance::from_256ths(tolerance)).unwrap().value;
         prop_assert!(rated.iter().any(|reading| reading.value <= value) && rated.iter().any(|reading| reading.value >= value));
     }
 }

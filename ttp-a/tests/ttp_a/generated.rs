@@ -58,5 +58,5 @@ fn a_slave_is_configured_at_compile_time() {
             Err(_) => panic!("the schedule does not suit the clock"),
         };
     let mut slave = Slave::<BUFFER_BYTES>::new(&CONFIG).unwrap();
-    assert_eq!(slave.write(LEVEL, &[1, 2]), Ok(()));
+    assert_eq!(slave.publish(LEVEL, &[1, 2]), Ok(()));
 }

@@ -93,6 +93,7 @@ impl Pin {
         self.1.extend(step.actions.map(|action| match action {
             PinAction::Drive(level) => Ok(level),
             PinAction::Node(action) => Err(action.into()),
+            other => panic!("{other:?} from a UART that is not queued"),
         }));
     }
 
@@ -134,7 +135,7 @@ fn a_late_release_of_the_line_is_not_lost_to_the_next_character() {
     let mut pin = Pin::in_round();
     pin.0
         .node_mut()
-        .write(Cluster::new(CLUSTER).port("sensor", "own"), &[0x01, 0x02])
+        .publish(Cluster::new(CLUSTER).port("sensor", "own"), &[0x01, 0x02])
         .unwrap();
     // 01h with odd parity rises for its stop bit at cell 10.
     pin.run_until(slot(R, 4) + 950);

@@ -35,6 +35,7 @@ impl Station {
             let own = |(bus, action)| match action {
                 PinAction::Drive(level) => (bus, Ok(level)),
                 PinAction::Node(action) => (bus, Err(Seen::from(action))),
+                other => panic!("{other:?} from a UART that is not queued"),
             };
             (step.actions.map(own).collect(), step.deadline)
         };
@@ -86,7 +87,7 @@ impl Plant {
         let sensor = Bus::BOTH.map(|bus| {
             let mut slave: Slave = Slave::new(cluster.config("sensor", bus)).unwrap();
             slave
-                .write(cluster.port("sensor", "value"), &VALUE)
+                .publish(cluster.port("sensor", "value"), &VALUE)
                 .unwrap();
             slave
         });
@@ -207,7 +208,7 @@ fn about_to_send() -> SoftUart<Slave<'static, 64>> {
     let cluster = Cluster::new(crate::slave::CLUSTER);
     let mut node = SoftUart::new(cluster.slave("sensor"));
     node.node_mut()
-        .write(cluster.port("sensor", "first"), &[0x11])
+        .publish(cluster.port("sensor", "first"), &[0x11])
         .unwrap();
     for (at, level) in [
         waveform(10_000.0, 100.0, &cells(fireworks(0))),
@@ -256,4 +257,62 @@ fn a_late_edge_spoils_the_character_so_that_no_receiver_takes_it() {
         )
     );
     assert_eq!(wake(&mut node, 14_833).0, ["Drive(High)"]);
+}
+
+#[test]
+fn a_queued_uart_hands_over_each_character_whole_and_three_cells_ahead() {
+    let cluster = Cluster::new(crate::slave::CLUSTER);
+    let mut node = SoftUart::queued(cluster.slave("sensor"));
+    (node
+        .node_mut()
+        .publish(cluster.port("sensor", "first"), &[0x11]))
+    .unwrap();
+    // The peer's byte is a whole window late, and must not be timed out by the early wake.
+    let line = [
+        (10_000, fireworks(0)),
+        (12_133, data(0)),
+        (slot(10_000, 1) + 200, data(0x5A)),
+    ];
+    let mut edges = (line.iter())
+        .flat_map(|(start, character)| waveform(*start as f64, 100.0, &cells(*character)))
+        .peekable();
+    let (mut queued, mut seen) = (Vec::new(), Vec::new());
+    loop {
+        let deadline = node.deadline().map_or(u64::MAX, Instant::ticks);
+        let (now, event) = match edges.next_if(|(at, _)| *at < deadline) {
+            Some((now, level)) => (
+                now,
+                Event::Edge {
+                    level,
+                    at: Instant::from_ticks(now),
+                },
+            ),
+            None if deadline < slot(10_000, 2) => (deadline, Event::Timer),
+            None => break,
+        };
+        for action in node.handle(Instant::from_ticks(now), event).actions {
+            match action {
+                PinAction::Transmit(edges) => {
+                    queued.push((
+                        now,
+                        Vec::from_iter(edges.map(|(at, level)| (at.ticks(), level))),
+                    ));
+                }
+                PinAction::Node(action) => seen.push(Seen::from(action)),
+                other => panic!("{other:?} from a queued UART"),
+            }
+        }
+    }
+    assert_eq!(
+        queued,
+        [(13_433, waveform(13_733.0, 100.0, &cells(data(0x11))))]
+    );
+    assert_eq!(
+        seen,
+        [
+            Seen::Became(State::Synchronised),
+            Seen::Started(0, 0),
+            Seen::Got(2, vec![0x5A])
+        ]
+    );
 }

@@ -28,10 +28,10 @@ fn sensor() -> Sensor {
     let cluster = Cluster::new(CLUSTER);
     let mut slave = cluster.slave("sensor");
     slave
-        .write(cluster.port("sensor", "first"), &[0x11])
+        .publish(cluster.port("sensor", "first"), &[0x11])
         .unwrap();
     slave
-        .write(cluster.port("sensor", "last"), &[0x44])
+        .publish(cluster.port("sensor", "last"), &[0x44])
         .unwrap();
     Bench::new(slave)
 }
@@ -227,12 +227,12 @@ fn a_message_may_have_62_bytes_and_is_never_torn() {
     let (port, bytes) = (cluster.port("sensor", "m"), Vec::from_iter(1..=62));
     sensor
         .node
-        .command(|slave| slave.write(port, &bytes))
+        .command(|slave| slave.publish(port, &bytes))
         .unwrap();
     sensor.run_until(slot(R, 30));
     sensor
         .node
-        .command(|slave| slave.write(port, &[0; 62]))
+        .command(|slave| slave.publish(port, &[0; 62]))
         .unwrap();
     sensor.run_until(slot(R, 62));
     assert_eq!(
@@ -240,7 +240,7 @@ fn a_message_may_have_62_bytes_and_is_never_torn() {
         Vec::from_iter((0..62).map(|number| (slot(R, number), data(number as u8 + 1))))
     );
     assert_eq!(
-        sensor.node.command(|slave| slave.write(port, &[0; 61])),
+        sensor.node.command(|slave| slave.publish(port, &[0; 61])),
         Err(CommandError::Port)
     );
 }
@@ -359,4 +359,39 @@ fn a_configuration_that_cannot_work_is_refused_with_its_cause() {
 fn a_basic_slave_is_small() {
     // Its one pointer is four bytes shorter on a microcontroller.
     assert!(size_of::<Slave>() <= 96, "{} bytes", size_of::<Slave>());
+}
+
+#[test]
+fn a_port_that_the_slave_receives_at_cannot_be_published() {
+    // `near` is as long as `first`, and has the same offset.
+    let (mut sensor, near) = (sensor(), Cluster::new(CLUSTER).port("sensor", "near"));
+    assert_eq!(
+        sensor.node.command(|slave| slave.publish(near, &[0x99])),
+        Err(CommandError::Port)
+    );
+    sensor.open_round(R, 0);
+    sensor.run_until(slot(R, 0));
+    assert_eq!(sensor.take_sent(), [(slot(R, 0), data(0x11))]);
+}
+
+#[test]
+fn a_schedule_may_number_its_ports_in_any_order() {
+    use rodl::{Attachment, Slot, Timing, round};
+    let (heard, sent) = (Port::new(0, 0, 1), Port::new(1, 0, 1));
+    let table = [
+        round(0, 2),
+        Slot::receive(heard, 0).record(),
+        Slot::send(sent, 0).record(),
+    ];
+    let timing = Timing::new(
+        Profile::Standard,
+        10_000,
+        std::time::Duration::from_millis(20),
+    );
+    let schedule = Schedule::new(timing, 1).on(Bus::First, Attachment::slave(&table));
+    let config = SlaveConfig::new(&schedule, Bus::First, TickRate::MICROSECONDS).unwrap();
+    assert_eq!(
+        Slave::<1>::new(&config).unwrap().publish(sent, &[1]),
+        Ok(())
+    );
 }

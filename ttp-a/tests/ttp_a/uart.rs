@@ -166,3 +166,12 @@ fn a_sixteen_bit_counter_may_wrap_in_any_cell() {
         }
     }
 }
+
+#[test]
+fn a_clock_that_steps_back_costs_only_the_character_under_way() {
+    let mut edges = waveform(1_000_000.0, 100.0, "0 1111");
+    edges.extend(waveform(500.0, 100.0, &cells(data(0xA5))));
+    let heard = received(&edges);
+    assert!(heard[0].0.has_framing_error());
+    assert_eq!(heard[1..], [(data(0xA5), 500)]);
+}

@@ -1,4 +1,4 @@
-//! What a node knows about messages and fused values.
+//! What a node knows about messages.
 
 use super::Bus;
 use crate::Handle;
@@ -124,7 +124,7 @@ pub type MessageRecord = [u8; 8];
 const MASTER: u8 = 0xFF;
 
 /// One message, as a master sees it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Message {
     data_type: DataType,
@@ -241,81 +241,5 @@ impl Message {
             Some(last) => last.end(),
             None => self.handle().end(),
         }
-    }
-}
-
-/// A [`Fusion`] in a table.
-pub type FusionRecord = [u8; 16];
-
-/// One test point: the replicated sensors that a master makes one value of (network paper 6.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Fusion {
-    word: u16,
-    tolerance: u16,
-    count: u8,
-    inputs: [u8; 11],
-}
-
-impl Fusion {
-    /// The most sensors at one test point.
-    pub const MAX_INPUTS: usize = 8;
-
-    /// Fuses the messages with the port numbers `inputs` into the entry that starts at `word`.
-    /// `tolerance` is how far a reading of the best confidence may be off, in 256ths of a step.
-    pub const fn new(mut inputs: &[u8], tolerance: u16, word: u16) -> Self {
-        let mut fusion = Self {
-            word,
-            tolerance,
-            count: if inputs.len() > 255 {
-                255
-            } else {
-                inputs.len() as u8
-            },
-            inputs: [0; 11],
-        };
-        let mut free = fusion.inputs.as_mut_slice();
-        while let ([input, rest @ ..], [place, others @ ..]) = (inputs, free) {
-            *place = *input;
-            (inputs, free) = (rest, others);
-        }
-        fusion
-    }
-
-    /// Reads a table's record.
-    pub const fn from_record([w0, w1, t0, t1, count, inputs @ ..]: FusionRecord) -> Self {
-        Self {
-            word: u16::from_le_bytes([w0, w1]),
-            tolerance: u16::from_le_bytes([t0, t1]),
-            count,
-            inputs,
-        }
-    }
-
-    /// The record for a table.
-    pub const fn record(self) -> FusionRecord {
-        let ([w0, w1], [t0, t1]) = (self.word.to_le_bytes(), self.tolerance.to_le_bytes());
-        let mut record = [w0, w1, t0, t1, self.count, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
-        let [_, _, _, _, _, inputs @ ..] = &mut record;
-        *inputs = self.inputs;
-        record
-    }
-
-    /// The port numbers of its inputs; none if there are too many.
-    pub fn inputs(&self) -> &[u8] {
-        self.inputs
-            .get(..usize::from(self.count))
-            .unwrap_or_default()
-    }
-
-    /// How far a reading of the best confidence may be off, in 256ths of a step.
-    pub const fn tolerance(&self) -> u16 {
-        self.tolerance
-    }
-
-    /// The entry with the agreed value: an unrestricted message whose data is a high-precision
-    /// analog value.
-    pub const fn handle(&self) -> Handle {
-        Handle::new(self.word as u32, 3)
     }
 }

@@ -20,6 +20,7 @@
 
 #[cfg(feature = "compile")]
 pub mod compile;
+mod fusion;
 mod image;
 mod message;
 mod schedule;
@@ -28,10 +29,11 @@ mod slot;
 mod timing;
 mod verify;
 
-pub use message::{DataType, Fusion, FusionRecord, Message, MessageRecord, Port};
+pub use fusion::{Fusion, FusionRecord, Tolerance};
+pub use message::{DataType, Message, MessageRecord, Port};
 pub use schedule::{Attachment, Bus, Oscillator, Rank, Schedule};
 pub use setup::Setup;
-pub use slot::{Flags, Record, Rodl, RodlName, Slot, round};
+pub use slot::{CLIENT_SERVER, Flags, Record, Rodl, RodlName, Slot, round};
 pub use timing::{Profile, Timing};
 pub use verify::{ScheduleError, buffer_bytes, verify_rodls};
 

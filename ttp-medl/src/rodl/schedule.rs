@@ -72,7 +72,7 @@ impl Rank {
 }
 
 /// A node's part on one bus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Attachment<'a> {
     pub(super) rodls: &'a [Record],
@@ -129,7 +129,7 @@ impl<'a> Attachment<'a> {
 }
 
 /// One node's schedule.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Schedule<'a> {
     pub(super) timing: Timing,

@@ -5,7 +5,7 @@ use super::Record;
 /// One slave's alias, parameters and RODLs.
 ///
 /// In a table it is the three records of [`header`](Self::header), the parameters, and the RODLs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Setup<'a> {

@@ -13,18 +13,18 @@ pub const fn round(name: u8, slots: u8) -> Record {
     [ROUND, name, slots, 0]
 }
 
+/// The name in the fireworks byte of a client-server round.
+pub const CLIENT_SERVER: u8 = 126;
+
 /// The name of a periodic RODL: bits 7 to 1 of its fireworks byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct RodlName(u8);
 
 impl RodlName {
-    /// The name in the fireworks byte of a client-server round.
-    pub const CLIENT_SERVER: u8 = 126;
-
     /// The name `name`, or `None` if it is above 125 or is 63, whose fireworks is the sync byte.
     pub const fn new(name: u8) -> Option<Self> {
-        if name < Self::CLIENT_SERVER && name != 63 {
+        if name < CLIENT_SERVER && name != 63 {
             Some(Self(name))
         } else {
             None
@@ -74,13 +74,13 @@ impl Flags {
     /// The flags of both.
     #[inline]
     #[must_use]
-    pub const fn and(self, other: Self) -> Self {
+    pub const fn union(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 
     /// Whether the two have a flag in common.
     #[inline]
-    pub const fn any(self, other: Self) -> bool {
+    pub const fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 }
@@ -97,7 +97,7 @@ pub struct Slot {
 
 impl Slot {
     /// Another slave's slot, or an empty one.
-    pub const IDLE: Self = Self::from_record([0; 4]);
+    pub const IDLE: Self = Self::from_record(&[0; 4]);
     /// A byte from the master that serves only to resynchronise on.
     pub const RESYNC: Self = Self::IDLE.with(Flags::MASTER);
     /// The last slot on a bus with several masters, in which two active ones find each other out.
@@ -115,16 +115,16 @@ impl Slot {
 
     const fn carry(mut flags: Flags, port: Port, byte: u8) -> Self {
         if byte == 0 {
-            flags = flags.and(Flags::FIRST);
+            flags = flags.union(Flags::FIRST);
         }
         if byte as usize + 1 == port.bytes() {
-            flags = flags.and(Flags::LAST);
+            flags = flags.union(Flags::LAST);
         }
-        Self::from_record([flags.0, port.number(), byte, port.offset()])
+        Self::from_record(&[flags.0, port.number(), byte, port.offset()])
     }
 
     const fn with(mut self, flags: Flags) -> Self {
-        self.flags = self.flags.and(flags);
+        self.flags = self.flags.union(flags);
         self
     }
 
@@ -150,7 +150,7 @@ impl Slot {
 
     /// Reads a table's record.
     #[inline]
-    pub const fn from_record([flags, port, byte, offset]: Record) -> Self {
+    pub const fn from_record(&[flags, port, byte, offset]: &Record) -> Self {
         Self {
             flags: Flags(flags),
             port,
@@ -159,15 +159,28 @@ impl Slot {
         }
     }
 
+    /// The slot at `position` of `table`, unless that is a [`round`] record or past the end.
+    #[inline]
+    pub fn at(table: &[Record], position: usize) -> Option<Self> {
+        let record = table.get(position).filter(|[flags, ..]| *flags != ROUND)?;
+        Some(Self::from_record(record))
+    }
+
     /// The record for a table.
     pub const fn record(self) -> Record {
         [self.flags.0, self.port, self.byte, self.offset]
     }
 
+    /// What the node does in it.
+    #[inline]
+    pub const fn flags(self) -> Flags {
+        self.flags
+    }
+
     /// Whether the slot has any of `flags`.
     #[inline]
     pub const fn is(self, flags: Flags) -> bool {
-        self.flags.any(flags)
+        self.flags.intersects(flags)
     }
 
     /// Which byte of its message the slot carries.
@@ -184,7 +197,7 @@ impl Slot {
 }
 
 /// One RODL of a table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub struct Rodl<'a> {

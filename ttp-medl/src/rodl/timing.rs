@@ -23,7 +23,7 @@ pub enum Profile {
 }
 
 /// The parameters that all nodes of a cluster share. Times are kept in nanoseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Timing {
     pub(super) profile: Profile,

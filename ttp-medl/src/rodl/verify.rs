@@ -7,10 +7,10 @@ use super::{
     Oscillator, Profile, Rank, Record, Rodl, RodlName, Schedule, Setup, Slot, Timing,
 };
 
-const CARRIES: Flags = Flags::SEND.and(Flags::RECEIVE);
+const CARRIES: Flags = Flags::SEND.union(Flags::RECEIVE);
 
 /// Why a schedule is refused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ScheduleError {
@@ -93,7 +93,7 @@ pub const fn verify_rodls(table: &[Record]) -> Result<(), ScheduleError> {
         let mut open: Option<Slot> = None;
         let mut rest = rodl.slots;
         while let [record, later @ ..] = rest {
-            let slot = Slot::from_record(*record);
+            let slot = Slot::from_record(record);
             if slot.is(CARRIES) && follows(open, slot) {
                 open = if slot.is(Flags::LAST) {
                     None
@@ -115,7 +115,7 @@ pub const fn verify_rodls(table: &[Record]) -> Result<(), ScheduleError> {
 
 /// Whether `slot` can come next, when `open` is the latest slot of an unfinished message.
 const fn follows(open: Option<Slot>, slot: Slot) -> bool {
-    let ends_early = slot.is(Flags::TWICE) && slot.is(Flags::LAST.and(Flags::REPEAT));
+    let ends_early = slot.is(Flags::TWICE) && slot.is(Flags::LAST.union(Flags::REPEAT));
     let two_roles = slot.is(Flags::SEND) && slot.is(Flags::RECEIVE);
     let end = slot.port().offset() as usize + slot.byte();
     if ends_early
@@ -145,7 +145,7 @@ pub const fn buffer_bytes(table: &[Record]) -> usize {
     while let Some(rodl) = Rodl::at(table, position) {
         let mut rest = rodl.slots;
         while let [record, later @ ..] = rest {
-            let slot = Slot::from_record(*record);
+            let slot = Slot::from_record(record);
             let end = slot.port().offset() as usize + slot.byte() + 1;
             if slot.is(CARRIES) && end > bytes {
                 bytes = end;
@@ -305,8 +305,7 @@ impl Schedule<'_> {
 
     /// A master's RODLs agree with its messages.
     fn verify_ports(&self, table: &[Record], bus: Bus) -> Result<(), ScheduleError> {
-        let slots =
-            Rodl::all(table).flat_map(|rodl| rodl.slots.iter().copied().map(Slot::from_record));
+        let slots = Rodl::all(table).flat_map(|rodl| rodl.slots.iter().map(Slot::from_record));
         for slot in slots.filter(|slot| slot.is(CARRIES) && slot.is(Flags::LAST)) {
             let fits = |message: Message| {
                 let own = message.sender().is_none();

@@ -83,7 +83,10 @@ fn a_schedule_s_parts_must_agree() {
             .sent_by(1)
             .record()],
     );
-    let (only, fusions) = (Rank::new(0, 1), [Fusion::new(&[0, 1], 256, 7).record()]);
+    let (only, fusions) = (
+        Rank::new(0, 1),
+        [Fusion::new(&[0, 1], ttp_medl::rodl::Tolerance::ONE_STEP, 7).record()],
+    );
     let sound = master(TIMING, only).with_messages(&good);
     assert_eq!(sound.verify(), Ok(()));
     for (schedule, error) in [

@@ -324,10 +324,10 @@ impl<'a> Device<'a> {
         for machine in self.machines.iter_mut().flatten() {
             match machine {
                 Machine::Slave(slave) => slave
-                    .write(port, bytes)
+                    .publish(port, bytes)
                     .map_err(|error| error.to_string())?,
                 Machine::Diagnostic(slave) => slave
-                    .write(port, bytes)
+                    .publish(port, bytes)
                     .map_err(|error| error.to_string())?,
                 Machine::Master(_) => {}
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use ttp_a::data::{ErrorCode, TimeStamp};
 use ttp_a::diagnostic::{Refusal, Reply, Request};
 use ttp_a::rodl::Record;
-use ttp_a::{Bus, CommandError, Instant, MessageArea, State, TickRate};
+use ttp_a::{Bus, CommandError, Fireworks, Instant, MessageArea, State, TickRate};
 
 use super::device::Device;
 use crate::{Diagnostic, Time};
@@ -25,13 +25,17 @@ impl<F: FnMut(HostEvent<'_>, &mut HostInterface<'_, '_>)> Host for F {
 }
 
 /// What a host is woken for. [`HostInterface::bus`] says on which bus it happened.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum HostEvent<'a> {
     /// The node has got power.
     PowerOn,
     /// A periodic round has begun.
-    RoundStarted,
+    #[non_exhaustive]
+    RoundStarted {
+        /// Its RODL and round bit.
+        fireworks: Fireworks,
+    },
     /// A message has arrived whole.
     #[non_exhaustive]
     Received {

@@ -48,7 +48,6 @@ use std::time::Duration;
 
 use ttp_a::{Instant, TickRate};
 use ttp_medl::output::OutputFile;
-use ttp_medl::rodl::compile::Design;
 
 use crate::analysis::Analyser;
 use crate::plan::Plan;
@@ -60,6 +59,9 @@ use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity,
 use device::{Device, Hardware};
 pub(crate) use generate::random_cluster;
 pub use host::{Host, HostEvent, HostInterface};
+/// The crate `ttp-a`, whose types a [`Host`] meets.
+pub use ttp_a as protocol;
+pub use ttp_medl::rodl::compile::Design;
 
 const PICOS_PER_SECOND: u64 = 1_000_000_000_000;
 

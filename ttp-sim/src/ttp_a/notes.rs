@@ -24,7 +24,7 @@ impl Run<'_, '_, '_> {
         let names = self.network.design.message_names();
         for note in others {
             let event = match note {
-                Note::RoundStarted(_) => HostEvent::RoundStarted,
+                &Note::RoundStarted(fireworks) => HostEvent::RoundStarted { fireworks },
                 Note::Received(message, bytes) => HostEvent::Received {
                     message: names.name(*message),
                     bytes,

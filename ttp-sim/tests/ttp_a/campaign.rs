@@ -77,7 +77,7 @@ fn no_property_fails_within_the_fault_hypothesis() {
 
 #[test]
 fn beyond_the_hypothesis_values_go_wrong_but_the_cluster_recovers() {
-    let reached = campaign(0..200, Severity::Beyond, |report| {
+    let reached = campaign(0..800, Severity::Beyond, |report| {
         report.violates("recovery")
     });
     assert!(reached.contains_key("wrong-value") && reached.contains_key("slot"));

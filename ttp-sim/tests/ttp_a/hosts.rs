@@ -96,7 +96,7 @@ fn a_master_that_follows_an_external_clock_keeps_its_rounds_in_step_with_it() {
     ));
     let mut starts = Vec::new();
     let mut master = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
-        if event == HostEvent::RoundStarted {
+        if matches!(event, HostEvent::RoundStarted { .. }) {
             starts.push(node.now());
             node.follow_clock(Duration::from_nanos(node.now().nanos()))
                 .unwrap();

@@ -106,7 +106,7 @@ pub mod main_unit {
     ];
 
     const FUSIONS: &[FusionRecord] = &[
-        Fusion::new(&[0, 1], 256, 35).record(),
+        Fusion::new(&[0, 1], Tolerance::from_256ths(256), 35).record(),
     ];
 
     /// Its schedule.
@@ -189,7 +189,7 @@ pub mod type_ {
     ];
 
     const FUSIONS: &[FusionRecord] = &[
-        Fusion::new(&[0, 1], 256, 35).record(),
+        Fusion::new(&[0, 1], Tolerance::from_256ths(256), 35).record(),
     ];
 
     /// Its schedule.
@@ -212,7 +212,7 @@ pub mod датчик {
     /// The size of its buffers.
     pub const BUFFER_BYTES: usize = 2;
     /// Its alias.
-    pub const ALIAS: u8 = 9;
+    pub const ALIAS: ::ttp_a::diagnostic::Alias = ::ttp_a::diagnostic::Alias::new(9).unwrap();
     /// `"level"`, standard-analog, sent.
     pub const LEVEL: Port = Port::new(0, 0, 2);
     /// `"'set' point"`, free, received.
@@ -264,7 +264,7 @@ pub mod new {
     /// The size of its buffers.
     pub const BUFFER_BYTES: usize = 1;
     /// Its alias.
-    pub const ALIAS: u8 = 1;
+    pub const ALIAS: ::ttp_a::diagnostic::Alias = ::ttp_a::diagnostic::Alias::new(1).unwrap();
     /// The name by which the master finds it.
     pub const PHYSICAL_NAME: u64 = 0xffff000000000001;
     /// The records of RODLs that it is given.

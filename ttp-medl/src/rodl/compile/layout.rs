@@ -13,7 +13,7 @@ const DATA_RATE_ERROR: f64 = 0.018;
 const FIREWORKS_RATE_ERROR: f64 = 0.035;
 
 /// Whether a byte is sent once, or is one of two copies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Copies {
     /// It is sent once.
     Only,
@@ -24,7 +24,7 @@ pub enum Copies {
 }
 
 /// What a slot is used for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Usage {
     /// A byte of a message.

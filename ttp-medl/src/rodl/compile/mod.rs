@@ -27,7 +27,9 @@ mod tables;
 
 use std::prelude::rust_2024::*;
 
-use super::{Attachment, Bus, DataType, Oscillator, Port, Rank, Record, Schedule, Timing};
+use super::{
+    Attachment, Bus, DataType, Oscillator, Port, Rank, Record, Schedule, Timing, Tolerance,
+};
 use crate::Handle;
 use crate::cluster::{ClusterFile, Diagnostic, Names};
 use crate::output::OutputFile;
@@ -35,7 +37,7 @@ pub use layout::{Copies, Usage};
 use tables::Tables;
 
 /// What a node is there for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Role {
     /// It runs a bus, and is a shadow on any other.
@@ -47,7 +49,7 @@ pub enum Role {
 }
 
 /// One `[[node]]`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct NodeDesign {
     /// What it is there for.
@@ -92,15 +94,15 @@ pub struct MessageDesign {
 }
 
 /// One `[[fusion]]`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct FusionDesign {
     /// Its name.
     pub name: String,
     /// The messages that it fuses.
     pub inputs: Vec<usize>,
-    /// How far a reading of the best confidence may be off, in 256ths of a step.
-    pub tolerance: u16,
+    /// How far a reading of the best confidence may be off.
+    pub tolerance: Tolerance,
 }
 
 /// A compiled TTP/A cluster. Nodes, messages and modes are numbered in the order of the file.
@@ -163,11 +165,6 @@ impl Design {
     /// How fast an RC oscillator's error may move.
     pub fn ramp_ppm_per_s(&self) -> u32 {
         self.ramp_ppm_per_s
-    }
-
-    /// Whether room is kept for client-server rounds.
-    pub fn has_diagnostics(&self) -> bool {
-        self.diagnostics
     }
 
     /// The nodes' names.

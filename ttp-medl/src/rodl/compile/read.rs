@@ -8,7 +8,7 @@ use super::{Design, FusionDesign, MessageDesign, NodeDesign, Role};
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
 use crate::rodl::{
     DataType, Fusion, MAX_ALIAS, MAX_MESSAGE_BYTES, MAX_NODES, Oscillator, Profile, Rank, Setup,
-    Timing,
+    Timing, Tolerance,
 };
 
 pub(super) const MAX_MESSAGES: usize = 255;
@@ -387,8 +387,8 @@ impl Design {
         self.fusions.push(FusionDesign {
             name: taken.name(number).to_owned(),
             inputs,
-            tolerance: tolerance.map_or(256, |tolerance| {
-                (tolerance / span * FULL_SCALE).round() as u16
+            tolerance: tolerance.map_or(Tolerance::ONE_STEP, |tolerance| {
+                Tolerance::from_256ths((tolerance / span * FULL_SCALE).round() as u16)
             }),
         });
         Ok(())

@@ -243,9 +243,9 @@ impl Source<'_> {
             )?;
             let row = |fusion: crate::rodl::Fusion| {
                 format!(
-                    "Fusion::new(&{:?}, {}, {}).record()",
+                    "Fusion::new(&{:?}, Tolerance::from_256ths({}), {}).record()",
                     fusion.inputs(),
-                    fusion.tolerance(),
+                    fusion.tolerance().in_256ths(),
                     fusion.handle().word()
                 )
             };
@@ -299,7 +299,13 @@ impl Source<'_> {
             .unwrap_or(0);
         self.constant("The size of its buffers", "BUFFER_BYTES", "usize", bytes)?;
         if let Some(alias) = of.alias {
-            self.constant("Its alias", "ALIAS", "u8", alias)?;
+            let kind = "::ttp_a::diagnostic::Alias";
+            self.constant(
+                "Its alias",
+                "ALIAS",
+                kind,
+                format!("{kind}::new({alias}).unwrap()"),
+            )?;
         }
         if let Some(name) = of.physical_name {
             self.constant(
@@ -347,7 +353,7 @@ impl Source<'_> {
             rows.extend(
                 rodl.slots
                     .iter()
-                    .map(|record| self.slot_text(node, Slot::from_record(*record)) + ".record()"),
+                    .map(|record| self.slot_text(node, Slot::from_record(record)) + ".record()"),
             );
         }
         rows

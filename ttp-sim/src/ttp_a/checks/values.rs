@@ -160,7 +160,7 @@ impl Checks<'_> {
         };
         for (fusion, of) in schedule.fusions().zip(self.design.fusions()) {
             let interval = |reading: ttp_a::data::Rated<Analog>| {
-                let reach = f64::from(of.tolerance)
+                let reach = f64::from(of.tolerance.in_256ths())
                     * f64::from(1_u16 << reading.confidence.class()).sqrt()
                     * 1.01
                     + 1.0;

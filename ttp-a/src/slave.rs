@@ -1,32 +1,25 @@
 //! The basic slave.
 
-pub(crate) mod config;
-pub(crate) mod follower;
-mod local_time;
-mod rate;
-mod stage;
-mod startup;
-
-pub use config::SlaveConfig;
-pub use stage::Phase;
-
-use crate::action::Report;
 use crate::data::{ErrorCode, TimeStamp};
-use crate::rodl::Flags;
+use crate::follower::Follower;
+use crate::node::{Lead, Sealed};
 use crate::round::Buffers;
 use crate::uart::BitCell;
-use crate::{Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Port, State, Step};
-use follower::{Duty, Follower};
+use crate::{
+    Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Phase, Port, SlaveConfig,
+    State, Step,
+};
 
 /// A sensor or actuator on one bus. [The crate's front page](crate) has an example.
 ///
 /// `N` is the size of its buffers: the more of all the bytes that it sends and the longest message
 /// that it receives. The cluster compiler writes it as `BUFFER_BYTES`.
 #[derive(Clone, Debug)]
+#[repr(C)] // As for `Walker`.
 pub struct Slave<'a, const N: usize = 4> {
-    pub(crate) config: &'a SlaveConfig<'a>,
     pub(crate) follower: Follower,
     pub(crate) buffers: Buffers<N>,
+    pub(crate) config: &'a SlaveConfig<'a>,
 }
 
 impl<'a, const N: usize> Slave<'a, N> {
@@ -41,7 +34,7 @@ impl<'a, const N: usize> Slave<'a, N> {
         }
         Ok(Self {
             config,
-            follower: Follower::new(&config.cadence),
+            follower: Follower::new(&config.duty.cadence),
             buffers: Buffers::new(),
         })
     }
@@ -49,32 +42,7 @@ impl<'a, const N: usize> Slave<'a, N> {
     /// Takes one event. `now` is the time of the call.
     #[inline]
     pub fn handle(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        let table = self.config.rodls;
-        let duty = Duty {
-            table,
-            sends: Flags::SEND,
-            receives: Flags::RECEIVE,
-        };
-        let mut report = Report::NOTHING;
-        let deadline = self.follower.handle(
-            now,
-            event,
-            &self.config.cadence,
-            duty,
-            &mut self.buffers,
-            &mut report,
-        );
-        let received = &self.buffers.receiving;
-        Step::new(
-            Actions {
-                report,
-                now,
-                table,
-                received,
-                notices: &[],
-            },
-            deadline,
-        )
+        self.step(now, event)
     }
 
     /// The deadline of the latest step.
@@ -84,16 +52,18 @@ impl<'a, const N: usize> Slave<'a, N> {
     }
 
     /// Sets the value that the slave sends from now on. A message that is on its way keeps its old
-    /// value. Until the first write every byte is F4h, the error code for "no sensor signal".
+    /// value. Until the first time every byte is F4h, the error code for "no sensor signal".
     ///
     /// # Errors
     ///
-    /// If `bytes` is not as long as the message, or `port` lies outside the buffer.
+    /// If `bytes` is not as long as the message, or `port` is not one that the slave sends.
     #[inline]
-    pub fn write(&mut self, port: Port, bytes: &[u8]) -> Result<(), CommandError> {
+    pub fn publish(&mut self, port: Port, bytes: &[u8]) -> Result<(), CommandError> {
         let start = usize::from(port.offset());
         match self.buffers.outgoing.get_mut(start..start + port.bytes()) {
-            Some(message) if message.len() == bytes.len() => {
+            Some(message)
+                if message.len() == bytes.len() && port.number() < self.config.first_received =>
+            {
                 message
                     .iter_mut()
                     .zip(bytes)
@@ -112,13 +82,13 @@ impl<'a, const N: usize> Slave<'a, N> {
 
     /// Where it is in the protocol.
     pub fn phase(&self) -> Phase {
-        self.follower.phase(self.config.rodls)
+        self.follower.phase()
     }
 
     /// The length of a bit cell, for the UART.
     #[inline]
     pub const fn bit_cell(&self) -> BitCell {
-        self.follower.bit_cell(&self.config.cadence)
+        self.follower.walker.bit_cell(&self.config.duty.cadence)
     }
 
     /// Whether it needs [`Event::Edge`]: it has an RC oscillator and is not synchronised.
@@ -160,12 +130,34 @@ impl<const N: usize> Machine for Slave<'_, N> {
     }
 }
 
-impl<const N: usize> Node for Slave<'_, N> {
+impl<const N: usize> Sealed for Slave<'_, N> {
     #[inline]
-    fn step(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        self.handle(now, event)
+    fn take(&mut self, now: Instant, event: &Event) {
+        (self.follower).handle(&self.config.duty, &mut self.buffers, now, event);
     }
 
+    #[inline]
+    fn actions(&self, now: Instant) -> Actions<'_> {
+        let (duty, walker) = (&self.config.duty, &self.follower.walker);
+        let received = &self.buffers.receiving;
+        Actions::new(
+            now,
+            self.state(),
+            walker,
+            &duty.cadence,
+            duty.table,
+            received,
+        )
+    }
+
+    fn set_lead(&mut self, lead: Lead) {
+        if !self.config.duty.cadence.compact {
+            self.follower.walker.lead = lead;
+        }
+    }
+}
+
+impl<const N: usize> Node for Slave<'_, N> {
     #[inline]
     fn state(&self) -> State {
         self.state()
@@ -179,9 +171,5 @@ impl<const N: usize> Node for Slave<'_, N> {
     #[inline]
     fn wants_edges(&self) -> bool {
         self.wants_edges()
-    }
-
-    fn send_ahead(&mut self) {
-        self.follower.walker.ahead = !self.config.cadence.compact;
     }
 }

@@ -1,9 +1,7 @@
 //! The states of a slave.
 
-use super::config::Cadence;
-use super::rate::Slip;
-use super::startup::StartUp;
 use crate::Character;
+use crate::cadence::Cadence;
 
 /// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
 /// is [`Action::Failed`](crate::Action::Failed).
@@ -27,20 +25,22 @@ pub enum Phase {
     TransmitData,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
-    Locking(StartUp),
+    /// No falling edge has come yet.
+    Listening,
+    Locking,
     /// The rate is known, and the rest of the sync round has yet to pass.
     Settling,
     Fireworks,
     Parameter,
-    Slots(Slip),
+    Slots,
 }
 
 impl Stage {
     pub(super) const fn at_power_up(cadence: &Cadence) -> Self {
         if cadence.rc {
-            Self::Locking(StartUp::NEW)
+            Self::Listening
         } else {
             Self::Fireworks
         }

@@ -4,20 +4,24 @@ use crate::data::{ErrorCode, TimeStamp};
 
 /// The latest master byte of a periodic round, from which local time is counted.
 #[derive(Clone, Copy, Debug)]
+#[repr(C, packed(2))] // It shares a word with two bytes of the `Follower`.
 pub(super) struct Reference {
-    pub(super) start: u32,
-    /// Slots since the parameter byte.
-    pub(super) slots: u8,
     /// `None` while there is no local time.
     pub(super) round_bit: Option<bool>,
+    /// Slots since the parameter byte.
+    pub(super) slots: u8,
+    pub(super) start: u32,
 }
 
 impl Reference {
-    pub(super) const NONE: Self = Self {
-        start: 0,
-        slots: 0,
-        round_bit: None,
-    };
+    #[inline]
+    pub(super) const fn new() -> Self {
+        Self {
+            round_bit: None,
+            slots: 0,
+            start: 0,
+        }
+    }
 
     /// `at` in local time, which starts at the parameter byte's receive interrupt, in the middle of
     /// its stop bit. `slot` is in 256ths of a tick.

@@ -1,0 +1,328 @@
+//! Following a master's rounds: the protocol state machine of the slave paper.
+//!
+//! Slaves of both kinds and shadow masters are built on it. What depends on the profile and the
+//! oscillator is in three sets of [`Rules`].
+
+mod compact;
+mod local_time;
+mod meter;
+mod rc;
+mod stage;
+mod standard;
+
+pub use stage::Phase;
+
+use crate::cadence::Cadence;
+use crate::clock::{Age, Deadline, after, age, is_end_of_time, later, narrow};
+use crate::data::{ErrorCode, TimeStamp};
+use crate::duty::Duty;
+use crate::report::due;
+use crate::rodl::{CLIENT_SERVER, Flags, Rodl};
+use crate::round::{Buffers, Placed, Walker};
+use crate::uart::Level;
+use crate::{Character, Event, Instant, State};
+use local_time::Reference;
+use meter::Meter;
+use stage::{Before, Stage};
+
+/// How a node finds the rounds and keeps their time.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rules {
+    /// Takes the character at `walker.start`, which came that many ticks after the one before.
+    between_rounds: fn(&mut Follower, &Duty<'_>, &Character, u32),
+    /// Takes a character that started at that time, in the current slot's window.
+    in_slot: fn(&mut Follower, &Cadence, &Character, u32),
+    /// Takes an edge at that time, while the node wants them.
+    edge: fn(&mut Follower, &Cadence, Level, u32),
+    /// Acts on `expiry`, which has come.
+    expire: fn(&mut Follower, &Cadence),
+}
+
+impl Rules {
+    pub(crate) const fn on_a_crystal(cadence: &Cadence) -> Self {
+        if cadence.compact {
+            Self::COMPACT
+        } else {
+            Self::STANDARD
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+#[repr(C)] // As for `Walker`.
+pub(crate) struct Follower {
+    stage: Stage,
+    synchronised: bool,
+    meter: Meter,
+    before: Before,
+    /// In the compact profile, its start is that of the latest trusted round.
+    reference: Reference,
+    pub(crate) walker: Walker,
+    /// When the wait of `Settling` ends, or else when the slave stops being synchronised.
+    expiry: u32,
+    deadline: Deadline,
+}
+
+impl Follower {
+    #[inline]
+    pub(crate) const fn new(cadence: &Cadence) -> Self {
+        Self {
+            stage: Stage::at_power_up(cadence),
+            synchronised: false,
+            meter: Meter::new(),
+            before: Before::Character,
+            reference: Reference::new(),
+            walker: Walker::new(cadence),
+            expiry: 0,
+            deadline: Deadline::NONE,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.deadline.get()
+    }
+
+    #[inline]
+    pub(crate) const fn state(&self) -> State {
+        if self.synchronised {
+            State::Synchronised
+        } else {
+            State::Unsynchronised
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn wants_edges(&self) -> bool {
+        matches!(
+            self.stage,
+            Stage::Listening | Stage::Locking | Stage::Settling
+        )
+    }
+
+    #[inline]
+    const fn in_round(&self) -> bool {
+        matches!(self.stage, Stage::Slots)
+    }
+
+    /// The name in the latest fireworks byte.
+    #[inline]
+    const fn rodl_name(&self) -> u8 {
+        self.walker.report.fireworks >> 1
+    }
+
+    pub(crate) const fn awaits_alias(&self) -> bool {
+        matches!(self.stage, Stage::Parameter) && self.rodl_name() == CLIENT_SERVER
+    }
+
+    pub(crate) const fn in_client_server_round(&self) -> bool {
+        self.in_round() && self.rodl_name() == CLIENT_SERVER
+    }
+
+    pub(crate) fn phase(&self) -> Phase {
+        match self.stage {
+            Stage::Listening => Phase::StartSynchronisation,
+            Stage::Locking if self.meter.periods() < 2 => Phase::CaptureTime,
+            Stage::Locking | Stage::Settling => Phase::ProcessSyncByte,
+            Stage::Fireworks => Phase::ProcessFireworks,
+            Stage::Parameter => Phase::ProcessParameter,
+            Stage::Slots if self.walker.takes_part() => Phase::TransmitData,
+            Stage::Slots => Phase::DataSlot,
+        }
+    }
+
+    pub(crate) fn time_stamp(&self, at: Instant) -> Result<TimeStamp, ErrorCode> {
+        if self.deadline.0.offset_from(at).unsigned_abs() >= 1 << 31 {
+            return Err(ErrorCode::Time);
+        }
+        self.reference.time_stamp(narrow(at), self.walker.slot)
+    }
+
+    /// Takes one event. What came of it is in the walker's report.
+    #[inline]
+    pub(crate) fn handle<const N: usize>(
+        &mut self,
+        duty: &Duty<'_>,
+        buffers: &mut Buffers<N>,
+        now: Instant,
+        event: &Event,
+    ) {
+        self.walker.report.clear();
+        let clock = narrow(now);
+        let is_due = match age(&now, &{ self.deadline.0 }) {
+            Age::Future => false,
+            Age::Ticks(_) => true,
+            Age::BeyondHorizon => return self.oversleep(&duty.cadence, clock),
+        };
+        let has_moved = match event {
+            Event::Timer => false,
+            Event::Character { start: at, .. } | Event::Edge { at, .. } => age(&now, at)
+                .ticks()
+                .is_some_and(|age| self.hear(duty, buffers, event, clock.wrapping_sub(age))),
+        };
+        if !is_due && !has_moved {
+            return;
+        }
+        if is_end_of_time(now) {
+            return self.oversleep(&duty.cadence, clock);
+        }
+        self.deadline = match self.catch_up(duty, buffers, clock) {
+            Some(wake) => Deadline(later(now, wake.wrapping_sub(clock))),
+            None => Deadline::NONE,
+        };
+    }
+
+    /// Takes an event from the bus that happened at `at`. Returns whether it was of any use.
+    #[inline]
+    fn hear<const N: usize>(
+        &mut self,
+        duty: &Duty<'_>,
+        buffers: &mut Buffers<N>,
+        event: &Event,
+        at: u32,
+    ) -> bool {
+        match (event, self.wants_edges()) {
+            (Event::Character { character, .. }, false) => {
+                self.character(duty, buffers, character, at)
+            }
+            (Event::Edge { level, .. }, true) => {
+                (duty.rules.edge)(self, &duty.cadence, *level, at);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    #[inline(never)]
+    fn character<const N: usize>(
+        &mut self,
+        duty: &Duty<'_>,
+        buffers: &mut Buffers<N>,
+        character: &Character,
+        start: u32,
+    ) -> bool {
+        if self.in_round() {
+            match self.walker.place(duty, buffers, start) {
+                Placed::Past => return false,
+                Placed::InSlot if character.has_framing_error() && self.walker.is(duty.vital) => {
+                    self.walker.abort();
+                }
+                Placed::InSlot => {
+                    (duty.rules.in_slot)(self, &duty.cadence, character, start);
+                    self.walker.accept(duty, buffers, character);
+                    return true;
+                }
+                Placed::Astray => {
+                    self.walker.abort();
+                    self.walker.restart(start);
+                }
+                Placed::Beyond => {}
+            }
+            // The character may be the true fireworks, if the round was a false one.
+            self.end_round(&duty.cadence);
+        } else if self.walker.is_past(after(start, self.walker.start)) {
+            return false;
+        }
+        let gap = start.wrapping_sub(self.walker.start);
+        self.walker.start = start;
+        (duty.rules.between_rounds)(self, duty, character, gap);
+        true
+    }
+
+    /// Does what is due at `clock`, and returns when to wake next.
+    #[inline(never)]
+    fn catch_up<const N: usize>(
+        &mut self,
+        duty: &Duty<'_>,
+        buffers: &mut Buffers<N>,
+        clock: u32,
+    ) -> Option<u32> {
+        if self.in_round() {
+            match self.walker.run(duty, buffers, clock) {
+                Some(wake) => return Some(wake),
+                None => self.end_round(&duty.cadence),
+            }
+        }
+        while self.waits() {
+            if after(self.expiry, clock) > 0 {
+                return Some(self.expiry);
+            }
+            (duty.rules.expire)(self, &duty.cadence);
+        }
+        None
+    }
+
+    /// Whether `expiry` is in force.
+    #[inline]
+    const fn waits(&self) -> bool {
+        self.synchronised || matches!(self.stage, Stage::Settling)
+    }
+
+    /// Starts on the round of the latest fireworks, whose first slot starts at `first`. Unless it
+    /// is `trusted`, the node only keeps count of its slots.
+    #[inline]
+    fn begin(&mut self, duty: &Duty<'_>, first: u32, parameter: u8, trusted: bool) {
+        let Some(rodl) = Rodl::find(duty.table, self.rodl_name()) else {
+            return;
+        };
+        let announced = trusted && rodl.name != CLIENT_SERVER;
+        (self.stage, self.walker.report.announced) = (Stage::Slots, announced);
+        if announced {
+            self.walker.report.started(parameter);
+        }
+        let part = if trusted {
+            (duty.sends, duty.receives)
+        } else {
+            (Flags::NONE, Flags::NONE)
+        };
+        self.walker.begin(duty.table, rodl.position, first, part);
+    }
+
+    #[inline(never)]
+    fn end_round(&mut self, cadence: &Cadence) {
+        let walker = &mut self.walker;
+        walker.start = walker.start.wrapping_sub(walker.slot_ticks());
+        if self.before == Before::Character && !walker.report.has(due::CONTROL_ERROR) {
+            self.before = Before::CleanRound;
+        }
+        if walker.report.announced {
+            walker.report.due |= due::ENDED;
+            self.expiry = walker.start.wrapping_add(cadence.hold);
+        } else {
+            walker.report.due &= !due::CONTROL_ERROR;
+        }
+        self.stage = Stage::Fireworks;
+    }
+
+    /// Ends any round under way with a control error.
+    pub(crate) fn leave_round(&mut self, cadence: &Cadence) {
+        if self.in_round() {
+            self.walker.abort();
+            self.end_round(cadence);
+        }
+    }
+
+    #[inline]
+    const fn set_synchronised(&mut self, synchronised: bool) {
+        if self.synchronised != synchronised {
+            self.synchronised = synchronised;
+            self.walker.report.due |= due::STATE;
+        }
+    }
+
+    /// Goes back to where it was at power-up.
+    #[inline(never)]
+    fn lose_master(&mut self, cadence: &Cadence) {
+        self.set_synchronised(false);
+        self.stage = Stage::at_power_up(cadence);
+        (self.reference.round_bit, self.before) = (None, Before::Character);
+    }
+
+    /// The call is so late that no time it holds means anything.
+    #[cold]
+    fn oversleep(&mut self, cadence: &Cadence, clock: u32) {
+        self.leave_round(cadence);
+        self.lose_master(cadence);
+        (self.deadline, self.walker.start) = (Deadline::NONE, clock);
+    }
+}

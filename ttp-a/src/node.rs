@@ -1,0 +1,53 @@
+//! What every kind of node offers its driver.
+
+use crate::uart::BitCell;
+use crate::{Actions, Event, Instant, Machine, State, Step};
+
+/// A node on one bus: a slave of either kind, or a master. Only this crate's types implement it.
+pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
+    /// Takes one event, as the inherent `handle` does.
+    #[inline]
+    fn step(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
+        self.take(now, &event);
+        Step::new(self.actions(now), self.deadline())
+    }
+
+    /// The node's standing on the bus.
+    fn state(&self) -> State;
+
+    /// The length of a bit cell, for the UART.
+    fn bit_cell(&self) -> BitCell;
+
+    /// Whether the node needs [`Event::Edge`] and no characters: an RC slave that is measuring the
+    /// sync pattern.
+    fn wants_edges(&self) -> bool;
+
+    /// Has [`Action::Send`] come two bit cells before it is due, so that the time a call takes does
+    /// not delay the character. The compact profile has no room for that, and ignores it.
+    fn send_ahead(&mut self) {
+        self.set_lead(Lead::TwoCells);
+    }
+}
+
+/// How long before a slot a node wakes for it.
+#[derive(Clone, Copy, Debug)]
+#[allow(unreachable_pub, reason = "`Sealed` names it")]
+pub enum Lead {
+    None,
+    TwoCells,
+    /// The most there is room for: a character that is a window late is read 12.5 cells into its slot.
+    ThreeCells,
+}
+
+/// What the software UART needs of a node: the two halves of a step, to work between them.
+#[allow(unreachable_pub, reason = "it keeps `Node` free to grow")]
+pub trait Sealed {
+    /// Takes one event.
+    fn take(&mut self, now: Instant, event: &Event);
+
+    /// The actions of the latest event, which was taken at `now`.
+    fn actions(&self, now: Instant) -> Actions<'_>;
+
+    /// The compact profile ignores it.
+    fn set_lead(&mut self, lead: Lead);
+}
