@@ -305,10 +305,16 @@ fn a_late_driver_does_not_stretch_the_resynchronisation_interval() {
 
 #[test]
 fn an_old_backlog_does_not_synchronise_the_clock() {
-    let mut bench = Bench::new(&[]);
-    let start = bench.now;
-    backlog(&mut bench, 17, start + 60_000);
-    assert_eq!(bench.clock(), Unsynchronised);
+    // The 16th pair comes with the message at 8.5 s, and lasts 3 s.
+    for (now, state) in [
+        (11_499, Synchronised),
+        (11_500, Unsynchronised),
+        (60_000, Unsynchronised),
+    ] {
+        let mut bench = Bench::new(&[]);
+        backlog(&mut bench, 17, now);
+        assert_eq!(bench.clock(), state);
+    }
 }
 
 #[test]
@@ -323,4 +329,43 @@ fn a_long_term_drift_is_found_within_two_frames_wherever_it_starts() {
         });
         assert_eq!(lost, Some(LostSync::LongTermDrift));
     }
+}
+
+#[test]
+fn the_mean_is_rounded_to_the_nearest_millisecond() {
+    // One pair of the 16 is off by this much.
+    for (off, mean) in [(7, 0), (9, 1), (-7, 0), (-9, -1)] {
+        let mut bench = Bench::new(&[]).synchronised();
+        bench.syncs(3);
+        bench.previous_time = bench.previous_time.wrapping_add_signed(off);
+        bench.syncs(1);
+        assert_eq!(
+            bench.time(),
+            Some(bench.reference_time().wrapping_add_signed(mean))
+        );
+    }
+}
+
+#[test]
+fn the_first_time_needs_every_pair_less_than_100_ms_from_the_mean() {
+    // A pair that is 106 or 107 ms off moves the mean by 7.
+    for (off, state) in [(106, Synchronised), (107, Unsynchronised)] {
+        let mut bench = Bench::new(&[]);
+        bench.syncs(5);
+        bench.previous_time += off;
+        bench.syncs(12);
+        assert_eq!(bench.clock(), state);
+    }
+}
+
+#[test]
+fn an_unsynchronised_clock_starts_again_with_a_reference_clock_that_does() {
+    let mut bench = Bench::new(&[]);
+    bench.syncs(10);
+    // Message 0 has no time, so only its number shows the restart.
+    (bench.number, bench.previous_time, bench.offset) = (0, 0, 5);
+    let restarted = Report::SynchronisationRestarted(LostSync::ReferenceTimeNotIncreasing);
+    assert_eq!(bench.sync_after(500).only_report(), restarted);
+    bench.syncs(16);
+    assert_eq!(bench.time(), Some(bench.reference_time()));
 }

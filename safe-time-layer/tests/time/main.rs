@@ -6,6 +6,7 @@ mod connection;
 mod local_clock;
 mod messages;
 mod multicast;
+mod ports;
 mod random;
 mod reference_clock;
 mod stack;
