@@ -169,3 +169,27 @@ fn a_fireworks_byte_straight_after_noise_is_not_trusted() {
         assert_eq!(!sensor.take_sent().is_empty(), starts);
     }
 }
+
+#[test]
+fn the_compact_master_reports_no_parameter_and_follows_late_bytes() {
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    master.node.command(|master| master.set_parameter(0x77));
+    let start = master.next_round() + 2133 + 10_000;
+    master.run_until(start - 1);
+    master.take();
+    // Together they are later than any one window allows.
+    for (number, late) in [(0, 8), (1, 16), (2, 24)] {
+        master.hear(start + FIRST + number * SLOT + late, data(7));
+    }
+    let got = |port| Got(port, vec![7]);
+    assert_eq!(
+        master.take()[..5],
+        [
+            Sent(start, fireworks(0)),
+            Started(0, 0),
+            got(0),
+            got(1),
+            got(2)
+        ]
+    );
+}

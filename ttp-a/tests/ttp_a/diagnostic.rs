@@ -441,3 +441,95 @@ fn a_busy_host_does_not_starve_the_configuration() {
             >= 12
     );
 }
+
+/// The alias and the first byte of each request in `log`.
+fn requests(log: &[Seen]) -> Vec<(u8, u8)> {
+    let sent = log.iter().filter_map(|seen| match seen {
+        Sent(_, character) => Some(*character),
+        _ => None,
+    });
+    (Vec::from_iter(sent).windows(3))
+        .filter(|three| [fireworks(0xFC), fireworks(0xFD)].contains(&three[0]))
+        .map(|three| (three[1].byte(), three[2].byte()))
+        .collect()
+}
+
+#[test]
+fn a_slave_that_falls_silent_in_its_setup_is_asked_four_times_and_then_passed_over() {
+    let cluster = Cluster::new(CLUSTER);
+    let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
+    while wire.slaves[0].machine().alias().is_none() {
+        wire.run_for(1000);
+    }
+    // Its reply to the assignment.
+    wire.run_for(10 * SLOT);
+    wire.slaves.clear();
+    wire.run_for(400_000);
+    let (status, select, assign, parameter) = (0x00, 0x84, 0x85, 0x42);
+    let expected = [
+        &[(1, status), (0xFF, select), (0xFF, assign)][..],
+        &[(1, parameter); 4],
+        &[(2, status), (0xFF, select), (0xFF, assign), (1, status)],
+    ];
+    assert_eq!(requests(&wire.log), expected.concat());
+}
+
+#[test]
+fn a_slave_that_only_receives_is_set_up_once_and_then_only_asked_for_its_status() {
+    let cluster = Cluster::new(&format!(
+        "round = '50 ms'
+         node = [{{ name = 'master', role = 'master' }}, {{ name = 'lamp', physical_name = {LEFT} }}]
+         message = [{{ name = 'on', sender = 'master', redundant = true }}]"
+    ));
+    let mut wire = Wire::new(cluster, vec![server(cluster, "lamp", LEFT)]);
+    wire.run_for(800_000);
+    assert!(wire.log.contains(&Configured(1)));
+    wire.log.clear();
+    wire.run_for(200_000);
+    assert_eq!(requests(&wire.log), [(1, 0x00); 4]);
+
+    // Its firmware had no RODLs, and yet it takes the good one of two copies.
+    let (lamp, start) = (&mut wire.slaves[0], 2_000_000);
+    lamp.open_round(start, 0);
+    lamp.take();
+    lamp.hear(slot(start, 0), data(5));
+    lamp.hear(slot(start, 1), fireworks(6));
+    assert_eq!(lamp.take_messages(), [Got(0, vec![5])]);
+    let on = cluster.port("lamp", "on");
+    assert_eq!(
+        lamp.node.command(|lamp| lamp.publish(on, &[1])),
+        Err(CommandError::Port)
+    );
+}
+
+#[test]
+fn sync_rounds_and_requests_take_turns_if_only_one_fits() {
+    let rounds = |period: &str| {
+        let (mut master, _) = Cluster::new(&format!(
+            "round = '{period}'
+             node = [{{ name = 'm', role = 'master' }}, {{ name = 's', oscillator = 'rc', alias = 7 }}]
+             message = [{{ name = 'v', sender = 's' }}]"
+        ))
+        .master("m");
+        let mut letters = String::new();
+        while letters.len() < 15 {
+            let request = Request::read(FIXED, File::TEXT, 0);
+            let _ = master.node.command(|master| master.request(request));
+            master.call(master.deadline(), Event::Timer);
+            let opening = master.take_sent().into_iter().map(|(_, sent)| sent);
+            letters.extend(
+                opening
+                    .filter(|sent| sent.parity() == Parity::Even)
+                    .map(|sent| match sent.byte() {
+                        0x7E => 's',
+                        0xFC | 0xFD => 'C',
+                        _ => 'P',
+                    }),
+            );
+        }
+        letters
+    };
+    // A periodic round takes 6.9 ms, a sync round 6.4 and a client-server round 30.9.
+    assert_eq!(rounds("40 ms"), "sssPCPsssPCPsss");
+    assert_eq!(rounds("45 ms"), "sssPsssCPsssCPs");
+}

@@ -362,3 +362,88 @@ fn a_master_needs_its_own_schedule_and_a_large_enough_area() {
         Some(ConfigError::Area(28))
     );
 }
+
+#[test]
+fn a_master_that_sleeps_into_the_next_period_ends_its_round_and_says_what_it_missed() {
+    // It may start a fireworks byte its latency and a tick late, and no later.
+    for (late, next) in [(6, 20_000), (7, 40_000), (20_006, 40_000), (20_007, 60_000)] {
+        let (mut master, _) = Cluster::new(crate::slave::CLUSTER).master("master");
+        let start = master.next_round();
+        master.call(start + 20_000 + late, Event::Timer);
+        let seen = master.take();
+        assert!(seen.contains(&Ended));
+        assert_eq!(seen.contains(&Missed), late > 6, "{late} late");
+        assert_eq!(master.next_round(), start + next, "{late} late");
+    }
+}
+
+#[test]
+fn a_character_closes_the_slots_that_a_late_timer_has_not() {
+    let (_, mut master, _) = active();
+    let start = master.next_round();
+    master.run_until(slot(start, 0));
+    for (number, byte) in [(3, 50), (4, 0)] {
+        let (character, at) = (data(byte), slot(start, number));
+        let start = Instant::from_ticks(at);
+        master.call(at + RECEIVE, Event::Character { character, start });
+    }
+    assert_eq!(
+        master.take_messages(),
+        [Failed(1, ErrorCode::NoMessage), Got(2, vec![50, 0])]
+    );
+}
+
+#[test]
+fn a_fused_value_has_the_stamp_of_its_oldest_input() {
+    for messages in ["'a', 'b'", "'b', 'a'"] {
+        let cluster = Cluster::new(&CLUSTER.replace(
+            r#"{ name = "all" }"#,
+            &format!("{{ name = 'all', messages = ['order', {messages}] }}"),
+        ));
+        let (mut master, area) = cluster.master("master");
+        let start = round(&mut master, [Some(50), Some(0), Some(50), Some(0)]);
+        let reading = area.read(cluster.0.handle("both").unwrap(), &mut [0; 3]);
+        assert_eq!(u64::from(reading.unwrap().stamp), slot(start, 2));
+    }
+}
+
+#[test]
+fn every_one_of_many_messages_goes_missing_when_it_loses_its_slot() {
+    let messages: String = (0..70)
+        .map(|number| format!("{{ name = 'v{number}', sender = 's' }},"))
+        .collect();
+    let cluster = Cluster::new(&format!(
+        "node = [{{ name = 'm', role = 'master' }}, {{ name = 's' }}]
+         message = [{messages}]
+         mode = [{{ name = 'all' }}, {{ name = 'one', messages = ['v37'] }}]"
+    ));
+    let (mut master, area) = cluster.master("m");
+    let start = master.next_round();
+    let one = RodlName::of_mode(1);
+    master.node.command(|master| master.select(one)).unwrap();
+    (0..70).for_each(|number| master.hear(slot(start, number), data(1)));
+    let start = master.next_round();
+    master.hear(slot(start, 0), data(2));
+    let correct = |number: &u8| cluster.read(area, &format!("v{number}")).0 == Status::Correct;
+    assert_eq!(Vec::from_iter((0..70).filter(correct)), [37]);
+}
+
+#[test]
+fn an_external_clock_counts_over_a_period_or_more_and_up_to_1000_ppm() {
+    let follow = |readings: &[(u64, u64)]| {
+        let (_, master, _) = active();
+        let mut master = master.machine().clone();
+        readings.iter().try_for_each(|&(local, external)| {
+            master.follow_clock(Instant::from_ticks(local), Duration::from_micros(external))
+        })
+    };
+    let refused = Err(CommandError::ExternalClock);
+    assert_eq!(
+        follow(&[(0, 0), (25_000, 19_999), (40_000, 40_000)]),
+        Ok(())
+    );
+    assert_eq!(follow(&[(0, 0), (25_000, 20_000)]), refused);
+    assert_eq!(follow(&[(0, 0), (1_000_999, 1_000_000)]), Ok(()));
+    assert_eq!(follow(&[(0, 0), (1_001_001, 1_000_000)]), refused);
+    assert_eq!(follow(&[(0, 0), (998_999, 1_000_000)]), refused);
+}

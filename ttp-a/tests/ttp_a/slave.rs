@@ -395,3 +395,37 @@ fn a_schedule_may_number_its_ports_in_any_order() {
         Ok(())
     );
 }
+
+#[test]
+fn a_call_beyond_the_horizon_ends_the_round_and_the_synchronisation() {
+    let mut sensor = in_round();
+    // In 32 bits this would be the time of its own slot.
+    sensor.call(slot(R, 0) + (1 << 32), Event::Timer);
+    assert_eq!(
+        sensor.take(),
+        [
+            Became(State::Unsynchronised),
+            Failed(NEAR, ErrorCode::Time),
+            Failed(PAIR, ErrorCode::Time),
+            ControlError,
+            Ended
+        ]
+    );
+    assert_eq!(sensor.machine().deadline(), None);
+}
+
+#[test]
+fn a_character_from_beyond_the_horizon_is_forgotten() {
+    let mut sensor = sensor();
+    sensor.hear(R + (1 << 32), fireworks(0));
+    sensor.hear_at(R + (1 << 32) + 2133 + RECEIVE, R + 2133, data(0));
+    assert_eq!(sensor.take(), []);
+}
+
+#[test]
+fn a_slave_is_silent_at_the_end_of_time() {
+    let mut sensor = sensor();
+    sensor.open_round(u64::MAX - 3750, 0);
+    assert_eq!(sensor.machine().deadline(), None);
+    assert_eq!(sensor.machine().state(), State::Unsynchronised);
+}

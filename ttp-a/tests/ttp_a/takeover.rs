@@ -190,3 +190,145 @@ fn a_master_or_shadow_that_was_stalled_listens_before_it_sends() {
         );
     }
 }
+
+/// Whether the master is still active after hearing `characters`, timed from its first round's start.
+fn stays_after(cluster: &str, characters: &[(u64, Character)]) -> bool {
+    let (mut master, _) = Cluster::new(cluster).master("master");
+    let start = master.next_round();
+    for &(offset, character) in characters {
+        master.hear(start + offset, character);
+    }
+    is_active(&master)
+}
+
+#[test]
+fn a_master_gives_way_to_fireworks_and_the_byte_after_it_and_to_nothing_less() {
+    let stays =
+        |first, gap: u64, second| stays_after(CLUSTER, &[(14_000, first), (14_000 + gap, second)]);
+    for gap in [2133 - 200, 2133, 2133 + 200] {
+        assert!(!stays(fireworks(2), gap, data(0)), "gap {gap}");
+    }
+    assert!(stays(fireworks(2), 2133 - 201, data(0)));
+    assert!(stays(fireworks(2), 2133 + 201, data(0)));
+    assert!(stays(data(2), 2133, data(0)));
+    assert!(stays(fireworks(0xFE), 2133, data(0)));
+    assert!(stays(fireworks(2), 2133, fireworks(0)));
+}
+
+#[test]
+fn in_a_slave_s_slots_it_takes_two_sync_bytes_a_slot_apart_to_give_way() {
+    let stays = |number, second| {
+        stays_after(
+            CLUSTER,
+            &[(slot(0, 1), Character::SYNC), (slot(0, number), second)],
+        )
+    };
+    assert!(!stays(2, Character::SYNC));
+    assert!(stays(2, data(0x7E)));
+    assert!(stays(3, Character::SYNC));
+}
+
+#[test]
+fn only_another_master_s_signature_in_its_slot_counts() {
+    let stays = |at, character| stays_after(CLUSTER, &[(at, character)]);
+    assert!(!stays(slot(0, 5), data(0xA1)));
+    // A rival that is behind by less than a slot.
+    assert!(!stays(slot(0, 5) + 201, data(0xA1)));
+    assert!(!stays(slot(0, 6) - 1, data(0xA1)));
+    assert!(stays(slot(0, 6), data(0xA1)));
+    assert!(stays(slot(0, 5) - 201, data(0xA1)));
+    assert!(stays(slot(0, 4), data(0xA1)));
+    for other in [data(0xA0), data(0xA2), data(0x01), fireworks(0xA1)] {
+        assert!(stays(slot(0, 5), other), "{other:?}");
+    }
+}
+
+#[test]
+fn rank_r_signs_every_r_plus_2_rounds() {
+    for (name, byte, rounds) in [("master", 0xA0, &[2, 4, 6][..]), ("backup", 0xA1, &[3, 6])] {
+        let (mut master, _) = Cluster::new(CLUSTER).master(name);
+        let first = master.next_round();
+        master.run_until(first + 6 * 20_000 - 1);
+        let mut signatures = master.take_sent();
+        signatures.retain(|(at, _)| (at - first) % 20_000 == slot(0, 5));
+        let signed = |round: &u64| (slot(first + (round - 1) * 20_000, 5), data(byte));
+        assert_eq!(signatures, Vec::from_iter(rounds.iter().map(signed)));
+    }
+}
+
+#[test]
+fn a_bus_s_only_master_never_gives_way() {
+    let noise = (0..8).map(|round| (round * 20_000 + 15_000, Character::SYNC));
+    assert!(stays_after(crate::slave::CLUSTER, &Vec::from_iter(noise)));
+}
+
+#[test]
+fn a_master_gives_way_after_three_garbled_periods_in_a_row_and_then_waits_for_all_ranks() {
+    let garbage = |round: u64| (round * 20_000 + 15_000, data(0).with_framing_error(true));
+    assert!(stays_after(CLUSTER, &[0, 1, 3, 4, 6].map(garbage)));
+
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    let first = master.next_round();
+    for (offset, character) in [0, 1, 2].map(garbage) {
+        master.hear(first + offset, character);
+    }
+    master.take();
+    // Two periods, its own step, and one for each of the two masters.
+    let claim = first + 60_000 + 40_000 + 3 * STEP;
+    master.run_until(claim);
+    assert_eq!(
+        master.take(),
+        [Became(State::Shadow), Sent(claim, Character::SYNC)]
+    );
+}
+
+#[test]
+fn a_claim_that_is_late_is_given_up_but_a_late_round_is_only_skipped() {
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    master.run_until(46_412);
+    master.take();
+    master.call(46_412 + SLOT + 100, Event::Timer);
+    master.run_until(100_000);
+    assert_eq!(master.take(), [Missed]);
+
+    let start = master.next_round();
+    master.run_until(start + 19_000);
+    master.take();
+    master.call(start + 20_100, Event::Timer);
+    assert_eq!(master.take(), [Missed]);
+    assert_eq!(master.next_round(), start + 40_000);
+}
+
+#[test]
+fn a_garbled_echo_of_the_fireworks_or_the_parameter_byte_ends_that_round() {
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    let start = master.next_round() + 20_000;
+    master.run_until(start);
+    master.take();
+    master.hear(start, fireworks(0x40));
+    master.run_until(start + 19_000);
+    assert_eq!(master.take_sent(), []);
+
+    assert_eq!(master.next_round(), start + 20_000);
+    master.hear(start + 22_133, data(0x40));
+    master.run_until(start + 39_000);
+    let time_error = |port| Failed(port, data::ErrorCode::Time);
+    assert_eq!(
+        master.take(),
+        [time_error(1), time_error(2), ControlError, Ended]
+    );
+}
+
+#[test]
+fn a_shadow_s_values_stay_fresh_for_a_period_and_little_more() {
+    let cluster = Cluster::new(CLUSTER);
+    let (mut shadow, area) = cluster.master("backup");
+    shadow.open_round(10_000, 0b10);
+    shadow.hear(slot(10_000, 0), data(50));
+    shadow.hear(slot(10_000, 1), data(0));
+    // The next parameter byte is due at 32,133, and would be read a character later.
+    shadow.run_until(32_133 + RECEIVE + 200);
+    assert_eq!(cluster.read(area, "b").0, Status::Correct);
+    shadow.run_until(32_133 + 3 * SLOT);
+    assert_eq!(cluster.read(area, "b").0, Status::Missing);
+}
