@@ -22,8 +22,9 @@ pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
     /// sync pattern.
     fn wants_edges(&self) -> bool;
 
-    /// Has [`Action::Send`] come two bit cells before it is due, so that the time a call takes does
-    /// not delay the character. The compact profile has no room for that, and ignores it.
+    /// Has [`Action::Send`](crate::Action::Send) come two bit cells before it is due, so that the
+    /// time a call takes does not delay the character. The compact profile has no room for that,
+    /// and ignores it.
     fn send_ahead(&mut self) {
         self.set_lead(Lead::TwoCells);
     }

@@ -295,7 +295,7 @@ impl<'a> Master<'a> {
     }
 
     /// Asks for a client-server round. It waits until there is room for it between two periodic
-    /// rounds, and always ends in an [`Action::Reply`].
+    /// rounds, and always ends in an [`Action::Reply`](crate::Action::Reply).
     ///
     /// # Errors
     ///

@@ -121,7 +121,7 @@ impl Sampler {
             return None;
         }
         let ticks = after(at, self.start);
-        if !(0..1 << 23).contains(&ticks) {
+        if !(0..1 << 24).contains(&ticks) {
             // An edge from before the start means that the clock has stepped.
             self.noisy |= ticks < 0;
             return Some(self.finish());

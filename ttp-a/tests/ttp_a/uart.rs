@@ -175,3 +175,20 @@ fn a_clock_that_steps_back_costs_only_the_character_under_way() {
     assert!(heard[0].0.has_framing_error());
     assert_eq!(heard[1..], [(data(0xA5), 500)]);
 }
+
+#[test]
+fn the_longest_bit_cell_is_read_right() {
+    let cell = BitCell::from_256ths(u32::MAX);
+    let (edges, mut receiver) = (
+        waveform(0.0, 1_048_576.0, &cells(data(0x01))),
+        Receiver::new(),
+    );
+    assert_eq!(sent(data(0x01), 0, cell), edges);
+    for (at, level) in edges {
+        assert_eq!(receiver.edge(level, Instant::from_ticks(at), cell), None);
+    }
+    assert_eq!(
+        receiver.timer(Instant::MAX),
+        Some((data(0x01), Instant::ZERO))
+    );
+}
