@@ -178,7 +178,15 @@ impl Bench {
         let step = self
             .link
             .handle(at, bytes, |bytes| Event::Received { at, bus, bytes });
-        let seen = Seen::of(step.unwrap());
+        let step = step.unwrap();
+        assert!(
+            step.actions
+                .clone()
+                .into_iter()
+                .eq((&step.actions).into_iter().copied())
+        );
+        let (deadline, seen) = (step.deadline, Seen::of(step));
+        assert_eq!(deadline, Machine::deadline(self.link.machine()));
         self.link.probe(at).unwrap();
         seen
     }

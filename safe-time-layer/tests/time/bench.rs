@@ -131,7 +131,9 @@ impl Bench {
         event: impl for<'i> Fn(&'i [u8]) -> Event<'i>,
     ) -> Seen {
         let now = self.at();
-        let seen = Seen::of(self.node.handle(now, bytes, event).unwrap());
+        let step = self.node.handle(now, bytes, event).unwrap();
+        let (deadline, seen) = (step.deadline, Seen::of(step));
+        assert_eq!(deadline, Machine::deadline(self.node.machine()));
         self.node.probe(now).unwrap();
         seen
     }
