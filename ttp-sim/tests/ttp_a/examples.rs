@@ -155,3 +155,19 @@ fn a_calm_run_records_no_more_for_being_longer() {
         run(SMALL).events
     );
 }
+
+#[test]
+fn a_mute_master_is_active_beside_the_shadow_until_it_hears_its_first_round() {
+    let report = run(include_str!("../../../examples/limit-mute-master.toml"));
+    assert_eq!(
+        (&report.violations[..], report.reached["two masters"]),
+        (&[][..], 1)
+    );
+    let [_, (_, "master"), (gave_way, "shadow")] = Vec::from_iter(report.states("main"))[..] else {
+        panic!("the mute master does not give way");
+    };
+    let (took_over, state) = report.states("backup").last().unwrap();
+    // The parameter byte is read 2133 + 1050 microseconds after the fireworks has started.
+    assert_eq!(state, "master");
+    assert!(gave_way - took_over < ttp_sim::Time::from_micros(3500));
+}
