@@ -63,6 +63,11 @@ fn shard(text: &str) -> Result<(u64, u64), String> {
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
     let file = arguments.file.as_ref().map(ClusterFile::open).transpose()?;
+    if let Some(file) = &file {
+        // They may explain the failures.
+        let warnings = ttp_sim::load(file)?.plan().warnings;
+        warnings.iter().for_each(console::warning);
+    }
     let subject = file
         .as_ref()
         .map(Subject::File)

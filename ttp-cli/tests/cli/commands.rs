@@ -176,6 +176,19 @@ fn a_campaign_does_not_depend_on_threads_and_its_failures_replay() {
 }
 
 #[test]
+fn a_campaign_gives_the_warnings_of_its_design() {
+    let directory = tempfile::tempdir().unwrap();
+    let text = "protocol = 'safe-time'\nnode = [{ name = 'a' }, { name = 'b' }]
+        constants.sync_and_ref_time_run_interval = '1.2 s'";
+    std::fs::write(directory.path().join("f.toml"), text).unwrap();
+    let run = ttp_in(
+        directory.path(),
+        &["campaign", "f.toml", "--runs", "1", "--json"],
+    );
+    assert!(run.json()["runs"] == 1 && run.err.contains("one lost Sync"));
+}
+
+#[test]
 fn a_shard_without_runs_says_so() {
     let run = ttp(&[
         "campaign", "--varied", "TTP/A", "--runs", "2", "--shard", "3/3", "--json",

@@ -135,6 +135,15 @@ pub(super) fn plan(design: &Design) -> Plan {
         plan.warnings
             .push(warning.with_help(format!("keep the sync intervals well below {limit:.3}")));
     }
+    // The send time is that of the earlier copy, and a node may only hear the later one (7.4.3.5).
+    let step = design.constant(Constant::MaxClockInaccuracyAfterAdjustFactor);
+    if bus.channels == 2 && bus.token_rotation >= step {
+        let warning = Diagnostic::new(
+            "the loss of one bus can isolate a node: a sync message on the other may come a token rotation later",
+        );
+        plan.warnings
+            .push(warning.with_help(format!("keep `token_rotation` well below {step}")));
+    }
     if load > 0.5 {
         plan.warnings.push(Diagnostic::new(
             "above half the bus, frames can wait longer than a token rotation",

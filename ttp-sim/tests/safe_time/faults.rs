@@ -206,3 +206,17 @@ fn with_restart_an_isolated_node_is_switched_on_again_and_reconnects() {
         (vec![0x05], "running")
     );
 }
+
+#[test]
+fn the_loss_of_one_bus_isolates_only_if_the_other_can_lag_by_100_ms() {
+    for (rotation, isolates) in [("90 ms", false), ("300 ms", true)] {
+        let top = format!("channels = 2\ntoken_rotation = '{rotation}'");
+        let report = run(&pair(
+            &top,
+            "",
+            "fault = [{ kind = 'noise', channel = 0, at = '15 s' }]",
+        ));
+        let error = report.node("stm").unwrap().error;
+        assert_eq!(error, isolates.then_some("short-term-drift"));
+    }
+}

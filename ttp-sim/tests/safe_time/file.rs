@@ -172,6 +172,11 @@ fn unwise_designs_get_warnings() {
             "one lost Sync",
         ),
         (
+            "name = \"etcs-stm\"",
+            "channels = 2\ntoken_rotation = '100 ms'",
+            "loss of one bus",
+        ),
+        (
             "static_transfer = \"1 ms\"",
             "static_transfer = '15 ms'",
             "STTmin is 5 ms",
