@@ -20,6 +20,10 @@ const FIRST_TIME: u16 = 65_440;
 pub(crate) const ALL: u64 = 0b1111;
 
 pub(crate) fn compile(top: &str, node_1: &str) -> Schedule {
+    compile_edited(top, node_1, |text| text)
+}
+
+pub(crate) fn compile_edited(top: &str, node_1: &str, edit: fn(String) -> String) -> Schedule {
     let text = format!(
         r#"protocol = "ttp-c"
         round = "400 us"
@@ -38,7 +42,7 @@ pub(crate) fn compile(top: &str, node_1: &str) -> Schedule {
             {{ name = "2", sender = "2", bytes = 2 }}, {{ name = "3", sender = "3", bytes = 2 }},
         ]"#
     );
-    Schedule::compile(&ClusterFile::parse("bench.toml", &text).unwrap()).unwrap()
+    Schedule::compile(&ClusterFile::parse("bench.toml", &edit(text)).unwrap()).unwrap()
 }
 
 pub(crate) static SCHEDULE: LazyLock<Schedule> = LazyLock::new(|| compile("", ""));
@@ -54,6 +58,7 @@ pub(crate) struct Script {
     pub(crate) request: ModeRequest,
     pub(crate) c_state: CState,
     pub(crate) start: u64,
+    pub(crate) data: [u8; 2],
 }
 
 impl Script {
@@ -71,6 +76,7 @@ impl Script {
             request: ModeRequest::NONE,
             c_state,
             start: ORIGIN + slot * SLOT + ACTION_TIME + EPSILON,
+            data: [0xD0, slot as u8 % 4],
         }
     }
 
@@ -100,6 +106,10 @@ impl Script {
         self
     }
 
+    pub(crate) fn carrying(self, data: [u8; 2]) -> Self {
+        Self { data, ..self }
+    }
+
     pub(crate) fn late(self, ticks: i64) -> Self {
         Self {
             start: self.start.strict_add_signed(ticks),
@@ -109,7 +119,7 @@ impl Script {
 
     pub(crate) fn bytes(&self, schedule: &Schedule, channel: Channel) -> Vec<u8> {
         let data: &[u8] = if self.kind.has_data() {
-            &[0xD0, self.c_state.round_slot.get() as u8]
+            &self.data
         } else {
             &[]
         };
@@ -145,6 +155,8 @@ pub(crate) struct Bench<'a> {
     pub(crate) sent: Vec<Sent>,
     /// Each slot's status and frame statuses.
     pub(crate) slots: Vec<(FrameStatus, [FrameStatus; 2])>,
+    /// Each judged frame's channel, global time and deviation.
+    pub(crate) frames: Vec<(Channel, u16, Option<i32>)>,
     /// The other actions, as text.
     pub(crate) news: Vec<String>,
 }
@@ -162,6 +174,7 @@ impl<'a> Bench<'a> {
             transitions: Vec::new(),
             sent: Vec::new(),
             slots: Vec::new(),
+            frames: Vec::new(),
             news: Vec::new(),
         };
         let node = medl.parameters().flag.map_or(4, |flag| flag.get().into());
@@ -218,6 +231,11 @@ impl<'a> Bench<'a> {
             match action {
                 Action::State(transition) => self.transitions.push(transition.number),
                 Action::Slot(slot) => self.slots.push((slot.status, slot.frames)),
+                Action::Frame(frame) => self.frames.push((
+                    frame.channel(),
+                    frame.time().get(),
+                    frame.deviation().map(Deviation::microticks),
+                )),
                 Action::Send(transmission) => {
                     let buffers = &mut [[0; 30]; 2];
                     let frames = self.cni.assemble(&transmission, buffers).unwrap();

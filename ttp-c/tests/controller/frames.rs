@@ -182,3 +182,58 @@ fn a_correction_beyond_half_the_precision_is_a_synchronisation_error() {
         Err(ProtocolError::Synchronisation)
     );
 }
+
+#[test]
+fn a_reception_tells_its_channel_time_and_deviation() {
+    for (late, deviation) in [(-100, Some(-100)), (37, Some(37)), (101, None)] {
+        let mut bench = Bench::active();
+        bench.hear_on(Channel::One, Script::x(6, ALL).late(late));
+        assert_eq!(bench.frames.last(), Some(&(Channel::One, 27, deviation)));
+    }
+}
+
+#[test]
+fn a_frame_must_end_within_the_transmission_phase() {
+    let ending_after = |ticks: u64| {
+        status(|bench, script| {
+            bench.wait(script.start);
+            bench.now = script.start + ticks;
+            let bytes = script.bytes(&SCHEDULE, Channel::Zero);
+            bench.event(
+                Activity::frame(Channel::Zero, at(script.start), at(bench.now), &bytes).into(),
+            );
+        })
+    };
+    assert_eq!([1700, 1701].map(ending_after), [Correct, Invalid]);
+}
+
+#[test]
+fn noise_counts_from_the_opening_of_the_window_after_the_cables_delay() {
+    let schedule = compile("", ", position = '100 m'");
+    for (before, expected) in [(101, Null), (100, Invalid)] {
+        let (mut bench, start) = (Bench::on(&schedule).joined(), Script::x(6, ALL).start);
+        bench.noise(Channel::Zero, start - 300, start - before);
+        bench.finish_slot(6);
+        assert_eq!(bench.slots.last().unwrap().1[0], expected);
+    }
+}
+
+#[test]
+fn a_busy_channel_is_invalid_only_if_that_is_its_first_activity_in_the_phase() {
+    let busy = |frame: bool, since: u64| {
+        status(|bench, script| {
+            if frame {
+                bench.hear(script);
+            }
+            bench.wait(script.start + 1700);
+            bench.event(Event::TimerWhileBusy([
+                Some(at(script.start + since)),
+                None,
+            ]));
+        })
+    };
+    assert_eq!(
+        [busy(true, 1500), busy(false, 1699), busy(false, 1700)],
+        [Correct, Invalid, Null]
+    );
+}

@@ -328,3 +328,47 @@ fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
         [(0, Open), (ORIGIN + SLOT + 2400, Close)]
     );
 }
+
+/// A monitor's members, once it has heard `scripts` on `channels`.
+fn members_after(scripts: &[(Channel, Script)]) -> Option<u64> {
+    let mut monitor = Monitor::new(Medl::new(SCHEDULE.image(4)).unwrap());
+    for (channel, script) in scripts {
+        let (bytes, end) = (script.bytes(&SCHEDULE, *channel), at(script.start + 1408));
+        let activity = Activity::frame(*channel, at(script.start), end, &bytes);
+        _ = monitor.handle(end, monitor::Event::Activity(activity));
+    }
+    monitor.c_state().map(|c_state| c_state.membership.bits())
+}
+
+#[test]
+fn a_doubting_monitor_adopts_only_a_c_state_that_fits_its_time() {
+    let other_view = Script::x(2, 0b0110);
+    let mut other_time = other_view;
+    other_time.c_state.time = GlobalTime::new(7);
+    for (stranger, members) in [
+        (other_view, 0b0110),
+        (other_time, 0b1101),
+        (other_view.late(101), 0b1101),
+        (Script::cold_start(2), 0b1101),
+    ] {
+        // Slot 1 is incorrect, which makes it doubt.
+        let scripts = [Script::x(0, ALL), Script::x(1, 0b0010), stranger];
+        assert_eq!(
+            members_after(&scripts.map(|script| (Channel::Zero, script))),
+            Some(members)
+        );
+    }
+}
+
+#[test]
+fn a_monitor_judges_the_answer_to_a_cold_start_but_follows_another_cold_starter() {
+    let first = (Channel::Zero, Script::cold_start(0));
+    assert_eq!(members_after(&[]), None);
+    assert_eq!(
+        members_after(&[first, (Channel::Zero, Script::x(1, ALL))]),
+        Some(0b0001)
+    );
+    let mut rival = Script::cold_start(2).late(-2 * SLOT as i64);
+    rival.c_state.time = first.1.c_state.time;
+    assert_eq!(members_after(&[first, (Channel::One, rival)]), Some(0b0100));
+}

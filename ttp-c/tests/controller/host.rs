@@ -95,6 +95,7 @@ fn a_shadow_takes_a_permitted_role_once_it_is_vacant() {
         (bench.controller().role(), bench.state(), bench.sent.len()),
         (Flag::new(2), State::Passive, 0)
     );
+    assert_eq!(news(&bench, "Role"), ["(Some(Flag(2)))"]);
 
     // Slot 14 is empty. Slot 18 has global time 267, in round 3 of 80 macroticks: the shadow's turn.
     (15..18).for_each(|slot| bench.hear(Script::x(slot, 0b1011)));
@@ -123,5 +124,79 @@ fn a_gateway_pulls_the_rate_against_the_lead_within_its_bound() {
     assert_eq!(
         [i64::MIN, i64::MAX].map(|lead| gateway.correction(lead, Ticks::ONE).get()),
         [50, -50]
+    );
+}
+
+#[test]
+fn a_far_timeout_leaves_the_deadline_at_the_end_of_the_phase() {
+    let mut bench = Bench::active();
+    bench.event(Event::SetTimeout(Some(GlobalTime::new(71))));
+    assert_eq!(bench.controller().deadline(), Some(at(ORIGIN + 6 * SLOT)));
+}
+
+/// The news that starts with `kind`.
+fn news<'a>(bench: &'a Bench<'_>, kind: &str) -> Vec<&'a str> {
+    Vec::from_iter(bench.news.iter().filter_map(|news| news.strip_prefix(kind)))
+}
+
+#[test]
+fn the_host_hears_of_each_change_once() {
+    let mut bench = Bench::active();
+    bench.run(6..10, |slot| Script::x(slot, ALL));
+    bench.finish_slot(10);
+    assert_eq!(
+        news(&bench, "Membership"),
+        ["({0, 2, 3})", "({0, 1, 2, 3})", "({0, 1, 3})"]
+    );
+    assert_eq!(news(&bench, "Mode"), ["(Mode(1))"]);
+    // At Init, at integration, and before each of its two slots.
+    assert_eq!(
+        news(&bench, "LifeSign"),
+        [1, 2, 3, 4].map(|sign| format!("({:?})", LifeSign::new(sign)))
+    );
+    assert_eq!(LifeSign::new(0x1234).answer().get(), 0xEDCB);
+    assert_eq!(bench.controller().life_sign().get(), 4);
+
+    // After a restart all is news again.
+    bench.news.clear();
+    bench.event(Event::SwitchOff);
+    bench.event(Event::SwitchOn);
+    bench.run(11..12, |slot| Script::x(slot, 0b1011));
+    assert_eq!(
+        [news(&bench, "Membership"), news(&bench, "Mode")],
+        [["({0, 1, 3})"], ["(Mode(1))"]]
+    );
+}
+
+#[test]
+fn a_call_that_ends_in_a_freeze_tells_no_membership_or_mode() {
+    let mut bench = Bench::active();
+    bench.hear(Script::x(6, ALL));
+    bench.hear(Script::x(7, ALL).asking(2));
+    bench.news.clear();
+    bench.now += 3 * ROUND;
+    bench.event(Event::Timer);
+    assert_eq!(news(&bench, "Error"), ["(Blackout)"]);
+    assert_eq!(bench.transitions.last(), Some(&4));
+    assert_eq!(news(&bench, "M"), [""; 0]);
+}
+
+#[test]
+fn a_new_mode_is_told_as_its_first_slot_begins() {
+    let mut bench = Bench::active();
+    bench.run(6..8, |slot| {
+        Script::x(slot, ALL).asking(if slot == 7 { 2 } else { 0 })
+    });
+    bench.wait(ORIGIN + 8 * SLOT + 1);
+    assert_eq!(news(&bench, "Mode"), ["(Mode(1))", "(Mode(3))"]);
+}
+
+#[test]
+fn a_gateways_first_correction_is_an_eighth_and_a_256th_of_the_lead() {
+    let schedule = compile("max_rate_correction_ppm = 500\nprecision = '2.5 us'", "");
+    let mut gateway = TimeGateway::new(&Medl::new(schedule.image(0)).unwrap());
+    assert_eq!(
+        gateway.correction(1_024, Ticks::new(1_000_000)),
+        Ppm::new(-128 - 4)
     );
 }

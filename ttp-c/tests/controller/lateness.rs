@@ -106,3 +106,33 @@ fn a_needless_switch_on_restates_an_overdue_deadline_ahead() {
     bench.event(Event::SwitchOn);
     assert_eq!(bench.controller().deadline(), Some(at(10 * ROUND + 1)));
 }
+
+#[test]
+fn a_stamp_from_the_future_does_not_move_the_slots_on() {
+    let mut bench = Bench::active();
+    let slots = bench.slots.len();
+    bench.event(Activity::noise(Channel::Zero, at(99 * ROUND), at(100 * ROUND)).into());
+    assert_eq!((bench.state(), bench.slots.len()), (State::Active, slots));
+}
+
+#[test]
+fn a_late_call_is_bounded_even_by_a_medl_without_clique_checks() {
+    use ttp_medl::image::{self, Kind};
+    // Node 1's check is in its own entry, whose CRC starts from FFFFFEh.
+    let crc = |bytes: &[u8]| frame::Crc24::default().update(0xFF_FFFE, bytes);
+    let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
+    let start = body.windows(21).position(|entry| crc(entry) == 0).unwrap();
+    let (fields, rest) = body[start..].split_at_mut(18);
+    fields[8] &= !(1 << 3);
+    rest[..3].copy_from_slice(&crc(fields).to_be_bytes()[1..]);
+    let image = image::seal(Kind::Medl, &body);
+
+    let mut bench = Bench::with(&SCHEDULE, Medl::new(&image).unwrap()).joined();
+    bench.now += 100 * ROUND;
+    bench.event(Event::Timer);
+    // It gives up after more than three rounds.
+    assert_eq!(
+        (bench.controller().error(), bench.told("Overrun(13)")),
+        (Some(ProtocolError::Blackout), 1)
+    );
+}

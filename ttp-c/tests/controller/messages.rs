@@ -9,7 +9,10 @@ fn read(bench: &Bench<'_>, message: usize) -> (Status, [u8; 2], u32) {
     let reading = bench
         .cni
         .area()
-        .read(SCHEDULE.areas()[1].receive(message).unwrap(), &mut data)
+        .read(
+            bench.schedule.areas()[1].receive(message).unwrap(),
+            &mut data,
+        )
         .unwrap();
     (reading.status, data, reading.stamp)
 }
@@ -108,5 +111,107 @@ fn a_small_area_is_refused() {
     assert_eq!(
         Cni::new(&medl, MessageArea::new(&[])).unwrap_err(),
         CniError::AreaTooSmall(35)
+    );
+}
+
+#[test]
+fn the_better_copy_counts_and_of_equal_ones_that_of_channel_0() {
+    // Without this node's flag, the first successor's frame is only tentative.
+    for (members, expected) in [([ALL, ALL], 0), ([0b1101, ALL], 1), ([ALL, 0b1101], 0)] {
+        for first in Channel::BOTH {
+            let mut bench = Bench::active();
+            for channel in [first, first.other()] {
+                let script = Script::x(6, *channel.of(&members));
+                bench.hear_on(channel, script.carrying([channel.number() as u8; 2]));
+            }
+            bench.finish_slot(6);
+            assert_eq!(read(&bench, 2), (Status::Correct, [expected; 2], 27));
+        }
+    }
+}
+
+#[test]
+fn a_message_of_one_channel_is_missing_although_the_other_was_correct() {
+    let schedule = compile_edited("", "", |text| {
+        text.replace(r#"sender = "3""#, "sender = '3', channel = 1")
+    });
+    let mut bench = Bench::on(&schedule);
+    let i_frame = |slot, members| Script {
+        kind: frame::FrameKind::I,
+        ..Script::x(slot, members)
+    };
+    bench.hear(Script::x(2, 0b1101));
+    bench.hear_on(Channel::Zero, i_frame(3, 0b1101));
+    bench.finish_slot(3);
+    assert_eq!(bench.slots.last().unwrap().0, FrameStatus::Correct);
+    assert_eq!(read(&bench, 3).0, Status::Missing);
+}
+
+#[test]
+fn a_units_message_comes_after_its_last_replicas_slot() {
+    let schedule = compile_edited(
+        "unit = [{ name = 'pair', nodes = ['2', '3'] }]",
+        "",
+        |text| {
+            text.replace(r#"sender = "2""#, "sender = 'pair'")
+                .replace(r#"{ name = "3", sender = "3", bytes = 2 },"#, "")
+        },
+    );
+    let mut bench = Bench::on(&schedule).joined();
+    let script = |slot| Script::x(slot, ALL).carrying(*b"ok");
+    bench.run(6..7, script);
+    assert_ne!(read(&bench, 2).1, *b"ok");
+    bench.run(7..8, script);
+    assert_eq!(read(&bench, 2), (Status::Correct, *b"ok", 27));
+}
+
+#[test]
+fn a_message_that_the_new_mode_lacks_is_missing_from_its_start() {
+    let schedule = compile_edited("", "", |text| {
+        text.replace(r#"sender = "3""#, "sender = '3', modes = ['x', 'n']")
+    });
+    let mut bench = Bench::on(&schedule).joined();
+    bench.run(6..8, |slot| {
+        Script::x(slot, ALL).asking(if slot == 7 { 2 } else { 0 })
+    });
+    assert_eq!(read(&bench, 3).0, Status::Correct);
+    bench.wait(ORIGIN + 8 * SLOT + 1);
+    assert_eq!(
+        [2, 3].map(|message| read(&bench, message).0),
+        [Status::Correct, Status::Missing]
+    );
+}
+
+#[test]
+fn no_message_looks_fresh_after_slots_have_passed_unobserved() {
+    let mut bench = Bench::active();
+    assert_eq!(read(&bench, 0).0, Status::Correct);
+    bench.now += 2 * SLOT;
+    bench.event(Event::Timer);
+    assert_eq!(
+        (bench.state(), read(&bench, 0).0),
+        (State::Active, Status::Missing)
+    );
+}
+
+#[test]
+fn both_channels_frames_are_those_that_their_seeds_give() {
+    let mut bench = Bench::active();
+    bench
+        .cni
+        .area()
+        .publish(SCHEDULE.areas()[1].send(1).unwrap(), &[0xD0, 1])
+        .unwrap();
+    bench.run(6..12, |slot| {
+        Script::x(slot, ALL).asking(u8::from(slot == 11))
+    });
+    bench.run(12..14, |slot| Script::x(slot, ALL).in_mode(2));
+    let expected = [Script::x(9, ALL), Script::x(13, ALL).in_mode(2)]
+        .map(|script| Channel::BOTH.map(|channel| script.bytes(&SCHEDULE, channel)));
+    assert!(
+        bench.sent[2..]
+            .iter()
+            .map(|sent| &sent.bytes)
+            .eq(expected.as_flattened())
     );
 }

@@ -392,3 +392,38 @@ fn noise_restarts_the_listen_timeout_only_if_every_channel_shows_it() {
     bench.event(Event::TimerWhileBusy([None, Some(at(600))]));
     assert_eq!(bench.state(), State::ColdStart);
 }
+
+#[test]
+fn a_late_driver_does_not_cold_start_into_traffic() {
+    // The activity is handed over before the timer event that was due earlier.
+    let mut bench = Bench::listening();
+    bench.now = LISTEN_TIMEOUT + 20;
+    bench.event(Activity::noise(Channel::Zero, at(bench.now - 10), at(bench.now)).into());
+    assert_eq!(bench.state(), State::Listen);
+
+    // Channel 0 alone restarts the timeout here, as channel 1 has shown traffic before.
+    bench.now += 1;
+    bench.event(Event::TimerWhileBusy([Some(at(600)); 2]));
+    bench.noise(Channel::One, bench.now + 100, bench.now + 200);
+    bench.now += LISTEN_TIMEOUT;
+    bench.event(Event::TimerWhileBusy([Some(at(bench.now - 5)); 2]));
+    assert_eq!((bench.state(), bench.sent.len()), (State::Listen, 0));
+}
+
+#[test]
+fn a_rejected_cold_start_frame_is_the_big_bang_too() {
+    for channel in Channel::BOTH {
+        let mut bench = Bench::listening();
+        for heard in Channel::BOTH {
+            let script = if heard == channel {
+                Script::cold_start(0)
+            } else {
+                Script::x(0, ALL)
+            };
+            bench.hear_on(heard, script);
+        }
+        bench.hear(Script::cold_start(4));
+        bench.finish_slot(4);
+        assert_eq!(bench.transitions, [10, 1, 2]);
+    }
+}
