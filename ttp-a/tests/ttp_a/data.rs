@@ -240,3 +240,11 @@ fn text_travels_a_character_a_round_and_is_never_passed_on_with_a_hole() {
     assert_eq!(late.push(false, Ok(b'c')), None);
     assert_eq!(late.push(true, Ok(0)), Some(Err(ErrorCode::NoMessage)));
 }
+
+#[test]
+fn an_empty_message_of_any_type_with_error_codes_is_no_message() {
+    use DataType::{Digital, Restricted, Text, Unrestricted};
+    for data_type in [Restricted, Unrestricted, Digital, Text] {
+        assert_eq!(check(data_type, &[]), Err(ErrorCode::NoMessage));
+    }
+}

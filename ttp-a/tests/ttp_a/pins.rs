@@ -316,3 +316,19 @@ fn a_queued_uart_hands_over_each_character_whole_and_three_cells_ahead() {
         ]
     );
 }
+
+#[test]
+fn an_edge_may_be_half_a_cell_late_and_no_later() {
+    assert_eq!(wake(&mut about_to_send(), 13_783).0, ["Drive(Low)"]);
+    // Bit 0 of 11h is high, and the stop bit ends at 14,833.
+    for (at, actions) in [
+        (13_883, &["Drive(High)"][..]),
+        (13_884, &["Drive(Low)", "Node(Missed)"]),
+        (14_832, &["Drive(Low)", "Node(Missed)"]),
+        (14_833, &["Drive(High)", "Node(Missed)"]),
+    ] {
+        let mut node = about_to_send();
+        wake(&mut node, 13_733);
+        assert_eq!(wake(&mut node, at).0, actions, "{at}");
+    }
+}

@@ -429,3 +429,43 @@ fn a_slave_is_silent_at_the_end_of_time() {
     assert_eq!(sensor.machine().deadline(), None);
     assert_eq!(sensor.machine().state(), State::Unsynchronised);
 }
+
+#[test]
+fn local_time_has_its_round_s_bit_and_moves_with_a_master_byte() {
+    let (_, mut sensor) = with_message("sender = 'master', bytes = 3");
+    sensor.hear(slot(R, 2) + 150, data(0));
+    let epoch = R + 2133 + RECEIVE + 150;
+    let stamp = |at| sensor.machine().time_stamp(Instant::from_ticks(at));
+    assert_eq!(stamp(epoch + 4 * SLOT - 1), TimeStamp::new(3, 15, false));
+    assert_eq!(stamp(epoch + 4 * SLOT), TimeStamp::new(4, 0, false));
+}
+
+#[test]
+fn a_round_opens_after_23_quiet_cells_and_with_an_interval_within_3_9_per_cent() {
+    // 3.9 % of 2133.3 is 83.3.
+    for (before, after, starts) in [
+        (2300, 2133, true),
+        (2299, 2133, false),
+        (2667, 2051, true),
+        (2667, 2049, false),
+        (2667, 2216, true),
+        (2667, 2218, false),
+    ] {
+        let mut sensor = sensor();
+        sensor.hear(R - before, data(0));
+        sensor.hear(R, fireworks(0));
+        sensor.hear(R + after, data(0));
+        assert_eq!(
+            sensor.take().contains(&Started(0, 0)),
+            starts,
+            "{before} {after}"
+        );
+    }
+}
+
+#[test]
+fn a_slave_stays_synchronised_for_three_periods_after_a_round_s_last_slot() {
+    let mut sensor = in_round();
+    sensor.run_until(slot(R, 5));
+    assert_eq!(sensor.deadline(), slot(R, 4) + 60_000);
+}

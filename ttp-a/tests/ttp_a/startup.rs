@@ -264,3 +264,127 @@ fn a_slave_whose_rate_is_lost_goes_back_to_start_synchronisation() {
     open_round(&mut sensor, 101_000.0 + 64.0 * 110.0, 110.0);
     assert!(sensor.take().contains(&Started(0, 0)));
 }
+
+#[test]
+fn two_sync_bytes_are_measured_and_the_third_is_checked() {
+    let mut sensor = sensor();
+    let phases = wave(0.0, 100.0, &[Character::SYNC; 3])
+        .into_iter()
+        .map(|edge| {
+            sensor.edges(&[edge]);
+            sensor.machine().phase()
+        });
+    // A sync byte has four edges, and two periods end with the fifth.
+    assert_eq!(
+        Vec::from_iter(phases),
+        [&[Phase::CaptureTime; 4][..], &[Phase::ProcessSyncByte; 8]].concat()
+    );
+}
+
+#[test]
+fn a_slave_locks_after_eight_idle_cells_and_holds_for_three_periods() {
+    let mut sensor = sensor();
+    sensor.edges(&wave(0.0, 100.0, &[Character::SYNC; 3]));
+    // The last edge is at cell 42. A pulse after it starts the wait again.
+    assert_eq!(sensor.deadline(), 5000);
+    sensor.edges(&waveform(4900.0, 100.0, "0"));
+    assert_eq!(sensor.deadline(), 5800);
+    sensor.run_until(5800);
+    assert_eq!(
+        (sensor.machine().state(), sensor.deadline()),
+        (State::Synchronised, 5800 + 90_000)
+    );
+    open_round(&mut sensor, 5801.0, 100.0);
+    assert!(sensor.take().contains(&Started(0, 0)));
+}
+
+#[test]
+fn the_low_time_of_the_pattern_may_be_a_quarter_of_a_cell_off() {
+    for (off, locks) in [(-26, false), (-25, true), (25, true), (26, false)] {
+        let (mut sensor, mut edges) = (sensor(), wave(0.0, 100.0, &[Character::SYNC; 3]));
+        for (at, _) in edges
+            .iter_mut()
+            .filter(|(_, level)| *level == uart::Level::High)
+        {
+            *at = at.strict_add_signed(off);
+        }
+        sensor.edges(&edges);
+        sensor.run_until(6000);
+        assert_eq!(
+            sensor.machine().state() == State::Synchronised,
+            locks,
+            "{off}"
+        );
+    }
+}
+
+#[test]
+fn the_periods_of_the_pattern_must_be_alike() {
+    // Each is low for a quarter of its length.
+    for (third, locks) in [(740, false), (760, true), (840, true), (860, false)] {
+        let (mut sensor, mut at) = (sensor(), 0);
+        for period in [800, 800, third, 800, 800] {
+            sensor.edges(&[(at, uart::Level::Low), (at + period / 4, uart::Level::High)]);
+            at += period;
+        }
+        sensor.run_until(6000);
+        assert_eq!(
+            sensor.machine().state() == State::Synchronised,
+            locks,
+            "{third}"
+        );
+    }
+}
+
+#[test]
+fn the_slip_of_a_master_byte_is_spread_over_the_slots_since_the_last_correction() {
+    use rodl::{Attachment, Oscillator, Slot, Timing, round};
+    let timing = Timing::new(
+        Profile::Standard,
+        10_000,
+        std::time::Duration::from_millis(300),
+    );
+    for (slots, slip) in (1..=124).flat_map(|slots| [(slots, 150), (slots, -150)]) {
+        let mut table = vec![round(0, slots)];
+        table.extend((1..slots).map(|_| Slot::IDLE.record()));
+        table.push(Slot::RESYNC.record());
+        let schedule = Schedule::new(timing, 1)
+            .with_oscillator(Oscillator::Rc)
+            .on(Bus::First, Attachment::slave(table.leak()));
+        let config = SlaveConfig::new(&schedule, Bus::First, TickRate::MICROSECONDS).unwrap();
+        let mut sensor: Sensor = Bench::new(Slave::new(Box::leak(Box::new(config))).unwrap());
+        sensor.edges(&wave(0.0, 100.0, &[Character::SYNC; 3]));
+        sensor.open_round(10_000, 0);
+        let due = slot(10_000, u64::from(slots) - 1);
+        sensor.hear(due.strict_add_signed(slip), data(0));
+
+        // In 256ths of a tick for each of a slot's 16 cells. Under four slots are too few to go by,
+        // which leaves the rate from the 2133 ticks of the 64/3 cells before the parameter byte.
+        let exact = if slots < 4 {
+            2133.0 * 12.0 - 25_600.0
+        } else {
+            slip as f64 * 16.0 / f64::from(slots)
+        };
+        let correction = f64::from(sensor.machine().bit_cell().in_256ths()) - 25_600.0;
+        assert!(
+            (correction - exact).abs() <= 1.0 + exact.abs() / 16.0,
+            "{correction} for {exact} after {slots} slots"
+        );
+    }
+}
+
+#[test]
+fn an_rc_slave_s_windows_are_in_the_cells_that_it_has_measured() {
+    // At 60 ticks a cell, slot 0 starts 2240 ticks after the fireworks, and slot 1 another 960.
+    for (late, sends) in [(30, true), (31, false)] {
+        let mut sensor = locked(60.0);
+        open_round(&mut sensor, 10_000.0, 60.0);
+        sensor.hear_at(13_000, 12_240 + 120, data(0));
+        sensor.call(13_320 + late, Event::Timer);
+        assert_eq!(!sensor.take_sent().is_empty(), sends);
+    }
+    let mut sensor = locked(60.0);
+    open_round(&mut sensor, 10_000.0, 60.0);
+    sensor.hear_at(13_000, 12_240 + 121, data(0));
+    assert!(sensor.take().contains(&ControlError));
+}

@@ -174,6 +174,11 @@ fn stray_characters_put_off_a_takeover_but_not_for_ever() {
     });
     // Eight timeouts of 52.8 ms.
     assert_eq!(strays.count(), 14);
+
+    // Even then it leaves a step for each rank after the last character.
+    let (mut shadow, _) = Cluster::new(CLUSTER).master("backup");
+    (1..=14).for_each(|stray| shadow.hear(stray * 30_000, data(0)));
+    assert_eq!(shadow.deadline(), 420_000 + 2 * STEP);
 }
 
 #[test]
@@ -307,7 +312,7 @@ fn a_garbled_echo_of_the_fireworks_or_the_parameter_byte_ends_that_round() {
     master.take();
     master.hear(start, fireworks(0x40));
     master.run_until(start + 19_000);
-    assert_eq!(master.take_sent(), []);
+    assert_eq!(master.take(), [ControlError]);
 
     assert_eq!(master.next_round(), start + 20_000);
     master.hear(start + 22_133, data(0x40));
@@ -331,4 +336,23 @@ fn a_shadow_s_values_stay_fresh_for_a_period_and_little_more() {
     assert_eq!(cluster.read(area, "b").0, Status::Correct);
     shadow.run_until(32_133 + 3 * SLOT);
     assert_eq!(cluster.read(area, "b").0, Status::Missing);
+}
+
+#[test]
+fn a_master_that_gives_way_inside_a_round_ends_it_for_its_host() {
+    let (mut master, _) = Cluster::new(CLUSTER).master("master");
+    let start = master.next_round();
+    master.hear(slot(start, 1), Character::SYNC);
+    master.take();
+    master.hear(slot(start, 2), Character::SYNC);
+    assert_eq!(
+        master.take(),
+        [
+            Became(State::Shadow),
+            Failed(1, data::ErrorCode::Parity),
+            Failed(2, data::ErrorCode::Time),
+            ControlError,
+            Ended
+        ]
+    );
 }
