@@ -193,3 +193,19 @@ fn the_compact_master_reports_no_parameter_and_follows_late_bytes() {
         ]
     );
 }
+
+#[test]
+fn after_a_broken_round_a_fireworks_byte_must_be_within_a_quarter_slot_of_the_period() {
+    for (at, starts) in [
+        (29_710, false),
+        (29_711, true),
+        (30_289, true),
+        (30_290, false),
+    ] {
+        let mut sensor = in_round();
+        sensor.hear(20_000 + FIRST + 500, data(1));
+        sensor.take();
+        sensor.hear(at, fireworks(0));
+        assert_eq!(sensor.take() == [Started(0, 0)], starts, "{at}");
+    }
+}

@@ -533,3 +533,15 @@ fn sync_rounds_and_requests_take_turns_if_only_one_fits() {
     assert_eq!(rounds("40 ms"), "sssPCPsssPCPsss");
     assert_eq!(rounds("45 ms"), "sssPsssCPsssCPs");
 }
+
+#[test]
+fn the_master_leaves_members_alone_and_goes_on_asking_for_the_others() {
+    let cluster = Cluster::new(CLUSTER);
+    let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
+    wire.run_for(1_000_000);
+    wire.log.clear();
+    wire.run_for(300_000);
+    let mut aliases = Vec::from_iter(requests(&wire.log).iter().map(|(alias, _)| *alias));
+    aliases.sort_unstable();
+    assert_eq!(aliases, [2, 2, 0xFF, 0xFF, 0xFF, 0xFF]);
+}

@@ -43,6 +43,9 @@ fn two_sensors_that_disagree_lower_the_confidence() {
     // The truth may be anywhere from 56 to 84, and class 8 is the first to reach 14 steps.
     assert_eq!(fused(&[(60, 4), (80, 4)]), Some((70, 8)));
     assert_eq!(fused(&[(0, 4), (199, 4)]), Some((100, 14)));
+    // The far end counts, on either side: it is 42 steps away, and class 11 reaches 45.
+    assert_eq!(fused(&[(60, 0), (100, 4)]), Some((62, 11)));
+    assert_eq!(fused(&[(100, 0), (60, 4)]), Some((98, 11)));
 }
 
 #[test]

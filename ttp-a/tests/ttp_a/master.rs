@@ -447,3 +447,66 @@ fn an_external_clock_counts_over_a_period_or_more_and_up_to_1000_ppm() {
     assert_eq!(follow(&[(0, 0), (1_001_001, 1_000_000)]), refused);
     assert_eq!(follow(&[(0, 0), (998_999, 1_000_000)]), refused);
 }
+
+#[test]
+fn a_standard_master_keeps_its_own_grid_however_late_the_slaves_are() {
+    let (_, mut master, _) = active();
+    let start = master.next_round();
+    master.hear(slot(start, 1) + 200, data(50));
+    master.hear(slot(start, 2) + 400, data(0));
+    assert_eq!(master.take_messages().last(), Some(&ControlError));
+}
+
+#[test]
+fn a_master_that_sends_ahead_wakes_two_cells_before_each_character() {
+    let (_, master, _) = active();
+    let mut master = master.machine().clone();
+    master.send_ahead();
+    let (mut master, mut sent) = (Bench::new(master), 0);
+    while sent < 12 {
+        master.call(master.deadline(), Event::Timer);
+        for (at, _) in master.take_sent() {
+            assert_eq!(at, master.now + 200);
+            sent += 1;
+        }
+    }
+}
+
+#[test]
+fn whatever_fills_a_period_keeps_the_grid_and_the_gaps_between_rounds() {
+    let request = diagnostic::Request::read(diagnostic::Alias::ALL, diagnostic::File::TEXT, 0);
+    for (period, asks) in (39..200)
+        .step_by(4)
+        .flat_map(|period| [(period, false), (period, true)])
+    {
+        let (mut master, _) = Cluster::new(&format!(
+            "round = '{period} ms'
+             node = [{{ name = 'm', role = 'master' }}, {{ name = 's', oscillator = 'rc', alias = 7 }}]
+             message = [{{ name = 'v', sender = 'm' }}]"
+        ))
+        .master("m");
+        let first = master.next_round();
+        while master.now < first + 5000 * period {
+            if asks {
+                let _ = master.node.command(|master| master.request(request));
+            }
+            master.call(master.deadline(), Event::Timer);
+        }
+        let sent = master.take_sent();
+        for pair in sent.windows(2) {
+            let opens = pair[1].1.parity() == Parity::Even && pair[0].1 != pair[1].1;
+            assert!(
+                !opens || pair[1].0 - pair[0].0 > 5 * SLOT / 3,
+                "{period} ms: {pair:?}"
+            );
+        }
+        assert!(
+            sent.iter()
+                .any(|(_, character)| *character == Character::SYNC)
+        );
+        assert_eq!(
+            Vec::from_iter(fireworks_of(sent).iter().map(|(at, _)| at - first)),
+            Vec::from_iter((1..=5).map(|round| round * 1000 * period))
+        );
+    }
+}

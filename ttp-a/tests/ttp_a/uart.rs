@@ -192,3 +192,14 @@ fn the_longest_bit_cell_is_read_right() {
         Some((data(0x01), Instant::ZERO))
     );
 }
+
+#[test]
+fn a_character_is_complete_just_after_the_middle_of_its_stop_bit() {
+    let (mut receiver, at) = (Receiver::new(), Instant::from_ticks);
+    receiver.edge(Level::Low, at(500), CELL);
+    receiver.edge(Level::High, at(600), CELL);
+    assert_eq!(receiver.deadline(), Some(at(1551)));
+    assert_eq!(receiver.timer(at(1550)), None);
+    assert_eq!(receiver.timer(at(1551)), Some((data(0xFF), at(500))));
+    assert_eq!(receiver.deadline(), None);
+}
