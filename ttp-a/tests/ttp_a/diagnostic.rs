@@ -545,3 +545,38 @@ fn the_master_leaves_members_alone_and_goes_on_asking_for_the_others() {
     aliases.sort_unstable();
     assert_eq!(aliases, [2, 2, 0xFF, 0xFF, 0xFF, 0xFF]);
 }
+
+#[test]
+fn once_every_slave_is_a_member_the_master_asks_nothing() {
+    let cluster = Cluster::new(&format!(
+        "round = '50 ms'
+         node = [{{ name = 'master', role = 'master' }}, {{ name = 'left', physical_name = {LEFT} }}]
+         message = [{{ name = 'l', sender = 'left' }}]"
+    ));
+    let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
+    wire.run_for(700_000);
+    wire.log.clear();
+    wire.run_for(200_000);
+    assert_eq!(requests(&wire.log), []);
+}
+
+#[test]
+fn a_client_server_round_that_breaks_off_is_only_a_failed_request_to_the_host() {
+    let mut master = Wire::with_fixed_slave().master;
+    let request = Request::read(FIXED, File::TEXT, 0);
+    master
+        .node
+        .command(|master| master.request(request))
+        .unwrap();
+    while !master.take_sent().iter().any(|(_, sent)| *sent == data(7)) {
+        master.call(master.deadline(), Event::Timer);
+    }
+    // Half-way between two slots of the reply.
+    master.hear(master.now + 11 * SLOT + SLOT / 2, data(0));
+    let mut seen = master.take();
+    seen.retain(|seen| !matches!(seen, Sent(..)));
+    let [Reply(reply)] = seen[..] else {
+        panic!("{seen:?}");
+    };
+    assert_eq!(reply.result, Err(Failure::Lost(ErrorCode::Time)));
+}
