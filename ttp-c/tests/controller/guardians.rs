@@ -1,5 +1,8 @@
-//! The monitor and the two guardians, on the scripted bus.
+//! The two guardians, on the scripted bus.
 
+use std::sync::LazyLock;
+
+use ttp_c::compile::Schedule;
 use ttp_c::guardian::central::{self, Port};
 use ttp_c::guardian::local::{self, Action::*};
 use ttp_c::guardian::{CentralGuardian, LocalGuardian};
@@ -7,54 +10,7 @@ use ttp_c::*;
 use ttp_core::contract::Contract;
 
 use crate::bench::*;
-
-/// A machine under the contract suite, and its actions with their times.
-struct Driver<M: Machine + 'static, A> {
-    contract: Contract<M>,
-    log: Vec<(u64, A)>,
-    keep: for<'a> fn(<M::Actions<'a> as IntoIterator>::Item) -> Option<A>,
-}
-
-impl<M: Machine + 'static, A> Driver<M, A> {
-    /// Gives the timer events up to `now`, and then the event that `make` makes of `bytes`.
-    fn give(&mut self, now: u64, bytes: &[u8], make: impl for<'i> Fn(&'i [u8]) -> M::Event<'i>) {
-        while let Some(deadline) = self
-            .contract
-            .machine()
-            .deadline()
-            .filter(|deadline| deadline.ticks() < now)
-        {
-            let actions = self.contract.timer(deadline).unwrap().actions;
-            self.log.extend(
-                actions
-                    .into_iter()
-                    .filter_map(self.keep)
-                    .map(|action| (deadline.ticks(), action)),
-            );
-        }
-        let actions = self.contract.handle(at(now), bytes, make).unwrap().actions;
-        self.log.extend(
-            actions
-                .into_iter()
-                .filter_map(self.keep)
-                .map(|action| (now, action)),
-        );
-        self.contract.probe(at(now)).unwrap();
-    }
-
-    fn wait(&mut self, now: u64) {
-        self.give(now, &[], |_| M::timer());
-    }
-}
-
-fn activity(script: Script, bytes: &[u8]) -> Activity<'_> {
-    Activity::frame(
-        Channel::Zero,
-        at(script.start),
-        at(script.start + 1408),
-        bytes,
-    )
-}
+use crate::driver::*;
 
 type Local = Driver<LocalGuardian<'static>, local::Action>;
 
@@ -166,38 +122,103 @@ fn a_shadows_guardian_opens_once_it_follows_a_permitted_role() {
     );
 }
 
-/// When the start of each of these transmissions leaves a central guardian.
-fn forwarded(running: bool, starts: &[(u8, u64)]) -> Vec<Option<u64>> {
-    let star = Box::leak(Box::new(compile("topology = 'star'", "")));
-    let guardian = CentralGuardian::new(
-        Medl::new(star.central_guardian_image(Channel::Zero).unwrap()).unwrap(),
-    );
-    let keep = |action| {
-        Some(if let central::Action::Forward { at, .. } = action {
-            Some(at.ticks())
-        } else {
-            None
-        })
-    };
-    let mut driver = Driver::<CentralGuardian<'_>, _> {
-        contract: Contract::new(guardian),
-        log: Vec::new(),
-        keep,
-    };
-    if running {
-        let script = Script::x(0, ALL);
-        driver.give(
-            script.start + 1408,
-            &script.bytes(star, Channel::Zero),
-            |bytes| central::Event::Activity(Port::new(0), activity(script, bytes)),
-        );
+static STAR: LazyLock<Schedule> = LazyLock::new(|| compile("topology = 'star'", ""));
+
+/// It logs when each transmission starts to leave and when it is cut off, or `None`.
+type Central = Driver<CentralGuardian<'static>, Option<(u64, u64)>>;
+
+impl Central {
+    fn new() -> Self {
+        let medl = Medl::new(STAR.central_guardian_image(Channel::Zero).unwrap()).unwrap();
+        let keep = |action| match action {
+            central::Action::Forward { at, until, .. } => Some(Some((at.ticks(), until.ticks()))),
+            _ => Some(None),
+        };
+        Self {
+            contract: Contract::new(CentralGuardian::new(medl)),
+            log: Vec::new(),
+            keep,
+        }
     }
-    for &(port, start) in starts {
-        driver.give(start, &[], |_| {
+
+    fn start(&mut self, port: u8, start: u64) {
+        self.give(start, &[], |_| {
             central::Event::Start(Port::new(port), at(start))
         });
     }
-    driver.log.into_iter().map(|(_, action)| action).collect()
+
+    fn hear(&mut self, port: u8, script: Script) {
+        self.give(
+            script.start + 1408,
+            &script.bytes(&STAR, Channel::Zero),
+            |bytes| central::Event::Activity(Port::new(port), activity(script, bytes)),
+        );
+    }
+
+    fn follows_slots(&self) -> bool {
+        self.contract.machine().deadline().is_some()
+    }
+}
+
+/// When the start of each of these transmissions leaves a central guardian.
+fn forwarded(running: bool, starts: &[(u8, u64)]) -> Vec<Option<u64>> {
+    let mut guardian = Central::new();
+    if running {
+        guardian.hear(0, Script::x(0, ALL));
+    }
+    for &(port, start) in starts {
+        guardian.start(port, start);
+    }
+    Vec::from_iter(
+        guardian
+            .log
+            .iter()
+            .map(|(_, grant)| grant.map(|(at, _)| at)),
+    )
+}
+
+#[test]
+fn a_central_guardian_keeps_time_only_by_what_it_has_forwarded() {
+    // The port that starts in a slot, and the one whose frame ends in it.
+    type Ports = fn(u8) -> (Option<u8>, u8);
+    let cases: [(Ports, bool); 3] = [
+        (|slot| (Some(slot % 4), slot % 4), true),
+        (|slot| (Some(slot % 4), (slot + 1) % 4), false),
+        (|slot| ((slot == 1).then_some(1), 1), false),
+    ];
+    for (ports, follows) in cases {
+        let mut guardian = Central::new();
+        guardian.hear(0, Script::x(0, ALL));
+        // Two rounds without a correct slot are a blackout.
+        let mut lost = false;
+        for slot in 1..12 {
+            let ((starts, ends), script) = (ports(slot), Script::x(slot.into(), ALL));
+            guardian.wait(script.start - 1);
+            lost |= !guardian.follows_slots();
+            starts
+                .into_iter()
+                .for_each(|port| guardian.start(port, script.start));
+            guardian.hear(ends, script);
+        }
+        assert_eq!(!lost, follows);
+    }
+}
+
+#[test]
+fn a_central_guardian_follows_only_a_cold_start_frame_that_it_has_forwarded() {
+    let (mut guardian, script) = (Central::new(), Script::cold_start(0));
+    guardian.hear(0, script);
+    assert!(!guardian.follows_slots());
+
+    let script = script.late(SLOT as i64);
+    guardian.start(0, script.start);
+    // The frame takes 1,024 microticks, the margins are a 64th and ε, and it is held for Π.
+    assert_eq!(
+        guardian.log[0].1,
+        Some((script.start + 100, script.start + 1_024 + 16 + 200 + 100))
+    );
+    guardian.hear(0, script);
+    assert!(guardian.follows_slots());
 }
 
 #[test]
@@ -247,62 +268,6 @@ fn a_central_guardian_lets_one_cold_start_frame_through_at_a_time() {
     );
 }
 
-/// The status of each slot that a monitor follows, and `None` when it loses the cluster.
-fn monitored(scripts: &[Script]) -> Vec<Option<FrameStatus>> {
-    let keep = |action: Action<'_>| match action {
-        Action::Slot(slot) => Some(Some(slot.status)),
-        Action::Error(_) => Some(None),
-        _ => None,
-    };
-    let monitor = Monitor::new(Medl::new(SCHEDULE.image(4)).unwrap());
-    let mut driver = Driver::<Monitor<'_>, _> {
-        contract: Contract::new(monitor),
-        log: Vec::new(),
-        keep,
-    };
-    for script in scripts {
-        driver.give(
-            script.start + 1408,
-            &script.bytes(&SCHEDULE, Channel::Zero),
-            |bytes| monitor::Event::Activity(activity(*script, bytes)),
-        );
-    }
-    driver.wait(20 * ROUND);
-    driver.log.into_iter().map(|(_, status)| status).collect()
-}
-
-#[test]
-fn a_monitor_comes_round_to_the_clusters_view() {
-    use FrameStatus::*;
-    let log = monitored(&[
-        Script::x(0, ALL),
-        Script::x(2, ALL),
-        Script::x(3, ALL),
-        Script::x(4, ALL).in_mode(3),
-    ]);
-    assert_eq!(
-        log[..5],
-        [Correct, Null, Incorrect, Correct, Incorrect].map(Some)
-    );
-    // Two rounds after the last correct slot, it lets go.
-    assert_eq!((log.len(), log.last()), (4 + 8 + 1, Some(&None)));
-}
-
-#[test]
-fn a_monitor_lets_an_unanswered_cold_start_go_before_the_next_try() {
-    let (correct, null) = (Some(FrameStatus::Correct), Some(FrameStatus::Null));
-    let log = monitored(&[
-        Script::cold_start(0),
-        Script::cold_start(0).late(5 * SLOT as i64),
-        Script::x(1, 0b0011).late(5 * SLOT as i64),
-    ]);
-    assert_eq!(
-        log[..7],
-        [correct, null, null, null, None, correct, correct]
-    );
-    assert_eq!(log.len(), 7 + 8 + 1);
-}
-
 #[test]
 fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
     let mut guardian = Local::of(1);
@@ -329,46 +294,19 @@ fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
     );
 }
 
-/// A monitor's members, once it has heard `scripts` on `channels`.
-fn members_after(scripts: &[(Channel, Script)]) -> Option<u64> {
-    let mut monitor = Monitor::new(Medl::new(SCHEDULE.image(4)).unwrap());
-    for (channel, script) in scripts {
-        let (bytes, end) = (script.bytes(&SCHEDULE, *channel), at(script.start + 1408));
-        let activity = Activity::frame(*channel, at(script.start), end, &bytes);
-        _ = monitor.handle(end, monitor::Event::Activity(activity));
-    }
-    monitor.c_state().map(|c_state| c_state.membership.bits())
-}
-
 #[test]
-fn a_doubting_monitor_adopts_only_a_c_state_that_fits_its_time() {
-    let other_view = Script::x(2, 0b0110);
-    let mut other_time = other_view;
-    other_time.c_state.time = GlobalTime::new(7);
-    for (stranger, members) in [
-        (other_view, 0b0110),
-        (other_time, 0b1101),
-        (other_view.late(101), 0b1101),
-        (Script::cold_start(2), 0b1101),
-    ] {
-        // Slot 1 is incorrect, which makes it doubt.
-        let scripts = [Script::x(0, ALL), Script::x(1, 0b0010), stranger];
-        assert_eq!(
-            members_after(&scripts.map(|script| (Channel::Zero, script))),
-            Some(members)
-        );
-    }
-}
+fn a_local_guardian_closes_on_any_event_once_the_slot_is_over() {
+    let mut guardian = Local::of(1);
+    (2..5).for_each(|slot| guardian.hear(Script::x(slot, ALL)));
+    let (start, end) = (Script::x(5, 0).start, ORIGIN + 5 * SLOT + 2400);
+    guardian.transmit(start, end);
+    assert_eq!(guardian.log.last(), Some(&(end, Close)));
+    assert!(!guardian.contract.machine().is_open());
 
-#[test]
-fn a_monitor_judges_the_answer_to_a_cold_start_but_follows_another_cold_starter() {
-    let first = (Channel::Zero, Script::cold_start(0));
-    assert_eq!(members_after(&[]), None);
-    assert_eq!(
-        members_after(&[first, (Channel::Zero, Script::x(1, ALL))]),
-        Some(0b0001)
-    );
-    let mut rival = Script::cold_start(2).late(-2 * SLOT as i64);
-    rival.c_state.time = first.1.c_state.time;
-    assert_eq!(members_after(&[first, (Channel::One, rival)]), Some(0b0100));
+    // A transmission that it blocks is reported once.
+    guardian.log.clear();
+    for now in [end + 10, end + 20] {
+        guardian.give(now, &[], |_| local::Event::TransmitterOn(at(now)));
+    }
+    assert_eq!(guardian.log, [(end + 10, Block)]);
 }

@@ -4,6 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use ttp_c::*;
+use ttp_medl::image::{self, Kind};
 
 use crate::bench::*;
 
@@ -117,7 +118,6 @@ fn a_stamp_from_the_future_does_not_move_the_slots_on() {
 
 #[test]
 fn a_late_call_is_bounded_even_by_a_medl_without_clique_checks() {
-    use ttp_medl::image::{self, Kind};
     // Node 1's check is in its own entry, whose CRC starts from FFFFFEh.
     let crc = |bytes: &[u8]| frame::Crc24::default().update(0xFF_FFFE, bytes);
     let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
@@ -135,4 +135,19 @@ fn a_late_call_is_bounded_even_by_a_medl_without_clique_checks() {
         (bench.controller().error(), bench.told("Overrun(13)")),
         (Some(ProtocolError::Blackout), 1)
     );
+}
+
+#[test]
+fn the_channel_with_the_shorter_send_delay_closes_the_window() {
+    for (channel, late, missed) in [(0, 10, 0), (0, 11, 1), (1, 10, 0), (1, 11, 1)] {
+        // The send delays are the fifth and sixth parameter. One is cut from 100 to 60.
+        let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
+        body[16 + 4 * channel] = 60;
+        let image = image::seal(Kind::Medl, &body);
+        let mut bench = Bench::with(&SCHEDULE, Medl::new(&image).unwrap()).joined();
+        bench.run(6..9, |slot| Script::x(slot, ALL));
+        bench.now = Script::x(9, 0).start + late;
+        bench.event(Event::Timer);
+        assert_eq!(bench.told("SendMissed"), missed);
+    }
 }

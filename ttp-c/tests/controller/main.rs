@@ -2,10 +2,12 @@
 
 mod acknowledgement;
 mod bench;
+mod driver;
 mod frames;
 mod guardians;
 mod host;
 mod lateness;
 mod messages;
 mod modes;
+mod monitor;
 mod startup;

@@ -427,3 +427,44 @@ fn a_rejected_cold_start_frame_is_the_big_bang_too() {
         assert_eq!(bench.transitions, [10, 1, 2]);
     }
 }
+
+#[test]
+fn the_last_try_ends_in_listen_without_a_startup_timeout() {
+    let schedule = compile("max_cold_starts = 2", "");
+    let mut bench = Bench::on(&schedule);
+    let end = LISTEN_TIMEOUT + 2 * ROUND + STARTUP_TIMEOUT;
+    bench.wait(end + 1);
+    assert_eq!(
+        (bench.state(), bench.controller().deadline()),
+        (State::Listen, Some(at(end + LISTEN_TIMEOUT)))
+    );
+}
+
+#[test]
+fn the_counters_outlast_a_cold_start_and_integration() {
+    let counters = |bench: &Bench<'_>| {
+        let counters = bench.controller().counters();
+        (counters.cold_starts, counters.integration)
+    };
+    let mut bench = cold_starter();
+    assert_eq!(counters(&bench), (1, 2));
+    bench.run(14..15, |slot| Script::x(slot, 0b1101));
+    assert_eq!(counters(&bench), (1, 1));
+    bench.run(15..17, |slot| Script::x(slot, 0b1101));
+    assert_eq!(counters(&bench), (1, 2));
+}
+
+#[test]
+fn a_big_bang_is_not_forgotten_over_a_cold_start() {
+    let mut bench = Bench::listening();
+    bench.hear(Script::cold_start(0));
+    // It cold starts in slot 10. A spoilt slot puts it in the minority, so that it listens again.
+    for channel in Channel::BOTH {
+        bench.noise(channel, ORIGIN + 12 * SLOT - 1000, ORIGIN + 12 * SLOT - 500);
+    }
+    bench.finish_slot(15);
+    assert_eq!(bench.state(), State::Listen);
+    bench.hear(Script::cold_start(16));
+    bench.finish_slot(16);
+    assert_eq!(bench.transitions, [10, 1, 3, 7, 2]);
+}

@@ -217,10 +217,10 @@ fn every_pair_of_faults_among_four_nodes_ends_in_agreement() {
     }
 }
 
-/// Every way to power `nodes` on, on a grid of half slots, within so many `rounds`. Three are the
-/// longest listen timeout.
-fn power_on_orders(nodes: usize, rounds: u64) {
-    let round = SLOT * nodes as u64;
+/// Every way to power `nodes` on, on a grid of half slots, within three rounds: the longest listen
+/// timeout.
+fn power_on_orders(nodes: usize) {
+    let (rounds, round) = (3, SLOT * nodes as u64);
     let network = plain(nodes, &format!("round = '{round}'"));
     let points = 2 * rounds * nodes as u64 + 1;
     let orders = (0..points.pow(nodes as u32))
@@ -260,17 +260,17 @@ fn power_on_orders(nodes: usize, rounds: u64) {
 
 #[test]
 fn every_power_on_order_of_three_nodes_starts() {
-    power_on_orders(3, 3);
+    power_on_orders(3);
 }
 
 #[test]
 #[ignore = "a long run"]
 fn every_power_on_order_of_four_nodes_starts() {
-    power_on_orders(4, 3);
+    power_on_orders(4);
 }
 
 #[test]
 #[ignore = "a run of many minutes"]
 fn every_power_on_order_of_five_nodes_starts() {
-    power_on_orders(5, 2);
+    power_on_orders(5);
 }
