@@ -270,9 +270,9 @@ impl Rig<'_> {
                     .command(|controller| controller.request_role(role))
             }
             Move::Rate(ppm) => {
-                _ = self
-                    .controller
-                    .command(|controller| controller.set_rate_correction(ttp_c::Ppm::new(ppm.into())))
+                _ = self.controller.command(|controller| {
+                    controller.set_rate_correction(ttp_c::Ppm::new(ppm.into()))
+                })
             }
             Move::Stall => self.alive ^= true,
         }

@@ -83,6 +83,9 @@ impl<M: Machine> Contract<M> {
     ) -> Result<Step<M::Actions<'a>>, Breach> {
         let mut undisturbed = self.machine.clone();
         let expected = answer(&mut undisturbed, now, event(input))?;
+        if expected.deadline != undisturbed.deadline() {
+            return Err(Breach::DeadlineNotRestated);
+        }
         idle_timer(&mut self.twin, now)?;
         if answer(&mut self.twin, now, event(input))? != expected {
             return Err(Breach::Diverged);

@@ -9,6 +9,7 @@ enum Flaw {
     None,
     StaleDeadline,
     ForgetsToRestate,
+    StatesAnotherDeadline,
     FiresEarly,
     CountsEarlyTimers,
     CatchesUp,
@@ -46,7 +47,8 @@ impl Machine for Metronome {
             0
         };
         self.count += 1;
-        Step::new(repeat_n(self.count, 1 + made_up as usize), Some(self.next))
+        let stated = self.next + Ticks::new((self.flaw == Flaw::StatesAnotherDeadline).into());
+        Step::new(repeat_n(self.count, 1 + made_up as usize), Some(stated))
     }
 
     fn deadline(&self) -> Option<Instant> {
@@ -79,6 +81,10 @@ fn each_flaw_is_caught() {
     assert_eq!(run(Flaw::StaleDeadline), Err(Breach::DeadlineNotAhead));
     assert_eq!(
         run(Flaw::ForgetsToRestate),
+        Err(Breach::DeadlineNotRestated)
+    );
+    assert_eq!(
+        run(Flaw::StatesAnotherDeadline),
         Err(Breach::DeadlineNotRestated)
     );
     assert_eq!(run(Flaw::FiresEarly), Err(Breach::IdleTimerActed));

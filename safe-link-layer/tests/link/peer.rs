@@ -185,8 +185,7 @@ impl Bench {
                 .into_iter()
                 .eq((&step.actions).into_iter().copied())
         );
-        let (deadline, seen) = (step.deadline, Seen::of(step));
-        assert_eq!(deadline, Machine::deadline(self.link.machine()));
+        let seen = Seen::of(step);
         self.link.probe(at).unwrap();
         seen
     }

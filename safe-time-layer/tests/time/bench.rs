@@ -131,9 +131,7 @@ impl Bench {
         event: impl for<'i> Fn(&'i [u8]) -> Event<'i>,
     ) -> Seen {
         let now = self.at();
-        let step = self.node.handle(now, bytes, event).unwrap();
-        let (deadline, seen) = (step.deadline, Seen::of(step));
-        assert_eq!(deadline, Machine::deadline(self.node.machine()));
+        let seen = Seen::of(self.node.handle(now, bytes, event).unwrap());
         self.node.probe(now).unwrap();
         seen
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use safe_time_layer::stack::*;
 use safe_time_layer::{
     ChannelId, ChannelState, Closure, CommandError, Config, ConfigError, DisconnectType, Instant,
-    Machine, Origin, Reason, SafetyLevel, Step, Ticks,
+    Origin, Reason, SafetyLevel, Step, Ticks,
 };
 use ttp_core::contract::Contract;
 
@@ -148,10 +148,7 @@ impl Pair {
     fn run(&mut self, ms: u64) {
         for _ in 0..ms / 100 {
             for node in &mut self.nodes {
-                let step = node.timer(self.now).unwrap();
-                let deadline = step.deadline;
-                self.wire.take(step);
-                assert_eq!(deadline, Machine::deadline(node.machine()));
+                self.wire.take(node.timer(self.now).unwrap());
             }
             self.settle();
             self.now += Ticks::new(100);

@@ -173,12 +173,13 @@ fn a_call_that_ends_in_a_freeze_tells_no_membership_or_mode() {
     let mut bench = Bench::active();
     bench.hear(Script::x(6, ALL));
     bench.hear(Script::x(7, ALL).asking(2));
+    bench.event(Event::SetTimeout(Some(Script::x(8, ALL).c_state.time)));
     bench.news.clear();
     bench.now += 3 * ROUND;
     bench.event(Event::Timer);
     assert_eq!(news(&bench, "Error"), ["(Blackout)"]);
     assert_eq!(bench.transitions.last(), Some(&4));
-    assert_eq!(news(&bench, "M"), [""; 0]);
+    assert_eq!((news(&bench, "M").len(), bench.told("Timeout")), (0, 1));
 }
 
 #[test]

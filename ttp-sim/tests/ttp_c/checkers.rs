@@ -125,3 +125,20 @@ fn recovery_trips_on_a_host_that_never_restarts_or_never_returns() {
         assert_eq!(violated(&plain(4, ""), &world), ["recovery"]);
     }
 }
+
+#[test]
+fn babble_is_not_reported_before_it_began() {
+    let network = plain(5, "round = '1 ms'");
+    for start in (0..20).map(|step| ms(10) + us(10 * step)) {
+        let mut world = World::new(5, ms(12));
+        world
+            .faults
+            .push(Fault::new(FaultKind::Babble, start).of(4));
+        let report = network.run(&world, &mut ());
+        let first = report
+            .violations
+            .iter()
+            .find(|violation| violation.property == "slot");
+        assert!(first.unwrap().at >= start);
+    }
+}

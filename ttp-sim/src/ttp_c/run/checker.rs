@@ -56,8 +56,8 @@ pub(super) struct Checker<'a> {
     channel_disturbed: [Time; 2],
     /// When the last frame ended that a delay or a stepped clock had moved.
     mistimed: Option<Time>,
-    /// A node whose babble no guardian stops.
-    babbler: Option<usize>,
+    /// A node whose babble no guardian stops, and when that began.
+    babbler: Option<(usize, Time)>,
     /// Since when two nodes that can start the cluster have had power.
     startable: Option<Time>,
     startup: Option<Time>,
@@ -139,7 +139,7 @@ impl<'a> Checker<'a> {
                 .filter(|fault| fault.kind == FaultKind::Babble)
                 .filter(|fault| fault.node.is_some_and(|node| unguarded(&node)))
         };
-        self.babbler = babblers().find_map(|fault| fault.node);
+        self.babbler = babblers().find_map(|fault| Some((fault.node?, fault.at)));
         let jamming = || {
             faults
                 .iter()
@@ -345,12 +345,12 @@ impl<'a> Checker<'a> {
             );
         }
         self.close_instance(recorder);
-        if let Some(babbler) = self.babbler.filter(|babbler| {
+        if let Some((babbler, since)) = self.babbler.filter(|(babbler, _)| {
             self.nodes[*babbler].state.is_some()
                 && self.network.schedule.slot_of(*babbler) != Some(slot)
         }) {
             recorder.violation(
-                action_time,
+                action_time.max(since),
                 "slot",
                 format_args!(
                     "{} babbles outside its slot, and no guardian stops it",
