@@ -135,3 +135,22 @@ fn three_replicas_outvote_one_wrong_value() {
         (Status::Disputed, 9, [false; 3])
     );
 }
+
+#[test]
+fn a_write_fills_the_copy_that_readers_do_not_use() {
+    // A counter, and two copies of status, stamp and data.
+    let (message, words) = (Handle::new(0, 1), words(7));
+    let area = MessageArea::new(&words);
+    let stored = || {
+        Vec::from_iter(
+            words
+                .iter()
+                .map(|word| word.load(std::sync::atomic::Ordering::Relaxed)),
+        )
+    };
+    area.write(message, &[0xAA], Status::Correct, 10).unwrap();
+    assert_eq!(stored(), [2, 0, 0, 0, 1, 10, 0xAA]);
+    area.write(message, &[0xBB], Status::Correct, 20).unwrap();
+    assert_eq!(stored(), [4, 1, 20, 0xBB, 1, 10, 0xAA]);
+    assert_eq!(area.words(), 7);
+}

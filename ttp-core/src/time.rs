@@ -182,6 +182,15 @@ mod tests {
         assert_eq!(Instant::MAX.offset_from(Instant::ZERO), i64::MAX);
         assert_eq!(Instant::ZERO.offset_from(Instant::MAX), i64::MIN);
         assert_eq!(Instant(3).offset_from(Instant(10)), -7);
+        assert_eq!(Instant(10).offset_from(Instant(3)), 7);
+        assert_eq!(
+            [
+                Ticks(5) + Ticks(3),
+                Ticks(5) - Ticks(3),
+                Ticks(3) - Ticks(5)
+            ],
+            [8, 2, 0].map(Ticks)
+        );
         assert_eq!(Instant(3).offset_by(-7), Instant::ZERO);
     }
 
@@ -190,6 +199,10 @@ mod tests {
         let rate = TickRate::from_hertz(32_768).unwrap();
         assert_eq!(rate.ticks(Duration::from_millis(1001)), Ticks(32_768 + 33));
         assert_eq!(rate.duration(Ticks(32_769)), Duration::new(1, 30_517));
+        assert_eq!(
+            rate.duration(Ticks(3 * 32_768 + 8_192)),
+            Duration::from_millis(3_250)
+        );
         assert_eq!(TickRate::from_hertz(0), None);
         assert_eq!(TickRate::MILLISECONDS.hertz(), 1_000);
         assert_eq!(TickRate::MICROSECONDS.hertz(), 1_000_000);

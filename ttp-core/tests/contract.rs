@@ -11,6 +11,7 @@ enum Flaw {
     ForgetsToRestate,
     StatesAnotherDeadline,
     FiresEarly,
+    FiresOneTickEarly,
     CountsEarlyTimers,
     CatchesUp,
 }
@@ -32,7 +33,8 @@ impl Machine for Metronome {
     fn handle(&mut self, now: Instant, (): ()) -> Step<RepeatN<u64>> {
         if now < self.next {
             self.count += u64::from(self.flaw == Flaw::CountsEarlyTimers);
-            let beats = usize::from(self.flaw == Flaw::FiresEarly);
+            let just_before = self.flaw == Flaw::FiresOneTickEarly && now + Ticks::ONE == self.next;
+            let beats = usize::from(self.flaw == Flaw::FiresEarly || just_before);
             let deadline = Some(self.next).filter(|_| self.flaw != Flaw::ForgetsToRestate);
             return Step::new(repeat_n(self.count, beats), deadline);
         }
@@ -88,6 +90,7 @@ fn each_flaw_is_caught() {
         Err(Breach::DeadlineNotRestated)
     );
     assert_eq!(run(Flaw::FiresEarly), Err(Breach::IdleTimerActed));
+    assert_eq!(run(Flaw::FiresOneTickEarly), Err(Breach::IdleTimerActed));
     assert_eq!(run(Flaw::CountsEarlyTimers), Err(Breach::Diverged));
     assert_eq!(run(Flaw::CatchesUp), Err(Breach::CatchUpBurst));
 }

@@ -302,3 +302,40 @@ proptest! {
         prop_assert_eq!((frame.data(), frame.header().mode_request.get()), (&data[..], request));
     }
 }
+
+#[test]
+fn a_membership_is_a_set_of_flags() {
+    let [low, high] = [1, 63].map(|position| Flag::new(position).unwrap());
+    let both = Membership::EMPTY.with(low).with(high).with(high);
+    assert_eq!(
+        (both.bits(), both.len(), both.is_empty()),
+        (1 << 63 | 2, 2, false)
+    );
+    assert!(both.iter().map(Flag::get).eq([1, 63]));
+    let one = both.without(low).without(low);
+    assert_eq!(
+        (one.contains(low), one.contains(high), one.bits()),
+        (false, true, 1 << 63)
+    );
+    assert!(one.without(high).is_empty());
+}
+
+#[test]
+fn the_fields_have_table_b1s_values() {
+    let requests = Successor::ALL.map(ModeRequest::from);
+    assert_eq!(requests.map(ModeRequest::get), [1, 2, 3]);
+    assert_eq!(
+        requests.map(ModeRequest::successor),
+        Successor::ALL.map(Some)
+    );
+    let c_state = CState::from_bytes(b"\xFF\xFE\x2C\x05\0\0\0\0\0\0\0\0");
+    assert_eq!((c_state.mode.get(), c_state.round_slot.get()), (5, 0x405));
+    assert_eq!(GlobalTime::new(3).since(c_state.time).get(), 5);
+    assert_eq!(Channel::BOTH.map(Channel::number), [0, 1]);
+}
+
+#[test]
+fn mfm_goes_on_from_the_last_level_of_the_start_of_frame() {
+    let line = LineCodec::new(Code::Mfm, StartOfFrame::new(0b10, 2).unwrap());
+    assert_eq!(Vec::from_iter(line.encode(&[0])), levels("10 11 00 11 00"));
+}

@@ -185,6 +185,14 @@ impl Network {
         Ok(Mode::new(self.design().mode_names.find(name)? as u8 + 1).unwrap_or_default())
     }
 
+    /// The global time at which the round of `c_state` began.
+    fn round_time(&self, c_state: &ttp_c::CState) -> u16 {
+        let slots = &self.schedule.timing().slots;
+        let slot = &slots[usize::from(c_state.round_slot.get()) % slots.len()];
+        let since = slot.start.get() + slot.action_time.get();
+        c_state.time.get().wrapping_sub(since as u16)
+    }
+
     /// What is sent in the slot of `c_state`.
     fn frames(&self, c_state: &ttp_c::CState) -> Option<&ttp_medl::medl::compile::Frames> {
         self.schedule

@@ -142,3 +142,18 @@ fn babble_is_not_reported_before_it_began() {
         assert!(first.unwrap().at >= start);
     }
 }
+
+#[test]
+fn data_does_not_trip_when_a_clock_steps_forward_just_after_a_frame() {
+    let network = network(
+        "protocol = 'ttp-c'\nround = '400 us'\nmessage = [{ name = 'm', sender = 'b', bytes = 4 }]\n\
+         node = [{ name = 'a' }, { name = 'b' }, { name = 'c' }, { name = 'd' }]",
+    );
+    for at in (0..400).map(|step| ms(10) + us(step)) {
+        let mut world = World::new(4, ms(12));
+        let mut jump = Fault::new(FaultKind::ClockJump, at).of(0);
+        jump.by = ttp_sim::Offset::from_picos(40_000_000);
+        world.faults.push(jump);
+        assert!(!network.run(&world, &mut ()).violates("data"), "at {at}");
+    }
+}

@@ -71,12 +71,7 @@ impl Application {
         let Some(frames) = network.frames(c_state) else {
             return;
         };
-        let slots = &network.schedule.timing().slots;
-        let slot = &slots[usize::from(c_state.round_slot.get()) % slots.len()];
-        let round = c_state
-            .time
-            .get()
-            .wrapping_sub((slot.start.get() + slot.action_time.get()) as u16);
+        let round = network.round_time(c_state);
         let reserved = network.design().time_gateway.map(|gateway| gateway.message);
         let mut buffer = [0; 240];
         for (message, _) in frames

@@ -14,10 +14,10 @@ struct Entry {
     /// What each sender's host published. Of a unit, only hosts that compute right count.
     values: Vec<(usize, Vec<u8>)>,
     filled: usize,
-    /// When this transmission began, and the values of the one before: a late driver may end that
-    /// one's slot only now.
-    began: Time,
-    earlier: Vec<(usize, Vec<u8>)>,
+    /// The global time of this transmission's round.
+    round: u16,
+    /// The round and the values of the one before: a late driver may end that one's slot only now.
+    earlier: (u16, Vec<(usize, Vec<u8>)>),
     delivered: bool,
 }
 
@@ -78,8 +78,8 @@ impl<'a> Ledger<'a> {
             let round_start = now - timing.time(timing.slots[slot].start);
             if entry.at.is_none_or(|at| round_start > at + self.round / 2) {
                 entry.values.truncate(entry.filled);
-                std::mem::swap(&mut entry.values, &mut entry.earlier);
-                entry.began = now;
+                std::mem::swap(&mut entry.values, &mut entry.earlier.1);
+                (entry.earlier.0, entry.round) = (entry.round, self.network.round_time(c_state));
                 (entry.at, entry.filled, entry.delivered) = (Some(round_start), 0, false);
                 entry.counts.sent += 1;
             }
@@ -102,7 +102,7 @@ impl<'a> Ledger<'a> {
     #[inline]
     pub(super) fn received(
         &mut self,
-        (now, action_time): (Time, Time),
+        now: Time,
         (node, state): (usize, State),
         slot: &SlotReport<'_>,
         area: MessageArea<'_>,
@@ -119,7 +119,7 @@ impl<'a> Ledger<'a> {
             .filter(|(message, _)| !slot.sent && design.messages[*message].senders.len() == 1)
         {
             self.compare(
-                (now, action_time),
+                (now, &slot.c_state),
                 node,
                 *message,
                 handles.receive(*message),
@@ -129,7 +129,7 @@ impl<'a> Ledger<'a> {
         }
         for message in network.schedule.votes(frames) {
             let Some(status) = self.compare(
-                (now, action_time),
+                (now, &slot.c_state),
                 node,
                 message,
                 handles.receive(message),
@@ -183,7 +183,7 @@ impl<'a> Ledger<'a> {
     #[inline]
     fn compare(
         &mut self,
-        (now, action_time): (Time, Time),
+        (now, c_state): (Time, &CState),
         node: usize,
         message: usize,
         handle: Option<Handle>,
@@ -195,12 +195,11 @@ impl<'a> Ledger<'a> {
         let status = area.read(handle, shown).ok()?.status;
         if matches!(status, Status::Correct | Status::Tentative) {
             let fresh = entry.at.is_some_and(|at| now < at + self.round * 2);
-            // The slot's own sender may be late too, but not by more than its send window and the skew.
-            let timing = self.network.schedule.timing();
-            let overtaken =
-                action_time + timing.receive_window + timing.precision * 2 < entry.began;
+            // The global time names the slot. Its local time would move with a step of the clock.
+            let round = self.network.round_time(c_state);
+            let overtaken = round != entry.round && round == entry.earlier.0;
             let values = if overtaken {
-                &entry.earlier
+                &entry.earlier.1
             } else {
                 &entry.values[..entry.filled]
             };

@@ -169,7 +169,7 @@ impl Run<'_, '_> {
                         .slot(number, state, action_time, report, recorder);
                     if self.checker.is_current(number, now) {
                         self.ledger.received(
-                            (now, action_time),
+                            now,
                             (number, state),
                             report,
                             node.cni.area(),
