@@ -336,6 +336,8 @@ fn the_fields_have_table_b1s_values() {
 
 #[test]
 fn mfm_goes_on_from_the_last_level_of_the_start_of_frame() {
-    let line = LineCodec::new(Code::Mfm, StartOfFrame::new(0b10, 2).unwrap());
-    assert_eq!(Vec::from_iter(line.encode(&[0])), levels("10 11 00 11 00"));
+    for (start, expected) in [(0b10, "10 11 00 11 00"), (0b11, "11 00 11 00 11")] {
+        let line = LineCodec::new(Code::Mfm, StartOfFrame::new(start, 2).unwrap());
+        assert_eq!(Vec::from_iter(line.encode(&[0])), levels(expected));
+    }
 }
