@@ -147,12 +147,13 @@ fn no_host_and_no_flood_stops_the_protocol() {
     a.read();
     a.expect(json!({"kind": "error", "line": 1, "detail": "a line has at most 16384 bytes"}));
     a.expect(json!({"kind": "error", "line": 2}));
-    assert!(
-        a.expect(json!({"kind": "dropped"}))["lines"]
+    // If the queue has also overflowed while the pipe had room, the count comes in parts.
+    let mut dropped = 0;
+    while dropped <= 20_000 {
+        dropped += a.expect(json!({"kind": "dropped"}))["lines"]
             .as_u64()
-            .unwrap()
-            > 20_000
-    );
+            .unwrap();
+    }
     a.signal("INT");
     assert!(
         a.expect(json!({"kind": "stopped"}))["bad_datagrams"]
