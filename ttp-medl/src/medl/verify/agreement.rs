@@ -17,6 +17,13 @@ pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {
         "`{}` has another number of modes than the design",
         first.name
     );
+    let [seed_0, seed_1] = first.medl.parameters().seeds;
+    require!(
+        seed_0 != seed_1,
+        Seeds,
+        "both channels have the seed {:#x}",
+        seed_0.get()
+    );
     for view in views {
         check_parameters(design, first, view)?;
         let rival = views[..view.number]

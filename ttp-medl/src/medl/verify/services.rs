@@ -11,13 +11,6 @@ use crate::medl::compile::Design;
 
 pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {
     let first = &views[0];
-    let [seed_0, seed_1] = first.medl.parameters().seeds;
-    require!(
-        seed_0 != seed_1,
-        Seeds,
-        "both channels have the seed {:#x}",
-        seed_0.get()
-    );
     views.iter().try_for_each(check_node)?;
     check_timeouts(design, views)?;
     check_takeover(views)?;
