@@ -147,6 +147,8 @@ fn an_unrestricted_message_has_confidence_or_an_error_code() {
     assert_eq!(message, [0x30, 0xFF, 0xF1]);
     encode_unrestricted(Err(ErrorCode::SensorError), &mut message);
     assert_eq!(message, [0xF6, 0, 0]);
+    encode_unrestricted(Ok(Rated::new(&[1], Confidence::new(3))), &mut message);
+    assert_eq!(decode_unrestricted(&message), Err(ErrorCode::CodeSpace));
     for head in 0..=255 {
         let expected = match (head >> 4, head & 0xF) {
             (class, 0) => Ok(Rated::new(&[7][..], Confidence::new(class))),
@@ -211,6 +213,7 @@ fn text_is_ascii_and_can_hold_an_error_code() {
 fn text_travels_a_character_a_round_and_is_never_passed_on_with_a_hole() {
     let transfer = |lost: Option<usize>| {
         let (mut sender, mut receiver) = (TextSender::new("oil low"), TextReceiver::<8>::new());
+        assert!(!sender.is_done());
         let mut texts = Vec::new();
         for round in 0..12 {
             let [byte] = sender.next_message();

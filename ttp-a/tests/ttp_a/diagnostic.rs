@@ -401,6 +401,25 @@ fn equal_firmware_is_configured_by_physical_name_and_again_after_a_restart() {
 }
 
 #[test]
+fn valid_rodls_with_a_wrong_check_are_not_started() {
+    let mut wire = Wire::with_fixed_slave();
+    let records = [
+        rodl::round(0, 1),
+        rodl::Slot::send(Port::new(0, 0, 1), 0).record(),
+    ];
+    for (record, index) in records.into_iter().zip(0..) {
+        assert_eq!(
+            wire.ask(Request::write(FIXED, File::RODLS, index, record)),
+            Ok(record)
+        );
+    }
+    assert_eq!(
+        wire.ask(Request::execute(FIXED, File::RODLS, 0, [2, 0, 0, 0])),
+        Err(Failure::Refused(Refusal::InvalidData))
+    );
+}
+
+#[test]
 fn a_slave_too_small_for_its_setup_stays_silent_and_the_host_hears_of_it() {
     let cluster =
         Cluster::new(&CLUSTER.replace(r#"sender = "left""#, r#"sender = "left", bytes = 5"#));

@@ -37,7 +37,9 @@ impl Station {
                 PinAction::Node(action) => (bus, Err(Seen::from(action))),
                 other => panic!("{other:?} from a UART that is not queued"),
             };
-            (step.actions.map(own).collect(), step.deadline)
+            let outcome: Outcome = (step.actions.map(own).collect(), step.deadline);
+            assert_eq!(outcome.1, node.deadline());
+            outcome
         };
         Self {
             handle: Box::new(handle),

@@ -441,6 +441,15 @@ fn local_time_has_its_round_s_bit_and_moves_with_a_master_byte() {
 }
 
 #[test]
+fn another_slave_s_byte_does_not_move_the_slots() {
+    let (_, mut sensor) = with_message("sender = 'peer', receivers = 'sensor', bytes = 3");
+    sensor.hear(slot(R, 2) + 40, data(0));
+    let epoch = R + 2133 + RECEIVE;
+    let stamp = |at| sensor.machine().time_stamp(Instant::from_ticks(at));
+    assert_eq!(stamp(epoch + 4 * SLOT), TimeStamp::new(4, 0, false));
+}
+
+#[test]
 fn a_round_opens_after_23_quiet_cells_and_with_an_interval_within_3_9_per_cent() {
     // 3.9 % of 2133.3 is 83.3.
     for (before, after, starts) in [
