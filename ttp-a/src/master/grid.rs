@@ -90,3 +90,26 @@ impl Grid {
         self.fraction = length as u32;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn skipping_ends_at_the_first_round_that_is_not_too_early() {
+        // A round is 2,500.25 ticks, and a start is rounded to the nearest tick.
+        let period = Period::new(Duration::from_nanos(2_500_250), TickRate::MICROSECONDS);
+        for (earliest, next) in [
+            (1, 2_500),
+            (2_500, 2_500),
+            (2_501, 5_001),
+            (5_001, 5_001),
+            (10_002, 12_501),
+        ] {
+            let mut grid = Grid::starting(Instant::ZERO);
+            assert!(grid.skip_to(Instant::from_ticks(earliest), &period));
+            assert_eq!(grid.next.ticks(), next, "from {earliest}");
+            assert!(!grid.skip_to(Instant::from_ticks(next), &period));
+        }
+    }
+}
