@@ -206,8 +206,8 @@ impl<'a> Cni<'a> {
     /// published. [`MAX_FRAME_BYTES`](crate::MAX_FRAME_BYTES) is enough for any frame.
     ///
     /// Each message is read once, so both channels carry the same value, and where they carry the
-    /// same frame the CRC runs once. The host can read back
-    /// what was sent as it reads any other message.
+    /// same frame the CRC runs once. The host can read back what was sent as it reads any other
+    /// message.
     ///
     /// # Errors
     ///
