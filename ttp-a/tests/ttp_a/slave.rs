@@ -202,12 +202,19 @@ fn a_data_byte_with_the_fireworks_parity_is_a_parity_error_and_no_round() {
 
 #[test]
 fn a_fireworks_byte_needs_a_long_gap_before_it_and_its_interval_after_it() {
+    // The gap must have 23 cells. The interval may be off by 3.9 %, which of 2133.3 is 83.3.
     for (before, after, starts) in [
         (2667, 2133, true),
         (2133, 2133, false),
         (2667, 2060, true),
         (2667, 2040, false),
         (2667, 2230, false),
+        (2300, 2133, true),
+        (2299, 2133, false),
+        (2667, 2051, true),
+        (2667, 2049, false),
+        (2667, 2216, true),
+        (2667, 2218, false),
     ] {
         let mut sensor = sensor();
         sensor.hear(R - before, data(0));
@@ -447,29 +454,6 @@ fn another_slave_s_byte_does_not_move_the_slots() {
     let epoch = R + 2133 + RECEIVE;
     let stamp = |at| sensor.machine().time_stamp(Instant::from_ticks(at));
     assert_eq!(stamp(epoch + 4 * SLOT), TimeStamp::new(4, 0, false));
-}
-
-#[test]
-fn a_round_opens_after_23_quiet_cells_and_with_an_interval_within_3_9_per_cent() {
-    // 3.9 % of 2133.3 is 83.3.
-    for (before, after, starts) in [
-        (2300, 2133, true),
-        (2299, 2133, false),
-        (2667, 2051, true),
-        (2667, 2049, false),
-        (2667, 2216, true),
-        (2667, 2218, false),
-    ] {
-        let mut sensor = sensor();
-        sensor.hear(R - before, data(0));
-        sensor.hear(R, fireworks(0));
-        sensor.hear(R + after, data(0));
-        assert_eq!(
-            sensor.take().contains(&Started(0, 0)),
-            starts,
-            "{before} {after}"
-        );
-    }
 }
 
 #[test]
