@@ -331,7 +331,7 @@ impl Schedule {
                 .map(|output| ([Some(output), a, b, c], design.messages[number].bytes))
         };
         tables.add_layout(
-            self.crc_difference(frames).filter(|_| sends),
+            sends.then(|| self.crc_difference(frames)).flatten(),
             placements,
             &self.votes(frames).filter_map(vote).collect::<Vec<_>>(),
         )

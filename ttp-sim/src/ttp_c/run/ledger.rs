@@ -112,6 +112,8 @@ impl<'a> Ledger<'a> {
         let Some(frames) = network.frames(&slot.c_state) else {
             return;
         };
+        // The global time names the slot. Its local time would move with a step of the clock.
+        let round = network.round_time(&slot.c_state);
         let (design, handles) = (network.design(), &network.schedule.areas()[node]);
         for (message, _) in frames
             .messages
@@ -119,7 +121,7 @@ impl<'a> Ledger<'a> {
             .filter(|(message, _)| !slot.sent && design.messages[*message].senders.len() == 1)
         {
             self.compare(
-                (now, &slot.c_state),
+                (now, round),
                 node,
                 *message,
                 handles.receive(*message),
@@ -129,7 +131,7 @@ impl<'a> Ledger<'a> {
         }
         for message in network.schedule.votes(frames) {
             let Some(status) = self.compare(
-                (now, &slot.c_state),
+                (now, round),
                 node,
                 message,
                 handles.receive(message),
@@ -183,7 +185,7 @@ impl<'a> Ledger<'a> {
     #[inline]
     fn compare(
         &mut self,
-        (now, c_state): (Time, &CState),
+        (now, round): (Time, u16),
         node: usize,
         message: usize,
         handle: Option<Handle>,
@@ -195,8 +197,6 @@ impl<'a> Ledger<'a> {
         let status = area.read(handle, shown).ok()?.status;
         if matches!(status, Status::Correct | Status::Tentative) {
             let fresh = entry.at.is_some_and(|at| now < at + self.round * 2);
-            // The global time names the slot. Its local time would move with a step of the clock.
-            let round = self.network.round_time(c_state);
             let overtaken = round != entry.round && round == entry.earlier.0;
             let values = if overtaken {
                 &entry.earlier.1
