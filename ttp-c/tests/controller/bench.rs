@@ -9,6 +9,7 @@ use ttp_c::compile::{ClusterFile, Schedule};
 use ttp_c::frame::{Codec, Frame, FrameKind, RoundSlot};
 use ttp_c::*;
 use ttp_core::contract::Contract;
+use ttp_medl::image::{self, Kind};
 
 pub(crate) const SLOT: u64 = 4000;
 pub(crate) const ROUND: u64 = 4 * SLOT;
@@ -46,6 +47,13 @@ pub(crate) fn compile_edited(top: &str, node_1: &str, edit: fn(String) -> String
 }
 
 pub(crate) static SCHEDULE: LazyLock<Schedule> = LazyLock::new(|| compile("", ""));
+
+/// Node 1's image with a good checksum over a changed body.
+pub(crate) fn edited_image(edit: impl FnOnce(&mut [u8])) -> Vec<u8> {
+    let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
+    edit(&mut body);
+    image::seal(Kind::Medl, &body)
+}
 
 pub(crate) fn at(ticks: u64) -> Instant {
     Instant::from_ticks(ticks)

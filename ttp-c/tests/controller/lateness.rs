@@ -4,7 +4,6 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use ttp_c::*;
-use ttp_medl::image::{self, Kind};
 
 use crate::bench::*;
 
@@ -120,12 +119,12 @@ fn a_stamp_from_the_future_does_not_move_the_slots_on() {
 fn a_late_call_is_bounded_even_by_a_medl_without_clique_checks() {
     // Node 1's check is in its own entry, whose CRC starts from FFFFFEh.
     let crc = |bytes: &[u8]| frame::Crc24::default().update(0xFF_FFFE, bytes);
-    let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
-    let start = body.windows(21).position(|entry| crc(entry) == 0).unwrap();
-    let (fields, rest) = body[start..].split_at_mut(18);
-    fields[8] &= !(1 << 3);
-    rest[..3].copy_from_slice(&crc(fields).to_be_bytes()[1..]);
-    let image = image::seal(Kind::Medl, &body);
+    let image = edited_image(|body| {
+        let start = body.windows(21).position(|entry| crc(entry) == 0).unwrap();
+        let (fields, rest) = body[start..].split_at_mut(18);
+        fields[8] &= !(1 << 3);
+        rest[..3].copy_from_slice(&crc(fields).to_be_bytes()[1..]);
+    });
 
     let mut bench = Bench::with(&SCHEDULE, Medl::new(&image).unwrap()).joined();
     bench.now += 100 * ROUND;
@@ -141,9 +140,7 @@ fn a_late_call_is_bounded_even_by_a_medl_without_clique_checks() {
 fn the_channel_with_the_shorter_send_delay_closes_the_window() {
     for (channel, late, missed) in [(0, 10, 0), (0, 11, 1), (1, 10, 0), (1, 11, 1)] {
         // The send delays are the fifth and sixth parameter. One is cut from 100 to 60.
-        let mut body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap().to_vec();
-        body[16 + 4 * channel] = 60;
-        let image = image::seal(Kind::Medl, &body);
+        let image = edited_image(|body| body[16 + 4 * channel] = 60);
         let mut bench = Bench::with(&SCHEDULE, Medl::new(&image).unwrap()).joined();
         bench.run(6..9, |slot| Script::x(slot, ALL));
         bench.now = Script::x(9, 0).start + late;

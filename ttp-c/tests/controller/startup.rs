@@ -84,11 +84,7 @@ fn a_damaged_medl_is_an_initialisation_error() {
 /// Node 1's image with a good checksum over a damaged entry, as if it had decayed after Init.
 fn decayed(slot: u16) -> Vec<u8> {
     let body = image::open(SCHEDULE.image(1), Kind::Medl).unwrap();
-    let damaged = |offset: usize| {
-        let mut body = body.to_vec();
-        body[offset] ^= 0x10;
-        image::seal(Kind::Medl, &body)
-    };
+    let damaged = |offset: usize| edited_image(|body| body[offset] ^= 0x10);
     let hit = |image: &Vec<u8>| {
         Medl::new(image).is_ok_and(|medl| {
             medl.entry(Mode::STARTUP, RoundSlot::new(slot).unwrap())
