@@ -5,6 +5,7 @@
 
 mod bench;
 mod compact;
+mod configuration;
 mod contract;
 mod data;
 mod diagnostic;
@@ -17,3 +18,4 @@ mod slave;
 mod startup;
 mod takeover;
 mod uart;
+mod wire;
