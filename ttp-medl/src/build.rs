@@ -1,9 +1,12 @@
 //! The compiler, for a firmware's build script.
 
 use std::path::Path;
+use std::vec::Vec;
 
-use crate::cluster::{ClusterFile, Diagnostic, Protocol};
-use crate::{medl, output, rodl};
+use ttp_cluster::output::{self, OutputFile};
+use ttp_cluster::{ClusterFile, Diagnostic, Protocol};
+
+use crate::{medl, rodl};
 
 /// Compiles a TTP/C or TTP/A cluster file into `OUT_DIR`, as `ttp compile` would. Cargo shows its
 /// warnings, and runs the script again when the file changes.
@@ -22,28 +25,27 @@ use crate::{medl, output, rodl};
 /// If the file is wrong, its design cannot work, or this is no build script.
 #[allow(clippy::needless_doctest_main)]
 pub fn build(cluster_file: impl AsRef<Path>) -> Result<(), Diagnostic> {
-    let out = std::env::var_os("OUT_DIR")
-        .ok_or_else(|| Diagnostic::new("OUT_DIR is not set: call this from build.rs"))?;
-    let one_line = |text: &dyn std::fmt::Display| std::format!("{text}").replace(['\n', '\r'], " ");
-    std::println!(
-        "cargo::rerun-if-changed={}",
-        one_line(&cluster_file.as_ref().display())
-    );
-    let file = ClusterFile::open(cluster_file)?;
-    let (files, warnings) = match file.protocol() {
-        Protocol::TtpC => medl::compile::Schedule::compile(&file)
-            .map(|cluster| (cluster.outputs(), cluster.warnings().to_vec()))?,
-        Protocol::TtpA => rodl::compile::Design::compile(&file)
-            .map(|cluster| (cluster.outputs(), cluster.warnings().to_vec()))?,
-        Protocol::SafeTime => {
-            return Err(file
-                .root()
-                .place_of("protocol")
-                .error("this protocol has no schedule to compile"));
-        }
-    };
-    for warning in warnings {
-        std::println!("cargo::warning={}", one_line(&warning.message()));
+    build_into(cluster_file, "")
+}
+
+/// As [`build`], into a `folder` of `OUT_DIR`, so that a gateway can have several clusters. After
+/// `build_into("brakes.toml", "brakes")`, include `"/brakes/cluster.rs"`.
+///
+/// # Errors
+///
+/// As [`build`], or if `folder` leads out of `OUT_DIR`.
+pub fn build_into(cluster_file: impl AsRef<Path>, folder: &str) -> Result<(), Diagnostic> {
+    output::build(cluster_file.as_ref(), folder, compile)
+}
+
+fn compile(file: &ClusterFile) -> Result<(Vec<OutputFile>, Vec<Diagnostic>), Diagnostic> {
+    match file.protocol() {
+        Protocol::TtpC => medl::compile::Schedule::compile(file)
+            .map(|cluster| (cluster.outputs(), cluster.warnings().to_vec())),
+        Protocol::TtpA => rodl::compile::Design::compile(file)
+            .map(|cluster| (cluster.outputs(), cluster.warnings().to_vec())),
+        _ => Err((file.root().place_of("protocol"))
+            .error("this protocol has no schedule to compile")
+            .with_help("`safe_time_layer::compile::build` compiles a Safe Time cluster")),
     }
-    output::write(&files, out)
 }

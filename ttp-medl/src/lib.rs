@@ -1,8 +1,8 @@
 //! Schedules as data: TTP/C's [`medl`] and TTP/A's [`rodl`], each in a checksummed [`image`] that
 //! firmware reads in place.
 //!
-//! The `compile` feature needs std. It adds the cluster file's reader, a compiler for each
-//! protocol, and `build` for a firmware's build script.
+//! The `compile` feature needs std. It adds a compiler for each protocol, `build` for a firmware's
+//! build script, and the crate `ttp-cluster` as `cluster`.
 //!
 //! ```
 //! use ttp_frame::{Channel, FrameKind, Mode, RoundSlot};
@@ -40,15 +40,14 @@ extern crate std;
 
 #[cfg(feature = "compile")]
 mod build;
-#[cfg(feature = "compile")]
-pub mod cluster;
 mod handle;
 pub mod image;
 pub mod medl;
-#[cfg(feature = "compile")]
-pub mod output;
 pub mod rodl;
 
-#[cfg(feature = "compile")]
-pub use build::build;
 pub use handle::Handle;
+#[cfg(feature = "compile")]
+pub use {
+    build::{build, build_into},
+    ttp_cluster::{self as cluster, output},
+};

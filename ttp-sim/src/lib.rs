@@ -51,7 +51,7 @@ use cluster::Random;
 pub use cluster::{Cluster, Severity};
 use oscillator::Oscillator;
 use recorder::Recorder;
-pub use ttp_medl::cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Time};
+pub use ttp_cluster::{ClusterFile, Diagnostic, Names, Offset, Protocol, Time};
 pub use ttp_medl::output::OutputFile;
 
 /// Compiles the cluster in `file`, whatever its protocol.

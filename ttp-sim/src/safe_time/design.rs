@@ -5,7 +5,7 @@ use safe_time_layer::{
     ChannelId, Config, ConfigError, Constant, Constants, Millis, SafetyLevel, TickRate, Tolerance,
     TransferTimes,
 };
-use ttp_medl::cluster::BitRate;
+use ttp_cluster::BitRate;
 
 use crate::{Diagnostic, Names, Time};
 

@@ -16,7 +16,7 @@ pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new(
 .with_sync_every(1);
 
 /// The RODL of each mode.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod modes {
     /// `"run"`.
     pub const RUN: ::ttp_a::RodlName = ::ttp_a::RodlName::of_mode(0);
@@ -25,7 +25,7 @@ pub mod modes {
 }
 
 /// What 0 % and 100 % of each analog value stand for.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod ranges {
     /// In thousandths.
     pub const LEVEL: ::ttp_a::data::Range = ::ttp_a::data::Range::new(-500, 10000).unwrap();
@@ -36,7 +36,7 @@ pub mod ranges {
 }
 
 /// The node `"Main unit"`.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod main_unit {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -119,7 +119,7 @@ pub mod main_unit {
 }
 
 /// The node `"type"`.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod type_ {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -202,7 +202,7 @@ pub mod type_ {
 }
 
 /// The node `"датчик"`.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod датчик {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -254,7 +254,7 @@ pub mod датчик {
 }
 
 /// The node `"new"`.
-#[allow(dead_code, unused_imports)]
+#[allow(unused, unreachable_pub)]
 pub mod new {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;

@@ -221,14 +221,11 @@ impl Schedule {
 
     /// The images and the Rust source, as files.
     pub fn outputs(&self) -> Vec<OutputFile> {
-        let mut source = String::new();
-        // Writing to a `String` cannot fail.
-        let _ = self.write_source(&mut source);
         let names = self.images.iter().map(|(name, _)| name.as_str());
         OutputFile::all(
             names,
             self.images.iter().map(|(_, image)| image.clone()),
-            source,
+            self.source(),
         )
     }
 }

@@ -1,156 +1,100 @@
 //! The Rust source for firmware: each node's image as a constant, and a handle for each message.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
+use std::format;
 use std::prelude::rust_2024::*;
+
+use ttp_cluster::source::{Source, constant_names, file_stems, module_names, quoted};
 
 use super::Schedule;
 use crate::Handle;
-use crate::output::{byte_string, constant_names, file_stems, module_names};
+use crate::cluster::Names;
 
 /// A larger image is included from its file, as a literal of it would be slow to write and compile.
 const MAX_LITERAL_BYTES: usize = 16 << 10;
 
 impl Schedule {
-    pub(super) fn write_source(&self, out: &mut String) -> fmt::Result {
+    pub(super) fn source(&self) -> String {
         let design = &self.design;
-        writeln!(
-            out,
-            "// The TTP/C cluster {:?}, from the cluster compiler. Do not edit.",
-            design.name
-        )?;
-        writeln!(
-            out,
-            "// Use it with `mod cluster {{ include!(..); }}` in a crate that depends on `ttp-c`."
-        )?;
-        self.write_cluster(out)?;
+        let mut out = Source::new("TTP/C", &design.name);
+        out.open("The cluster modes", "modes");
+        constants(&mut out, &design.mode_names, "Mode", |mode| {
+            Some(format!("new({}).unwrap()", mode + 1))
+        });
+        out.open("The nodes' membership flags", "flags");
+        constants(&mut out, &design.node_names, "Flag", |node| {
+            Some(format!("new({}).unwrap()", design.nodes[node].flag?.get()))
+        });
+        out.open("The fault-tolerant units", "units");
+        constants(&mut out, &design.unit_names, "UnitNodes", |unit| {
+            Some(format!(
+                "from_bits({:#x})",
+                self.unit_nodes(unit).flags().bits()
+            ))
+        });
 
-        let seats: Vec<&str> = self.images.iter().map(|(name, _)| name.as_str()).collect();
-        let modules = module_names(seats.iter().copied(), &["modes", "flags", "units"]);
-        let messages = constant_names(design.message_names.iter(), &[]);
-        for (seat, ((name, image), stem)) in self
-            .images
-            .iter()
-            .zip(file_stems(seats.iter().copied()))
-            .enumerate()
+        let seats = || self.images.iter().map(|(name, _)| name.as_str());
+        let modules = module_names(seats(), &["modes", "flags", "units"]);
+        for (seat, ((name, image), stem)) in self.images.iter().zip(file_stems(seats())).enumerate()
         {
-            open_module(
-                out,
-                &modules[seat],
-                format_args!("The schedule of `{name:?}`."),
-            )?;
-            writeln!(out, "    /// The MEDL image.")?;
-            if image.len() <= MAX_LITERAL_BYTES {
-                writeln!(
-                    out,
-                    "    pub const MEDL: &[u8] = {};",
-                    byte_string(image, "        ")
-                )?;
-            } else {
-                writeln!(
-                    out,
-                    "    pub const MEDL: &[u8] = include_bytes!({:?});",
-                    stem + ".medl"
-                )?;
-            }
+            out.open(&format!("The schedule of {}", quoted(name)), &modules[seat]);
+            let medl = match image.len() {
+                0..=MAX_LITERAL_BYTES => byte_string(image),
+                _ => format!("include_bytes!({:?})", stem + ".medl"),
+            };
+            out.constant("The MEDL image", "MEDL", "&[u8]", medl);
             if let Some(area) = self.areas.get(seat) {
-                writeln!(out, "    /// The words that the message area needs.")?;
-                writeln!(out, "    pub const AREA_WORDS: usize = {};", area.words())?;
+                let doc = "The words that the message area needs";
+                out.constant(doc, "AREA_WORDS", "usize", area.words());
+                let new = |handle: Handle| format!("new({}, {})", handle.word(), handle.bytes());
+                let messages = &design.message_names;
                 match self.areas[..seat]
                     .iter()
                     .position(|other| other.receives_like(area))
                 {
-                    Some(twin) => writeln!(out, "    pub use super::{}::receive;", modules[twin])?,
-                    None => self.write_handles(out, "receive", "reads", &messages, |message| {
-                        area.receive(message)
-                    })?,
+                    Some(twin) => out.lines(&format!("pub use super::{}::receive;", modules[twin])),
+                    None => {
+                        out.open("The messages that the host reads", "receive");
+                        constants(&mut out, messages, "Handle", |message| {
+                            area.receive(message).map(new)
+                        });
+                    }
                 }
-                self.write_handles(out, "send", "publishes", &messages, |message| {
-                    area.send(message)
-                })?;
+                out.open("The messages that the host publishes", "send");
+                constants(&mut out, messages, "Handle", |message| {
+                    area.send(message).map(new)
+                });
             }
-            writeln!(out, "}}")?;
+            out.close();
         }
-        Ok(())
-    }
-
-    fn write_cluster(&self, out: &mut String) -> fmt::Result {
-        let design = &self.design;
-        open_module(out, "modes", format_args!("The cluster modes."))?;
-        for (mode, constant) in constant_names(design.mode_names.iter(), &[])
-            .iter()
-            .enumerate()
-        {
-            writeln!(out, "    /// `{:?}`", design.mode_names.name(mode))?;
-            writeln!(
-                out,
-                "    pub const {constant}: ::ttp_c::Mode = ::ttp_c::Mode::new({}).unwrap();",
-                mode + 1
-            )?;
-        }
-        writeln!(out, "}}")?;
-        open_module(out, "flags", format_args!("The nodes' membership flags."))?;
-        for (node, constant) in constant_names(design.node_names.iter(), &[])
-            .iter()
-            .enumerate()
-        {
-            if let Some(flag) = design.nodes[node].flag {
-                writeln!(out, "    /// `{:?}`", design.node_names.name(node))?;
-                writeln!(
-                    out,
-                    "    pub const {constant}: ::ttp_c::Flag = ::ttp_c::Flag::new({}).unwrap();",
-                    flag.get()
-                )?;
-            }
-        }
-        writeln!(out, "}}")?;
-        open_module(out, "units", format_args!("The fault-tolerant units."))?;
-        for (unit, constant) in constant_names(design.unit_names.iter(), &[])
-            .iter()
-            .enumerate()
-        {
-            let bits = self.unit_nodes(unit).flags().bits();
-            writeln!(out, "    /// `{:?}`", design.unit_names.name(unit))?;
-            writeln!(
-                out,
-                "    pub const {constant}: ::ttp_c::UnitNodes = ::ttp_c::UnitNodes::from_bits({bits:#x});"
-            )?;
-        }
-        writeln!(out, "}}")
-    }
-
-    fn write_handles(
-        &self,
-        out: &mut String,
-        module: &str,
-        verb: &str,
-        constants: &[String],
-        handle: impl Fn(usize) -> Option<Handle>,
-    ) -> fmt::Result {
-        writeln!(
-            out,
-            "    /// The messages that the host {verb}.\n    pub mod {module} {{"
-        )?;
-        for (message, constant) in constants.iter().enumerate() {
-            if let Some(handle) = handle(message) {
-                let (word, bytes) = (handle.word(), handle.bytes());
-                writeln!(
-                    out,
-                    "        /// `{:?}`",
-                    self.design.message_names.name(message)
-                )?;
-                writeln!(
-                    out,
-                    "        pub const {constant}: ::ttp_c::Handle = ::ttp_c::Handle::new({word}, {bytes});"
-                )?;
-            }
-        }
-        writeln!(out, "    }}")
+        out.finish()
     }
 }
 
-fn open_module(out: &mut String, name: &str, doc: fmt::Arguments<'_>) -> fmt::Result {
-    writeln!(
-        out,
-        "\n/// {doc}\n#[allow(unused, unreachable_pub)]\npub mod {name} {{"
-    )
+/// Fills and closes a module: a `ttp_c::{kind}` for each name that `call` has a constructor for.
+fn constants(out: &mut Source, names: &Names, kind: &str, call: impl Fn(usize) -> Option<String>) {
+    let kind = format!("::ttp_c::{kind}");
+    for (number, constant) in constant_names(names.iter(), &[]).iter().enumerate() {
+        if let Some(call) = call(number) {
+            out.constant(
+                &quoted(names.name(number)),
+                constant,
+                &kind,
+                format!("{kind}::{call}"),
+            );
+        }
+    }
+    out.close();
+}
+
+/// A string compiles far faster than an array of numbers.
+fn byte_string(bytes: &[u8]) -> String {
+    let mut literal = "b\"".to_owned();
+    for line in bytes.chunks(22) {
+        literal += "\\\n    ";
+        for byte in line {
+            let _ = write!(literal, "\\x{byte:02x}");
+        }
+    }
+    literal + "\""
 }

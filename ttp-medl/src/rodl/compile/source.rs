@@ -4,9 +4,10 @@ use std::fmt::{self, Write};
 use std::format;
 use std::prelude::rust_2024::*;
 
+use ttp_cluster::source::{self, constant_names, module_names, quoted};
+
 use super::Design;
 use crate::Handle;
-use crate::output::{constant_names, module_names};
 use crate::rodl::{Bus, Flags, Message, Port, Record, Rodl, RodlName, Slot, buffer_bytes};
 
 /// What a node's module defines apart from its messages.
@@ -50,23 +51,18 @@ pub(super) fn write(design: &Design) -> String {
     let mut source = Source {
         design,
         constants,
-        text: String::new(),
+        text: source::Source::new("TTP/A", &design.name),
     };
     // Writing to a string cannot fail.
     let _ = source.cluster();
-    source.text
+    source.text.finish()
 }
 
 struct Source<'a> {
     design: &'a Design,
     /// For the messages, and after them the fusions.
     constants: Vec<String>,
-    text: String,
-}
-
-/// A user's name in a doc comment: escaped, and in a code span that nothing in it can end.
-fn quoted(name: &str) -> String {
-    format!("`{}`", format!("{name:?}").replace('`', "'"))
+    text: source::Source,
 }
 
 impl Source<'_> {
@@ -78,10 +74,8 @@ impl Source<'_> {
         let text = &mut self.text;
         writeln!(
             text,
-            "// The TTP/A cluster {:?}, as `ttp compile` wrote it. Change the cluster file, not this.\n",
-            design.name
+            "\n/// The parameters of the bus.\n#[allow(dead_code)]"
         )?;
-        writeln!(text, "/// The parameters of the bus.\n#[allow(dead_code)]")?;
         writeln!(
             text,
             "pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new("
@@ -105,46 +99,27 @@ impl Source<'_> {
         writeln!(text, ".with_longest_round({})", timing.longest_round())?;
         writeln!(text, ".with_sync_every({});", timing.sync_every())?;
 
-        self.open("The RODL of each mode", "modes")?;
+        self.text.open("The RODL of each mode", "modes");
         let names = constant_names(design.mode_names.iter(), &[]);
         for (mode, (name, constant)) in design.mode_names.iter().zip(names).enumerate() {
             let value = format!("::ttp_a::RodlName::of_mode({mode})");
-            self.constant(&quoted(name), &constant, "::ttp_a::RodlName", value)?;
+            self.text
+                .constant(&quoted(name), &constant, "::ttp_a::RodlName", value);
         }
-        writeln!(self.text, "}}")?;
-        self.ranges()?;
+        self.text.close();
+        self.ranges();
         for (node, module) in module_names(design.node_names.iter(), &["modes", "ranges"])
             .iter()
             .enumerate()
         {
-            self.open(
+            self.text.open(
                 &format!("The node {}", quoted(design.node_names.name(node))),
                 module,
-            )?;
+            );
             self.node(node)?;
-            writeln!(self.text, "}}")?;
+            self.text.close();
         }
         Ok(())
-    }
-
-    fn open(&mut self, doc: &str, module: &str) -> fmt::Result {
-        writeln!(
-            self.text,
-            "\n/// {doc}.\n#[allow(dead_code, unused_imports)]\npub mod {module} {{"
-        )
-    }
-
-    fn constant(
-        &mut self,
-        doc: &str,
-        name: &str,
-        kind: &str,
-        value: impl fmt::Display,
-    ) -> fmt::Result {
-        writeln!(
-            self.text,
-            "    /// {doc}.\n    pub const {name}: {kind} = {value};"
-        )
     }
 
     fn table(
@@ -159,11 +134,11 @@ impl Source<'_> {
         writeln!(self.text, "    ];")
     }
 
-    fn ranges(&mut self) -> fmt::Result {
-        self.open(
+    fn ranges(&mut self) {
+        self.text.open(
             "What 0 % and 100 % of each analog value stand for",
             "ranges",
-        )?;
+        );
         let design = self.design;
         let fused = design
             .fusions
@@ -177,15 +152,15 @@ impl Source<'_> {
         {
             if let Some(([low, high], unit)) = message.range.and_then(whole_range) {
                 let value = format!("::ttp_a::data::Range::new({low}, {high}).unwrap()");
-                self.constant(
+                self.text.constant(
                     &format!("In {unit}"),
                     &constant,
                     "::ttp_a::data::Range",
                     value,
-                )?;
+                );
             }
         }
-        writeln!(self.text, "}}")
+        self.text.close();
     }
 
     fn node(&mut self, node: usize) -> fmt::Result {
@@ -199,18 +174,19 @@ impl Source<'_> {
             self.text,
             "    use ::ttp_a::Handle;\n    use ::ttp_a::rodl::*;\n"
         )?;
-        self.constant("Its bit in the membership", "NODE", "u8", node)?;
+        self.text
+            .constant("Its bit in the membership", "NODE", "u8", node);
         if of.is_master() {
-            self.handles(node)?;
+            self.handles(node);
         } else {
-            self.ports(node)?;
+            self.ports(node);
         }
         let mut built = format!(
-            "Schedule::new(super::TIMING, NODE)\n        .with_oscillator(Oscillator::{:?})",
+            "Schedule::new(super::TIMING, NODE)\n    .with_oscillator(Oscillator::{:?})",
             of.oscillator
         );
         if let Some(alias) = schedule.alias() {
-            write!(built, "\n        .with_alias({alias})")?;
+            write!(built, "\n    .with_alias({alias})")?;
         }
         for bus in Bus::BOTH {
             let (Some(attachment), index) = (schedule.attachment(bus), bus.index()) else {
@@ -233,7 +209,7 @@ impl Source<'_> {
                 self.table(&format!("SETUPS_{index}"), "Record", rows)?;
                 write!(part, ".with_setups(SETUPS_{index})")?;
             }
-            write!(built, "\n        .on(Bus::{bus:?}, Attachment::{part})")?;
+            write!(built, "\n    .on(Bus::{bus:?}, Attachment::{part})")?;
         }
         if of.is_master() {
             self.table(
@@ -250,20 +226,22 @@ impl Source<'_> {
                 )
             };
             self.table("FUSIONS", "FusionRecord", schedule.fusions().map(row))?;
-            built += "\n        .with_messages(MESSAGES)\n        .with_fusions(FUSIONS)";
+            built += "\n    .with_messages(MESSAGES)\n    .with_fusions(FUSIONS)";
         }
         writeln!(self.text)?;
-        self.constant("Its schedule", "SCHEDULE", "Schedule<'static>", built)
+        self.text
+            .constant("Its schedule", "SCHEDULE", "Schedule<'static>", built);
+        Ok(())
     }
 
-    fn handles(&mut self, node: usize) -> fmt::Result {
+    fn handles(&mut self, node: usize) {
         let (design, schedule) = (self.design, self.design.schedule(node));
-        self.constant(
+        self.text.constant(
             "The words of its message area",
             "AREA_WORDS",
             "usize",
             schedule.area_words(),
-        )?;
+        );
         let messages = schedule.messages().zip(design.message_names.iter());
         let messages =
             messages.map(|(message, name)| (message.handle(), name, message.data_type().name()));
@@ -273,17 +251,16 @@ impl Source<'_> {
             .map(|(fusion, of)| (fusion.handle(), &*of.name, "fused"));
         for ((handle, name, kind), constant) in messages.chain(fusions).zip(self.constants.clone())
         {
-            self.constant(
+            self.text.constant(
                 &format!("{}, {kind}", quoted(name)),
                 &constant,
                 "Handle",
                 handle_text(handle),
-            )?;
+            );
         }
-        Ok(())
     }
 
-    fn ports(&mut self, node: usize) -> fmt::Result {
+    fn ports(&mut self, node: usize) {
         let design = self.design;
         let (of, tables) = (&design.nodes[node], &design.tables[node]);
         let sent = tables
@@ -297,30 +274,31 @@ impl Source<'_> {
             .chain(sent)
             .max()
             .unwrap_or(0);
-        self.constant("The size of its buffers", "BUFFER_BYTES", "usize", bytes)?;
+        self.text
+            .constant("The size of its buffers", "BUFFER_BYTES", "usize", bytes);
         if let Some(alias) = of.alias {
             let kind = "::ttp_a::diagnostic::Alias";
-            self.constant(
+            self.text.constant(
                 "Its alias",
                 "ALIAS",
                 kind,
                 format!("{kind}::new({alias}).unwrap()"),
-            )?;
+            );
         }
         if let Some(name) = of.physical_name {
-            self.constant(
+            self.text.constant(
                 "The name by which the master finds it",
                 "PHYSICAL_NAME",
                 "u64",
                 format!("{name:#018x}"),
-            )?;
+            );
             let records = tables.rodls.iter().map(Vec::len).max().unwrap_or(0);
-            self.constant(
+            self.text.constant(
                 "The records of RODLs that it is given",
                 "RODL_RECORDS",
                 "usize",
                 records,
-            )?;
+            );
         }
         for &(message, port) in &tables.ports {
             let way = if super::tables::sends(design, node, message) {
@@ -332,14 +310,13 @@ impl Source<'_> {
                 quoted(design.message_names.name(message)),
                 design.messages[message].data_type.name(),
             );
-            self.constant(
+            self.text.constant(
                 &format!("{name}, {kind}, {way}"),
                 &self.constants[message].clone(),
                 "Port",
                 port_text(port),
-            )?;
+            );
         }
-        Ok(())
     }
 
     fn rodl_rows(&self, node: usize, table: &[Record]) -> Vec<String> {

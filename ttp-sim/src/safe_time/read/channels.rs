@@ -2,7 +2,7 @@
 
 use safe_time_layer::SafetyLevel;
 use safe_time_layer::stack::{Port, REFERENCE_TIME_SAP, Route, Settings, link};
-use ttp_medl::cluster::Table;
+use ttp_cluster::Table;
 
 use super::{MILLISECOND, level};
 use crate::safe_time::design::{Connection, Design, End, Message, PortDesign, RATE};

@@ -8,7 +8,7 @@ use safe_time_layer::stack::link;
 use safe_time_layer::{
     Config, ConfigError, Constant, Constants, Millis, SafetyLevel, TransferTimes,
 };
-use ttp_medl::cluster::{BitRate, Table};
+use ttp_cluster::{BitRate, Table};
 
 use self::channels::{add_connection, add_message};
 use super::design::{BusDesign, Design, Node, RATE};

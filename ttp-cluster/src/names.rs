@@ -1,12 +1,10 @@
 //! The names that a file gives to its nodes, messages and modes.
 
 use std::collections::BTreeMap;
-use std::format;
-use std::prelude::rust_2024::*;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Diagnostic, Place, Value};
+use crate::{Diagnostic, Place, Value};
 
 const MAX_CHARS: usize = 200;
 
@@ -27,7 +25,6 @@ fn normalised(name: &str) -> String {
 
 impl Names {
     /// No names yet. Messages call the things named `what`, such as "node".
-    #[doc(hidden)]
     pub const fn new(what: &'static str) -> Self {
         Self {
             what,
@@ -41,7 +38,6 @@ impl Names {
     /// # Errors
     ///
     /// If it is taken, empty, too long or has control characters.
-    #[doc(hidden)]
     pub fn define(&mut self, value: &Value<'_>) -> Result<usize, Diagnostic> {
         self.define_text(value.text()?, &value.place())
     }
@@ -51,7 +47,6 @@ impl Names {
     /// # Errors
     ///
     /// As [`define`](Self::define).
-    #[doc(hidden)]
     pub fn define_text(&mut self, name: &str, place: &Place) -> Result<usize, Diagnostic> {
         let (what, name) = (self.what, normalised(name));
         if !(1..=MAX_CHARS).contains(&name.chars().count()) {
@@ -75,7 +70,6 @@ impl Names {
     /// # Errors
     ///
     /// If there is no such name, with a suggestion.
-    #[doc(hidden)]
     pub fn resolve(&self, value: &Value<'_>) -> Result<usize, Diagnostic> {
         self.find(value.text()?)
             .map_err(|error| error.at(value.place()))
@@ -86,7 +80,6 @@ impl Names {
     /// # Errors
     ///
     /// If one is unknown, or there twice.
-    #[doc(hidden)]
     pub fn resolve_all(&self, value: &Value<'_>) -> Result<Vec<usize>, Diagnostic> {
         let mut numbers = Vec::new();
         for item in value.items() {

@@ -1,12 +1,9 @@
 //! From users' names to file names and Rust identifiers.
 //!
 //! Each function maps a whole list, so that no two results collide. A name that is already fit for
-//! the purpose is kept; the others get `_2`, `_3` and so on where they need it. In a comment or a
-//! literal of generated code, write a name with `{:?}`.
+//! the purpose is kept; the others get `_2`, `_3` and so on where they need it.
 
 use std::collections::BTreeSet;
-use std::format;
-use std::prelude::rust_2024::*;
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -19,7 +16,7 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
     virtual where while yield";
 
 /// Names that are safe in a directory on any system, even one that ignores letter case.
-pub(crate) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
+pub fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     distinct(names, &[], |name| {
         let unsafe_char = |c: char| !(unicode_ident::is_xid_continue(c) || c == '-' || c == ' ');
         let mut stem = name.replace(unsafe_char, "_");
@@ -37,7 +34,7 @@ pub(crate) fn file_stems<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<St
 }
 
 /// `snake_case` identifiers, none of which is a keyword or in `reserved`.
-pub(crate) fn module_names<'a>(
+pub fn module_names<'a>(
     names: impl IntoIterator<Item = &'a str>,
     reserved: &[&str],
 ) -> Vec<String> {
@@ -49,7 +46,7 @@ pub(crate) fn module_names<'a>(
 }
 
 /// `UPPER_CASE` identifiers, none of which is in `reserved`.
-pub(crate) fn constant_names<'a>(
+pub fn constant_names<'a>(
     names: impl IntoIterator<Item = &'a str>,
     reserved: &[&str],
 ) -> Vec<String> {

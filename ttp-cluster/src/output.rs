@@ -1,17 +1,13 @@
 //! What the compilers write, and how it reaches the disk.
 
-mod naming;
-
-use std::fmt::Write as _;
-use std::io::Write as _;
-use std::path::Path;
-use std::prelude::rust_2024::*;
-use std::{format, io};
+use std::io::{self, Write as _};
+use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use atomic_write_file::AtomicWriteFile;
 
-use crate::cluster::Diagnostic;
-pub(crate) use naming::{constant_names, file_stems, module_names};
+use crate::source::file_stems;
+use crate::{ClusterFile, Diagnostic};
 
 /// The name of the generated Rust source, which has a module for each node.
 const SOURCE_FILE: &str = "cluster.rs";
@@ -24,8 +20,8 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    /// `STEM.medl` for each node's image, and the Rust source.
-    pub(crate) fn all<'a>(
+    /// `STEM.medl` for each of the `images` of `nodes`, and `source` as `cluster.rs`.
+    pub fn all<'a>(
         nodes: impl IntoIterator<Item = &'a str>,
         images: impl IntoIterator<Item = Vec<u8>>,
         source: String,
@@ -71,15 +67,41 @@ pub fn write(files: &[OutputFile], directory: impl AsRef<Path>) -> Result<(), Di
         .try_for_each(|(path, new)| new.commit().map_err(|error| failed(&path, error)))
 }
 
-/// `bytes` as the lines of a byte string literal, each starting with `indent`. A string compiles
-/// far faster than an array of numbers.
-pub(crate) fn byte_string(bytes: &[u8], indent: &str) -> String {
-    let mut literal = "b\"".to_owned();
-    for line in bytes.chunks(22) {
-        let _ = write!(literal, "\\\n{indent}");
-        for byte in line {
-            let _ = write!(literal, "\\x{byte:02x}");
-        }
+/// The body of a build script: `compile` makes files and warnings of `cluster_file`. The files go
+/// into `folder` of `OUT_DIR`, and Cargo shows the warnings.
+///
+/// # Errors
+///
+/// If `compile` fails, `folder` leads out of `OUT_DIR`, or this is no build script.
+pub fn build(
+    cluster_file: &Path,
+    folder: &str,
+    compile: impl FnOnce(&ClusterFile) -> Result<(Vec<OutputFile>, Vec<Diagnostic>), Diagnostic>,
+) -> Result<(), Diagnostic> {
+    static FILLED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    let tell = |key: &str, text: &str| println!("cargo::{key}={}", text.replace(['\n', '\r'], " "));
+    if !(Path::new(folder).components()).all(|part| matches!(part, Component::Normal(_))) {
+        return Err(Diagnostic::new(format!(
+            "`{folder}` is no folder inside OUT_DIR"
+        )));
     }
-    literal + "\""
+    let out = std::env::var_os("OUT_DIR")
+        .ok_or_else(|| Diagnostic::new("OUT_DIR is not set: call this from build.rs"))?;
+    let (out, name) = (Path::new(&out).join(folder), cluster_file.to_string_lossy());
+    tell("rerun-if-changed", &name);
+    let (files, warnings) = compile(&ClusterFile::open(cluster_file)?)?;
+    for warning in warnings {
+        tell("warning", warning.message());
+    }
+    write(&files, &out)?;
+    let mut filled = FILLED.lock().unwrap_or_else(PoisonError::into_inner);
+    if filled.contains(&out) {
+        let advice = "give each cluster a folder of its own with `build_into`";
+        tell(
+            "warning",
+            &format!("{name} has replaced an earlier {SOURCE_FILE}: {advice}"),
+        );
+    }
+    filled.push(out);
+    Ok(())
 }

@@ -1,7 +1,6 @@
 //! Messages that name the place and the cause.
 
 use std::fmt;
-use std::prelude::rust_2024::*;
 use std::sync::Arc;
 
 use unicode_normalization::UnicodeNormalization;
@@ -10,17 +9,16 @@ use unicode_normalization::UnicodeNormalization;
 const QUOTED: usize = 70;
 
 #[derive(PartialEq, Eq)]
-pub(super) struct Source {
-    pub(super) name: String,
-    pub(super) text: String,
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) text: String,
 }
 
 /// A position in a cluster file.
 #[derive(Clone, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct Place {
-    pub(super) source: Arc<Source>,
-    pub(super) offset: usize,
+    pub(crate) source: Arc<Source>,
+    pub(crate) offset: usize,
 }
 
 impl Place {
@@ -34,13 +32,13 @@ impl Place {
         self.split().0.matches('\n').count() + 1
     }
 
-    pub(super) fn with_offset(&self, offset: usize) -> Self {
+    pub(crate) fn with_offset(&self, offset: usize) -> Self {
         let source = Arc::clone(&self.source);
         Self { source, offset }
     }
 
     /// The parts of the place's line before it and from it on.
-    pub(super) fn split_line(&self) -> (&str, &str) {
+    pub(crate) fn split_line(&self) -> (&str, &str) {
         let (before, after) = self.split();
         (
             before.rsplit('\n').next().unwrap_or_default(),
@@ -80,7 +78,6 @@ impl Diagnostic {
 
     /// Points the message to `place`.
     #[must_use]
-    #[doc(hidden)]
     pub fn at(mut self, place: Place) -> Self {
         self.place = Some(place);
         self
@@ -95,11 +92,10 @@ impl Diagnostic {
 
     /// Adds the known word that is nearest to `word`, or else lists them.
     #[must_use]
-    #[doc(hidden)]
     pub fn suggesting<'a>(self, word: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<&str> = known.into_iter().collect();
         self.with_help(match nearest(word, &known) {
-            Some(nearest) => std::format!("did you mean `{nearest}`?"),
+            Some(nearest) => format!("did you mean `{nearest}`?"),
             None if known.is_empty() => "the file defines none".to_owned(),
             None => {
                 let listed: Vec<&str> = known.iter().copied().take(40).collect();
@@ -108,7 +104,7 @@ impl Diagnostic {
                 } else {
                     ""
                 };
-                std::format!("choose from `{}`{more}", listed.join("`, `"))
+                format!("choose from `{}`{more}", listed.join("`, `"))
             }
         })
     }
@@ -130,7 +126,7 @@ impl Diagnostic {
 }
 
 /// The one of `known` that `word` may be a slip for.
-pub(super) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     let plain = |word: &str| String::from_iter(word.nfkc().take(QUOTED)).to_lowercase();
     let word = plain(word);
     known

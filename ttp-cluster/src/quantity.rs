@@ -1,14 +1,13 @@
 //! Numbers with units. They are read exactly, with no floating point in between.
 
+use std::fmt;
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
-use std::prelude::rust_2024::*;
 use std::str::FromStr;
 use std::time::Duration;
-use std::{fmt, format};
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Diagnostic, FromValue, Value};
+use crate::{Diagnostic, FromValue, Value};
 
 const SECOND: u64 = 1_000_000_000_000;
 /// Two of the longest times can still be added.

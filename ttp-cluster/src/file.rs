@@ -1,17 +1,16 @@
 //! From bytes on disk to a tree of values.
 
+use std::fmt;
 use std::io::Read;
 use std::path::Path;
-use std::prelude::rust_2024::*;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::{fmt, format};
 
 use toml::de::DeTable;
 
-use super::diagnostic::Source;
-use super::table::{Node, is_keyword};
-use super::{Diagnostic, Names, Place, Table, hints};
+use crate::diagnostic::Source;
+use crate::table::{Node, is_keyword};
+use crate::{Diagnostic, Names, Place, Table, hints};
 
 /// A file with 5,000 messages has about 400 kB.
 const MAX_BYTES: usize = 8 << 20;
@@ -158,7 +157,6 @@ impl ClusterFile {
     }
 
     /// The top-level table.
-    #[doc(hidden)]
     pub fn root(&self) -> Table<'_> {
         Table::new(&self.start, 0, &self.root)
     }

@@ -1,19 +1,17 @@
 //! Typed access to the values of a cluster file.
 
 use std::fmt::Display;
-use std::format;
 use std::ops::RangeInclusive;
-use std::prelude::rust_2024::*;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Diagnostic, Place};
+use crate::{Diagnostic, Place};
 
 const MAX_DEPTH: usize = 16;
 
 #[derive(Clone, Debug)]
-pub(super) struct Node {
+pub(crate) struct Node {
     key_offset: usize,
     offset: usize,
     kind: Kind,
@@ -32,7 +30,7 @@ enum Kind {
 
 impl Node {
     /// The table's entries in the order of the file.
-    pub(super) fn entries(
+    pub(crate) fn entries(
         table: DeTable<'_>,
         start: &Place,
         depth: usize,
@@ -84,14 +82,13 @@ impl Node {
 }
 
 /// Whether `text` spells `word`: in any letter case, and with or without `-`, `_`, `/` or a space.
-pub(super) fn is_keyword(word: &str, text: &str) -> bool {
+pub(crate) fn is_keyword(word: &str, text: &str) -> bool {
     let plain = |word: &str| word.trim().to_lowercase().replace(['-', '_', '/', ' '], "");
     plain(word) == plain(text)
 }
 
 /// A table of a cluster file. Keys match in any letter case.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Table<'a> {
     start: &'a Place,
     offset: usize,
@@ -99,7 +96,7 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn new(start: &'a Place, offset: usize, entries: &'a [(String, Node)]) -> Self {
+    pub(crate) fn new(start: &'a Place, offset: usize, entries: &'a [(String, Node)]) -> Self {
         Self {
             start,
             offset,
@@ -247,7 +244,6 @@ impl<'a> Table<'a> {
 
 /// One value of a cluster file.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
 pub struct Value<'a> {
     start: &'a Place,
     key: &'a str,
@@ -346,7 +342,7 @@ impl<'a> Value<'a> {
     pub fn items(&self) -> Vec<Self> {
         match &self.node.kind {
             Kind::List(items) => items.iter().map(|node| Self { node, ..*self }).collect(),
-            _ => std::vec![*self],
+            _ => vec![*self],
         }
     }
 
@@ -359,7 +355,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(super) fn expected(&self, what: &str) -> Diagnostic {
+    pub(crate) fn expected(&self, what: &str) -> Diagnostic {
         let found = match self.node.kind {
             Kind::Text(_) => "text",
             Kind::Integer(_) => "a bare number",
@@ -374,7 +370,6 @@ impl<'a> Value<'a> {
 }
 
 /// What a value of a cluster file can be read as.
-#[doc(hidden)]
 pub trait FromValue: Sized {
     /// Reads `value`.
     ///

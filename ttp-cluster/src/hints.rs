@@ -1,13 +1,10 @@
 //! The likely causes of a file that is not TOML, or that names no protocol.
 
-use std::format;
-use std::prelude::rust_2024::*;
-
-use super::diagnostic::nearest;
-use super::{Diagnostic, Place, Protocol, Table};
+use crate::diagnostic::nearest;
+use crate::{Diagnostic, Place, Protocol, Table};
 
 /// Adds the likely cause to the TOML parser's message.
-pub(super) fn syntax_error(at: &Place, message: &str) -> Diagnostic {
+pub(crate) fn syntax_error(at: &Place, message: &str) -> Diagnostic {
     let error = at.error(format!("not valid TOML: {message}"));
     let (before, after) = at.split_line();
     let line = [before, after].concat();
@@ -85,7 +82,7 @@ fn of_place(before: &str, after: &str) -> Option<&'static str> {
 }
 
 /// Says why the top-level table has no `protocol`.
-pub(super) fn no_protocol(root: &Table<'_>) -> Diagnostic {
+pub(crate) fn no_protocol(root: &Table<'_>) -> Diagnostic {
     const KEY: &str = "protocol";
     if let Some(slip) = root
         .values()

@@ -1,6 +1,6 @@
 //! Cluster files as people save and type them.
 
-use ttp_medl::cluster::{BitRate, ClusterFile, Diagnostic, Length, Names, Offset, Protocol, Time};
+use ttp_cluster::{BitRate, ClusterFile, Diagnostic, Length, Names, Offset, Protocol, Time};
 
 fn file(lines: &str) -> Result<ClusterFile, Diagnostic> {
     ClusterFile::parse("f.toml", &format!("protocol = 'ttp-c'\n{lines}"))

@@ -1,0 +1,68 @@
+//! Generated Rust. Users' names reach it only through [`module_names`], [`constant_names`] and
+//! [`quoted`], so they stay text.
+
+mod naming;
+
+use std::fmt::{self, Display, Write};
+
+pub use naming::{constant_names, file_stems, module_names};
+
+/// A user's name for a doc comment: escaped, and in a code span that nothing in it can end.
+pub fn quoted(name: &str) -> String {
+    format!("`{}`", format!("{name:?}").replace('`', "'"))
+}
+
+/// A source file of modules and constants. Anything else is added with `write!`.
+#[derive(Clone, Debug)]
+pub struct Source {
+    text: String,
+    depth: usize,
+}
+
+impl Source {
+    /// Starts the file of the cluster `name`. `protocol` is for the reader, such as "TTP/C".
+    pub fn new(protocol: &str, name: &str) -> Self {
+        let text = format!(
+            "// The {protocol} cluster {name:?}, as `ttp compile` wrote it. Change the cluster file, not this.\n"
+        );
+        Self { text, depth: 0 }
+    }
+
+    /// Opens a module, which the firmware may leave unused. `doc` gets a full stop.
+    pub fn open(&mut self, doc: &str, name: &str) {
+        self.text.push('\n');
+        self.lines(&format!(
+            "/// {doc}.\n#[allow(unused, unreachable_pub)]\npub mod {name} {{"
+        ));
+        self.depth += 1;
+    }
+
+    /// Closes the module that was opened last.
+    pub fn close(&mut self) {
+        self.depth = self.depth.saturating_sub(1);
+        self.lines("}");
+    }
+
+    /// Adds a constant of the type `kind`. `doc` gets a full stop.
+    pub fn constant(&mut self, doc: &str, name: &str, kind: &str, value: impl Display) {
+        self.lines(&format!("/// {doc}.\npub const {name}: {kind} = {value};"));
+    }
+
+    /// Adds `text`, with each line indented for the open module.
+    pub fn lines(&mut self, text: &str) {
+        for line in text.lines() {
+            let _ = writeln!(self.text, "{:1$}{line}", "", 4 * self.depth);
+        }
+    }
+
+    /// The whole text.
+    pub fn finish(self) -> String {
+        self.text
+    }
+}
+
+impl Write for Source {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.text.write_str(text)
+    }
+}
