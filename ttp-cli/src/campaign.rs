@@ -174,10 +174,19 @@ fn show(summary: &Summary, paths: &[Option<PathBuf>]) -> io::Result<()> {
     ];
     console::figures(out, worst)?;
     writeln!(out)?;
+    let mut apart = "";
+    if !summary.losses_by_limit.is_empty() {
+        counts(
+            out,
+            "Sound nodes harmed under the limit",
+            &summary.losses_by_limit,
+        )?;
+        apart = " Those limits of the protocol cost sound nodes.";
+    }
     if summary.failures == 0 {
         return writeln!(
             out,
-            "{GOOD}{} runs, and every property held.{GOOD:#}",
+            "{GOOD}{} runs, and every property held.{GOOD:#}{apart}",
             summary.runs
         );
     }

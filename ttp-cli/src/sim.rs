@@ -153,8 +153,19 @@ fn tell(cluster: &dyn Cluster, report: &Report) -> io::Result<()> {
         "The worst clock skew was {:.2}{limit}.",
         report.max_skew
     )?;
-    if report.is_clean() {
-        return writeln!(out, "{GOOD}Every property held.{GOOD:#}");
+    if !report.losses.is_empty() {
+        writeln!(
+            out,
+            "{BAD}Sound nodes were harmed,{BAD:#} under these limits of the protocol:"
+        )?;
+    }
+    for loss in &report.losses {
+        writeln!(out, "{:12.3}  {}: {}", loss.at, loss.limit, loss.detail)?;
+    }
+    match (report.is_clean(), report.losses.is_empty()) {
+        (true, true) => return writeln!(out, "{GOOD}Every property held.{GOOD:#}"),
+        (true, false) => return writeln!(out, "Apart from that, no property was violated."),
+        (false, _) => {}
     }
     writeln!(
         out,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::report::{Change, Event, Report, Violation};
+use crate::report::{Change, Event, Loss, Report, Violation};
 use crate::trace::Trace;
 use crate::world::{Fault, World};
 use crate::{Cluster, Names, Time};
@@ -90,6 +90,28 @@ impl<'a> Recorder<'a> {
             };
             self.trace.violation(&violation);
             violations.push(violation);
+        }
+    }
+
+    /// Records that the sound `node` came to harm under `limit`. The `detail` names the node.
+    pub(crate) fn loss(
+        &mut self,
+        at: Time,
+        node: usize,
+        limit: &'static str,
+        detail: impl fmt::Display,
+    ) {
+        let (node, losses) = (self.nodes.name(node), &mut self.report.losses);
+        if !losses
+            .iter()
+            .any(|loss| loss.node == node && loss.limit == limit)
+        {
+            losses.push(Loss {
+                at,
+                node: node.to_owned(),
+                limit,
+                detail: detail.to_string(),
+            });
         }
     }
 

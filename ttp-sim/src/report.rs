@@ -46,6 +46,8 @@ pub struct Report {
     pub violations: Vec<Violation>,
     /// How many violations there were in all.
     pub violation_count: u64,
+    /// The sound nodes that were harmed where the protocol promises nothing, once for each limit.
+    pub losses: Vec<Loss>,
     /// The largest difference between two synchronised clocks.
     #[serde(rename = "max_skew_ns", serialize_with = "nanos")]
     pub max_skew: Time,
@@ -72,7 +74,7 @@ pub struct Report {
 }
 
 impl Report {
-    /// Whether every property held.
+    /// Whether no property was violated. There may be [`losses`](Self::losses) all the same.
     pub fn is_clean(&self) -> bool {
         self.violation_count == 0
     }
@@ -123,6 +125,21 @@ pub struct Violation {
     /// The checker's name.
     pub property: &'static str,
     /// What it saw.
+    pub detail: String,
+}
+
+/// Harm to a sound node that a limit of the protocol explains.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Loss {
+    /// When it first happened.
+    #[serde(rename = "at_ns", serialize_with = "nanos")]
+    pub at: Time,
+    /// The node's name.
+    pub node: String,
+    /// The limit's name. The protocol's guide explains it.
+    pub limit: &'static str,
+    /// What happened to the node.
     pub detail: String,
 }
 

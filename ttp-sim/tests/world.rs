@@ -23,10 +23,11 @@ fn read(sim: &str) -> Result<(World, String), Diagnostic> {
 fn a_written_world_reads_back_the_same() {
     let (world, written) = read(
         "[Sim]\nseed = 7\nrestart = '1.000000001 ms'\nexpect_recovery = true
-         node.'left wheel' = { drift_ppm = -0.1, power_on = '3 us', lateness = '5 ns', time_startup = 4 }
-         command = [{ at = '1 s', node = 'right', role = 'left wheel' }, { at = '2 s', node = 'right', clear_mode = true }]
+         node.'left wheel' = { drift_ppm = -0.1, power_on = '3 us', lateness = '5 ns', time_startup = 4, guardian_drift_ppm = 9 }
+         command = [{ at = '1 s', node = 'right', role = 'left wheel' }, { at = '2 s', node = 'right', clear_mode = true },
+                    { at = '3 s', node = 'right', switch = 'off' }]
          fault = [{ kind = 'Delay', node = 'right', by = '-2 us', receivers = ['left wheel'], probability = 0.5 },
-                  { kind = 'noise', at = '1 ms', until = '2 ms', channel = 0 }]",
+                  { kind = 'noise', at = '1 ms', until = '2 ms', channel = 0, every = '3 ms', times = 4 }]",
     )
     .unwrap();
     let delay = Fault::new(FaultKind::Delay, Time::ZERO)
@@ -64,6 +65,18 @@ fn mistakes_are_named() {
             "later than `at`",
         ),
         (
+            "sim.fault = [{ kind = 'noise', every = '1 ms' }]",
+            "must end before it comes again",
+        ),
+        (
+            "sim.fault = [{ kind = 'noise', times = 2 }]",
+            "needs `every`",
+        ),
+        (
+            "sim.fault = [{ kind = 'noise', until = '1 ps', every = '2 ps' }]",
+            "more than a million",
+        ),
+        (
             "sim.command = [{ at = '1 s', node = 'right' }]",
             "takes one of",
         ),
@@ -74,6 +87,24 @@ fn mistakes_are_named() {
             error.line() == Some(3) && error.to_string().contains(cause),
             "{error}"
         );
+    }
+}
+
+#[test]
+fn a_fault_repeats_in_every_protocol() {
+    let ms = Time::from_millis;
+    for &protocol in Protocol::ALL {
+        let trial = Trial::varied(protocol, Severity::Hypothesis, 0).unwrap();
+        let starts = |times| {
+            let mut world = World::new(trial.world().nodes.len(), ms(11));
+            let crash = Fault::new(FaultKind::Crash, ms(1)).until(ms(2)).of(1);
+            world.faults.push(crash.repeated(ms(3), times));
+            let events = trial.cluster().run(&world, &mut ()).events.into_iter();
+            let starts = events.filter(|event| event.change.to_string() == "crash starts");
+            starts.map(|event| event.at).collect::<Vec<_>>()
+        };
+        assert_eq!(starts(2), [1, 4].map(ms), "{protocol}");
+        assert_eq!(starts(u64::MAX), [1, 4, 7, 10].map(ms), "{protocol}");
     }
 }
 

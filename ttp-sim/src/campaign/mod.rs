@@ -116,6 +116,8 @@ pub struct Summary {
     pub failures: u64,
     /// How many runs failed on each property first.
     pub failures_by_property: BTreeMap<&'static str, u64>,
+    /// How many runs lost a sound node under each limit of the protocol.
+    pub losses_by_limit: BTreeMap<&'static str, u64>,
     /// The first few failures.
     pub cases: Vec<Failure>,
     /// How many faults of each kind were injected.
@@ -283,6 +285,7 @@ impl Summary {
                 .map(|violation| (violation.property, 1))
                 .into_iter()
                 .collect(),
+            losses_by_limit: report.losses.iter().map(|loss| (loss.limit, 1)).collect(),
             cases: violation
                 .map(|violation| Failure {
                     seed: world.seed,
@@ -311,6 +314,7 @@ impl Summary {
         self.runs += other.runs;
         self.failures += other.failures;
         count(&mut self.failures_by_property, other.failures_by_property);
+        count(&mut self.losses_by_limit, other.losses_by_limit);
         count(&mut self.faults, other.faults);
         count(&mut self.reached, other.reached);
         self.cases.extend(other.cases);

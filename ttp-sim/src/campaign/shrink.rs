@@ -44,7 +44,8 @@ fn simplifications(world: &World, violation: &Violation) -> Vec<World> {
     for command in 0..world.commands.len() {
         add(&|world| drop(world.commands.remove(command)));
     }
-    let resets: [fn(&mut NodeWorld); 5] = [
+    let resets: [fn(&mut NodeWorld); 6] = [
+        |node| node.guardian_drift_ppm = 0.0,
         |node| node.lateness = Time::ZERO,
         |node| node.ramp_ppm_per_s = 0.0,
         |node| node.drift_ppm = 0.0,
@@ -58,6 +59,7 @@ fn simplifications(world: &World, violation: &Violation) -> Vec<World> {
         (0..world.nodes.len()).for_each(|node| add(&|world| reset(&mut world.nodes[node])));
     }
     for (number, fault) in world.faults.iter().enumerate() {
+        add(&|world| (world.faults[number].every, world.faults[number].times) = (None, None));
         for receiver in 0..fault.receivers.as_ref().map_or(0, Vec::len) {
             add(&|world| {
                 world.faults[number]

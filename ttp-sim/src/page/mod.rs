@@ -117,6 +117,7 @@ impl<'a> Page<'a> {
             "channels": cluster.channels(),
             "band": band.map(Time::nanos),
             "violations": report.violations,
+            "losses": report.losses,
             "story": data::table("", &[], story),
             "events": data::events(cluster, report),
             "overview": self.overview.to_json(),
@@ -166,7 +167,11 @@ fn escape(text: &str) -> String {
 /// The verdict and the key figures, which need no script.
 fn summary(report: &Report, frames: u64) -> String {
     let (class, verdict) = match report.violation_count {
-        0 => ("good", "✓ Every property held".to_owned()),
+        0 if report.losses.is_empty() => ("good", "✓ Every property held".to_owned()),
+        0 => (
+            "lost",
+            "Sound nodes were harmed, under limits of the protocol".to_owned(),
+        ),
         1 => ("bad", "✗ 1 violation".to_owned()),
         count => ("bad", format!("✗ {count} violations")),
     };

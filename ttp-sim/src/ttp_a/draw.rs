@@ -172,6 +172,7 @@ impl Dice<'_> {
             } else {
                 Time::ZERO
             },
+            ..NodeWorld::default()
         }
     }
 

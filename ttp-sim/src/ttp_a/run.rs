@@ -92,7 +92,7 @@ pub(super) fn run(
     trace: &mut dyn Trace,
     hosts: Vec<Option<&mut dyn Host>>,
 ) -> Report {
-    let design = &network.design;
+    let (design, world) = (&network.design, &world.unrolled());
     assert_eq!(
         world.nodes.len(),
         design.nodes().len(),

@@ -44,7 +44,6 @@ pub struct Network {
 struct Fitting {
     time_startup: GlobalTime,
     crossed_channels: bool,
-    guardian_drift_ppm: f64,
     image: Option<Vec<u8>>,
 }
 
@@ -74,9 +73,6 @@ impl Network {
             fittings[design.node_names.find(value.key())?] = Fitting {
                 time_startup: GlobalTime::new(table.get("time_startup")?.unwrap_or(0)),
                 crossed_channels: table.get("crossed_channels")?.unwrap_or(false),
-                guardian_drift_ppm: table
-                    .get_within("guardian_drift_ppm", -500_000.0..=500_000.0)?
-                    .unwrap_or(0.0),
                 image: None,
             };
         }

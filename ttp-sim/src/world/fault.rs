@@ -63,7 +63,7 @@ impl FaultKind {
         }
     }
 
-    /// The keys that it takes, apart from `kind` and `at`.
+    /// The keys that it takes, apart from those of every kind.
     pub(super) const fn keys(self) -> &'static [&'static str] {
         match self {
             Self::Crash | Self::HostStall | Self::WrongValue => &["until", "node"],
@@ -98,6 +98,10 @@ pub struct Fault {
     pub by: Offset,
     /// The share of the frames that it hits.
     pub probability: f64,
+    /// It comes again after this long, counted from `at`. `None`: it happens once.
+    pub every: Option<Time>,
+    /// How often it happens if it repeats. `None`: up to the end of the run.
+    pub times: Option<u64>,
 }
 
 impl Fault {
@@ -113,6 +117,8 @@ impl Fault {
             receivers: None,
             by,
             probability: 1.0,
+            every: None,
+            times: None,
         }
     }
 
@@ -167,7 +173,24 @@ impl Fault {
         }
     }
 
-    /// When it is over. A clock jump is over at once.
+    /// Lets it happen `times` times, once in `every` such time.
+    #[must_use]
+    pub fn repeated(self, every: Time, times: u64) -> Self {
+        Self {
+            every: Some(every),
+            times: Some(times),
+            ..self
+        }
+    }
+
+    /// How often it starts in a run of `duration`, or would in a longer one if it does not repeat.
+    pub(super) fn occurrences(&self, duration: Time) -> u64 {
+        let repeats = |every: Time| (duration - self.at).picos().checked_div(every.picos());
+        let repeats = self.every.and_then(repeats).unwrap_or(0);
+        (repeats + 1).min(self.times.unwrap_or(u64::MAX))
+    }
+
+    /// When it is over for the first time. A clock jump is over at once.
     pub fn end(&self) -> Time {
         if self.kind == FaultKind::ClockJump {
             self.at
@@ -176,7 +199,7 @@ impl Fault {
         }
     }
 
-    /// Whether it lasts at `at`.
+    /// Whether its first occurrence lasts at `at`.
     pub fn is_active(&self, at: Time) -> bool {
         (self.at..self.end()).contains(&at)
     }

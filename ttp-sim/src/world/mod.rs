@@ -45,6 +45,26 @@ impl World {
         }
     }
 
+    /// This world with a fault of its own for each occurrence of a repeating one.
+    pub(crate) fn unrolled(&self) -> Self {
+        let faults = self.faults.iter().flat_map(|fault| {
+            (0..fault.occurrences(self.duration)).map(|count| {
+                let later = fault.every.unwrap_or_default() * count;
+                Fault {
+                    at: fault.at + later,
+                    until: fault.until.map(|until| until + later),
+                    every: None,
+                    times: None,
+                    ..fault.clone()
+                }
+            })
+        });
+        Self {
+            faults: faults.collect(),
+            ..self.clone()
+        }
+    }
+
     /// The conditions under which [`Cluster::run`](crate::Cluster::run) panics.
     pub(crate) fn assert_fits(&self, nodes: usize) {
         assert_eq!(self.nodes.len(), nodes, "the world is of another cluster");
@@ -71,6 +91,8 @@ pub struct NodeWorld {
     pub clock_start: Time,
     /// Its driver calls the machine late, each time by a random amount up to this.
     pub lateness: Time,
+    /// The error of its local guardian's oscillator, on TTP/C.
+    pub guardian_drift_ppm: f64,
 }
 
 /// A request from a node's host.
@@ -102,4 +124,8 @@ pub enum Request {
     ClearMode,
     /// The role of the node with this name.
     Role(String),
+    /// That its controller is switched off, and stays so.
+    SwitchOff,
+    /// That its controller is switched on again.
+    SwitchOn,
 }

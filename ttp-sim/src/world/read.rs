@@ -6,6 +6,7 @@ use super::{Command, Fault, FaultKind, NodeWorld, Request, World};
 use crate::{ClusterFile, Diagnostic, Names, Time};
 
 const MAX_ENTRIES: usize = 10_000;
+const MAX_OCCURRENCES: u64 = 1_000_000;
 pub(super) const SIM_KEYS: [&str; 7] = [
     "duration",
     "seed",
@@ -22,6 +23,8 @@ pub(super) const NODE_KEYS: [&str; 5] = [
     "clock_start",
     "lateness",
 ];
+/// The keys that every kind of fault takes.
+pub(super) const FAULT_KEYS: [&str; 4] = ["kind", "at", "every", "times"];
 
 /// What one protocol makes of `[sim]`.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +37,7 @@ pub(crate) struct Dialect<'a> {
     pub(crate) channels: usize,
     /// The modes that a host can ask for, if the protocol has any.
     pub(crate) modes: Option<&'a Names>,
-    /// Whether a host can clear a mode change and ask for a role.
+    /// Whether a host can clear a mode change, ask for a role and switch its controller.
     pub(crate) reconfigurable: bool,
     /// The kinds of fault that cannot happen on this bus, each with the reason.
     pub(crate) refused: &'a [(FaultKind, &'a str)],
@@ -91,8 +94,16 @@ impl World {
         for table in sim.tables("command", MAX_ENTRIES)? {
             world.commands.push(read_command(&table, dialect)?);
         }
+        let mut occurrences = 0;
         for table in sim.tables("fault", MAX_ENTRIES)? {
-            world.faults.push(read_fault(&table, dialect)?);
+            let fault = read_fault(&table, dialect)?;
+            occurrences += fault.occurrences(world.duration);
+            if occurrences > MAX_OCCURRENCES {
+                let error = "the faults would happen more than a million times in this run";
+                let help = "raise `every`, set `times`, or shorten the run";
+                return Err(table.place_of("every").error(error).with_help(help));
+            }
+            world.faults.push(fault);
         }
         Ok(world)
     }
@@ -100,11 +111,11 @@ impl World {
 
 fn read_node(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<NodeWorld, Diagnostic> {
     table.allow(&[&NODE_KEYS, dialect.node_keys].concat())?;
+    let drift = |key| table.get_within(key, -500_000.0..=500_000.0);
     Ok(NodeWorld {
         power_on: table.get("power_on")?.unwrap_or_default(),
-        drift_ppm: table
-            .get_within("drift_ppm", -500_000.0..=500_000.0)?
-            .unwrap_or_default(),
+        drift_ppm: drift("drift_ppm")?.unwrap_or_default(),
+        guardian_drift_ppm: drift("guardian_drift_ppm")?.unwrap_or_default(),
         ramp_ppm_per_s: table
             .get_within("ramp_ppm_per_s", -1e7..=1e7)?
             .unwrap_or_default(),
@@ -120,7 +131,7 @@ fn read_command(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Command, Dia
             .error("this protocol has no modes for a host to ask for"));
     };
     let kinds: &[&str] = if dialect.reconfigurable {
-        &["mode", "clear_mode", "role"]
+        &["mode", "clear_mode", "role", "switch"]
     } else {
         &["mode"]
     };
@@ -131,10 +142,13 @@ fn read_command(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Command, Dia
         table.value("mode"),
         table.get("clear_mode")?,
         table.value("role"),
+        table.keyword("switch", &[("on", true), ("off", false)])?,
     ) {
-        (Some(mode), None, None) => Request::Mode(name(modes, mode)?),
-        (None, Some(true), None) => Request::ClearMode,
-        (None, None, Some(role)) => Request::Role(name(dialect.nodes, role)?),
+        (Some(mode), None, None, None) => Request::Mode(name(modes, mode)?),
+        (None, Some(true), None, None) => Request::ClearMode,
+        (None, None, Some(role), None) => Request::Role(name(dialect.nodes, role)?),
+        (None, None, None, Some(true)) => Request::SwitchOn,
+        (None, None, None, Some(false)) => Request::SwitchOff,
         _ => {
             return Err(table
                 .place()
@@ -150,7 +164,7 @@ fn read_command(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Command, Dia
 
 fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnostic> {
     let keys = FaultKind::Delay.keys();
-    table.allow(&[&["kind", "at"], keys].concat())?;
+    table.allow(&[&FAULT_KEYS, keys].concat())?;
     let kinds: Vec<_> = FaultKind::ALL
         .iter()
         .map(|kind| (kind.name(), *kind))
@@ -170,7 +184,8 @@ fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnos
         let error = value
             .key_place()
             .error(format!("a `{name}` fault takes no `{}`", value.key()));
-        return Err(error.with_help(format!("it takes `at`, `{}`", kind.keys().join("`, `"))));
+        let keys = [&FAULT_KEYS[1..], kind.keys()].concat().join("`, `");
+        return Err(error.with_help(format!("it takes `{keys}`")));
     }
 
     let mut fault = Fault::new(kind, table.get("at")?.unwrap_or_default());
@@ -179,6 +194,19 @@ fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnos
         return Err(table
             .place_of("until")
             .error("`until` must be later than `at`"));
+    }
+    fault.every = table.get("every")?;
+    fault.times = table.get_within("times", 1..=MAX_OCCURRENCES)?;
+    if fault
+        .every
+        .is_some_and(|every| fault.at + every <= fault.end())
+    {
+        let error =
+            "a fault must end before it comes again: `until` must be less than `every` after `at`";
+        return Err(table.place_of("every").error(error));
+    }
+    if fault.times.is_some() && fault.every.is_none() {
+        return Err(table.place_of("times").error("`times` needs `every`"));
     }
     if kind.keys().contains(&"node") {
         fault.node = Some(dialect.nodes.resolve(&table.need("node")?)?);

@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::read::{NODE_KEYS, SIM_KEYS};
+use super::read::{FAULT_KEYS, NODE_KEYS, SIM_KEYS};
 use super::{Command, Fault, NodeWorld, Request, World};
 use crate::{ClusterFile, Diagnostic, Names, Time};
 
@@ -47,6 +47,7 @@ impl World {
                 .map(std::mem::take)
                 .unwrap_or_default();
             forget(&mut table, &NODE_KEYS);
+            forget(&mut table, &["guardian_drift_ppm"]);
             table.extend(node_table(node));
             node_tables
                 .extend((!table.is_empty()).then(|| (nodes.name(number).into(), table.into())));
@@ -101,6 +102,7 @@ fn node_table(node: &NodeWorld) -> Table {
         ("ramp_ppm_per_s", some_number(node.ramp_ppm_per_s)),
         ("clock_start", some_time(node.clock_start)),
         ("lateness", some_time(node.lateness)),
+        ("guardian_drift_ppm", some_number(node.guardian_drift_ppm)),
     ])
 }
 
@@ -112,6 +114,8 @@ fn command_table(command: &Command, nodes: &Names) -> Table {
             Request::Mode(mode) => ("mode", Some(mode.as_str().into())),
             Request::ClearMode => ("clear_mode", Some(true.into())),
             Request::Role(role) => ("role", Some(role.as_str().into())),
+            Request::SwitchOff => ("switch", Some("off".into())),
+            Request::SwitchOn => ("switch", Some("on".into())),
         },
     ])
 }
@@ -123,6 +127,8 @@ fn fault_table(fault: &Fault, nodes: &Names) -> Table {
         ("node", fault.node.as_ref().map(name)),
         ("at", Some(time(fault.at))),
         ("until", fault.until.map(time)),
+        ("every", fault.every.map(time)),
+        ("times", fault.times.map(|times| (times as i64).into())),
         (
             "channel",
             fault.channel.map(|channel| (channel as i64).into()),
@@ -140,6 +146,6 @@ fn fault_table(fault: &Fault, nodes: &Names) -> Table {
             (fault.probability < 1.0).then(|| fault.probability.into()),
         ),
     ]);
-    table.retain(|key, _| key == "kind" || key == "at" || fault.kind.keys().contains(&key));
+    table.retain(|key, _| FAULT_KEYS.contains(&key) || fault.kind.keys().contains(&key));
     table
 }

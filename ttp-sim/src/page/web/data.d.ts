@@ -31,6 +31,7 @@ export interface Data {
   /** How far a clock may deviate, either way. */
   band: number | null;
   violations: { at_ns: number; property: string; detail: string }[];
+  losses: { at_ns: number; limit: string; detail: string }[];
   story: Table;
   events: { list: Change[]; gap: { from: number; to: number; count: number } | null };
   /** A value for each lane and each bucket of time. */

@@ -55,6 +55,7 @@ function explainOmissions() {
 }
 
 for (const { at_ns: at, property, detail } of data.violations) appendMoment("violations", at, "violation", `${property}: ${detail}`);
+for (const { at_ns: at, limit, detail } of data.losses) appendMoment("violations", at, "loss", `limit ${limit}: ${detail}`);
 for (const [at, text] of data.story.rows) appendMoment("story", Number(at), "event", String(text));
 appendRest(byId("story"), data.story);
 for (const table of [...data.results, ...data.design].filter(({ count }) => count > 0)) {

@@ -220,7 +220,7 @@ pub(super) fn run(
     hosts: Vec<Option<&mut dyn Host>>,
     trace: &mut dyn Trace,
 ) -> Report {
-    Run::new(network, world, hosts, trace).finish()
+    Run::new(network, &world.unrolled(), hosts, trace).finish()
 }
 
 impl<'a, 'h> Run<'a, 'h> {

@@ -5,7 +5,7 @@ use ttp_c::{CState, Event, FrameStatus, GlobalTime, MessageArea, Ppm, State, Tic
 
 use super::Run;
 use crate::report::Change;
-use crate::ttp_c::{Host, HostInterface, Network, SlotEnd};
+use crate::ttp_c::{Host, HostError, HostInterface, Network, SlotEnd};
 use crate::world::{Command, FaultKind, Request, World};
 use crate::{Offset, Time};
 
@@ -186,6 +186,8 @@ impl Run<'_, '_> {
                     cleared.map(Ok),
                 )
             }
+            Request::SwitchOff => self.switch(command.node, false),
+            Request::SwitchOn => self.switch(command.node, true),
         };
         let detail = match result {
             Some(Ok(())) => wish,
@@ -197,6 +199,23 @@ impl Run<'_, '_> {
             Some(command.node),
             Change::other("command", detail),
         );
+    }
+
+    fn switch(&mut self, node: usize, on: bool) -> (String, Option<Result<(), HostError>>) {
+        let running = self.with_interface(node, |_, _| Ok(()));
+        if running.is_some() {
+            self.nodes[node].switched_off = !on;
+            self.handle(
+                node,
+                if on {
+                    Event::SwitchOn
+                } else {
+                    Event::SwitchOff
+                },
+            );
+        }
+        let position = if on { "on" } else { "off" };
+        (format!("switches its controller {position}"), running)
     }
 
     pub(super) fn after_slot(&mut self, number: usize, end: &SlotEnd, action_time: Time) {

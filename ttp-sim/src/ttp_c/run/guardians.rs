@@ -69,11 +69,7 @@ impl Run<'_, '_> {
     pub(super) fn start_guardian(&mut self, node: usize) {
         if self.network.design().nodes[node].guardian {
             let medl = checked(self.network.schedule.image(node));
-            let oscillator = oscillator(
-                &medl,
-                self.network.fittings[node].guardian_drift_ppm,
-                self.now,
-            );
+            let oscillator = oscillator(&medl, self.world.nodes[node].guardian_drift_ppm, self.now);
             // Tickets go on from those of its earlier lives.
             let alarm = Alarm {
                 deadline: None,

@@ -114,7 +114,7 @@ pub(super) fn run(
     hosts: Vec<Option<&mut dyn Host>>,
     trace: &mut dyn Trace,
 ) -> Report {
-    let count = network.nodes().len();
+    let (world, count) = (&world.unrolled(), network.nodes().len());
     assert_eq!(
         world.nodes.len(),
         count,
@@ -269,7 +269,8 @@ impl<'a> Run<'a, '_> {
     fn restart(&mut self, node: usize) {
         let frozen =
             self.nodes[node].powered && self.nodes[node].controller.state() == State::Freeze;
-        if frozen && self.world.restart.is_some() && !self.suffers(node, FaultKind::HostStall) {
+        let wanted = self.world.restart.is_some() && !self.nodes[node].switched_off;
+        if frozen && wanted && !self.suffers(node, FaultKind::HostStall) {
             self.handle(node, Event::SwitchOn);
         }
     }

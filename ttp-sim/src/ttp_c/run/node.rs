@@ -32,6 +32,8 @@ pub(super) struct Node<'a> {
     number: usize,
     pub(super) powered: bool,
     pub(super) powered_since: Time,
+    /// Its host has switched its controller off.
+    pub(super) switched_off: bool,
     /// Counts its losses of power.
     pub(super) life: u32,
     pub(super) oscillator: Oscillator,
@@ -58,6 +60,7 @@ impl<'a> Node<'a> {
             number,
             powered: false,
             powered_since: Time::ZERO,
+            switched_off: false,
             life: 0,
             oscillator: Oscillator::new(
                 network.design().nodes[number].microtick,
