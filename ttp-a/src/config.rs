@@ -1,8 +1,10 @@
 //! A slave's schedule in the ticks of its own clock.
 
-use crate::cadence::Cadence;
-use crate::duty::Duty;
+use crate::follower::{FollowerConfig, Rules};
+use crate::redundancy;
 use crate::rodl::{Flags, Record, Slot, buffer_bytes};
+use crate::round::RoundConfig;
+use crate::time_base::TimeBase;
 use crate::{Bus, ConfigError, Schedule, TickRate};
 
 /// What a slave needs of its schedule on one bus.
@@ -24,9 +26,9 @@ use crate::{Bus, ConfigError, Schedule, TickRate};
 /// };
 /// ```
 #[derive(Clone, Copy, Debug)]
-#[repr(C)] // As for `Walker`.
+#[repr(C)] // As for `Round`.
 pub struct SlaveConfig<'a> {
-    pub(crate) duty: Duty<'a>,
+    pub(crate) follower: FollowerConfig<'a>,
     /// See [`first_received`].
     pub(crate) first_received: u8,
     pub(crate) buffer_bytes: u16,
@@ -51,9 +53,20 @@ impl<'a> SlaveConfig<'a> {
             Some(attachment) if attachment.rank().is_none() => attachment.rodls(),
             _ => return Err(ConfigError::Role),
         };
-        match Cadence::new(schedule, rate) {
-            Ok(cadence) => Ok(Self {
-                duty: Duty::of_slave(cadence, rodls),
+        match TimeBase::new(schedule, rate) {
+            Ok(base) => Ok(Self {
+                follower: FollowerConfig {
+                    round: RoundConfig {
+                        sends: Flags::SEND,
+                        receives: Flags::RECEIVE,
+                        vital: if base.rc { Flags::MASTER } else { Flags::NONE },
+                        filler: 0,
+                        base,
+                        table: rodls,
+                        redundancy: redundancy::for_table(rodls),
+                    },
+                    rules: Rules::of(&base),
+                },
                 first_received: first_received(rodls),
                 buffer_bytes: buffer_bytes(rodls) as u16,
                 alias: schedule.alias(),

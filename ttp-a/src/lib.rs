@@ -55,6 +55,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// The modules in reading order. Each line builds only on those above it.
+//   character, data, fusion, action, error   what is on the wire, and what a host meets
+//   clock, time_base                         times in a node's own ticks
+//   report, redundancy, round, step          one round, slot by slot, and the actions that come of it
+//   follower, config, node, slave            finding the rounds: the slave paper's state machine
+//   diagnostic, master                       client-server rounds, and the node that opens all rounds
+//   uart, replicated                         any node on a plain pin, or on two buses
+
 #![no_std]
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
@@ -71,13 +79,11 @@
 extern crate std;
 
 mod action;
-mod cadence;
 mod character;
 mod clock;
 mod config;
 pub mod data;
 pub mod diagnostic;
-mod duty;
 mod error;
 mod follower;
 pub mod fusion;
@@ -89,6 +95,8 @@ mod replicated;
 mod report;
 mod round;
 mod slave;
+mod step;
+mod time_base;
 pub mod uart;
 
 pub use action::{Action, Event, Membership, State};
@@ -101,8 +109,8 @@ pub use follower::Phase;
 pub use master::Master;
 pub use node::Node;
 pub use replicated::{Replicated, ReplicatedActions};
-pub use report::Actions;
 pub use slave::Slave;
+pub use step::Actions;
 #[cfg(feature = "master")]
 pub use ttp_cni::{AccessError, MessageArea, Reading, Status, Word};
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, TickRate, Ticks};

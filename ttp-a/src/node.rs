@@ -1,5 +1,6 @@
 //! What every kind of node offers its driver.
 
+use crate::round::SendAhead;
 use crate::uart::BitCell;
 use crate::{Actions, Event, Instant, Machine, State, Step};
 
@@ -26,18 +27,8 @@ pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
     /// time a call takes does not delay the character. The compact profile has no room for that,
     /// and ignores it.
     fn send_ahead(&mut self) {
-        self.set_lead(Lead::TwoCells);
+        self.set_ahead(SendAhead::TwoCells);
     }
-}
-
-/// How long before a slot a node wakes for it.
-#[derive(Clone, Copy, Debug)]
-#[allow(unreachable_pub, reason = "`Sealed` names it")]
-pub enum Lead {
-    None,
-    TwoCells,
-    /// The most there is room for: a character that is a window late is read 12.5 cells into its slot.
-    ThreeCells,
 }
 
 /// What the software UART needs of a node: the two halves of a step, to work between them.
@@ -50,5 +41,5 @@ pub trait Sealed {
     fn actions(&self, now: Instant) -> Actions<'_>;
 
     /// The compact profile ignores it.
-    fn set_lead(&mut self, lead: Lead);
+    fn set_ahead(&mut self, ahead: SendAhead);
 }

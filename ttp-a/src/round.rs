@@ -1,18 +1,43 @@
-//! Walking through one round, slot by slot (network paper 3.2; slave paper, "Protocol Timing").
+//! One round, slot by slot (network paper 3.2; slave paper, "Protocol Timing").
 //!
 //! Masters and slaves do this alike. Times are [narrow](crate::clock), and lengths are in 256ths of
 //! a tick, so that it takes only 32-bit addition.
 
 use crate::Character;
-use crate::cadence::Cadence;
 use crate::clock::after;
 use crate::data::ErrorCode;
-use crate::duty::Duty;
-use crate::node::Lead;
-use crate::redundancy::COPIES;
+use crate::redundancy::{COPIES, TakeCopy};
 use crate::report::{Report, due};
 use crate::rodl::{Flags, Record, Slot};
+use crate::time_base::TimeBase;
 use crate::uart::BitCell;
+
+/// A node's time base, its RODLs and its part in them.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)] // As for `Round`.
+pub(crate) struct RoundConfig<'a> {
+    /// The slots in which a follower sends, and those in which it receives.
+    pub(crate) sends: Flags,
+    pub(crate) receives: Flags,
+    /// The slots whose byte the node cannot keep time without.
+    pub(crate) vital: Flags,
+    /// What a master sends in a slot of its own that carries no message.
+    pub(crate) filler: u8,
+    pub(crate) base: TimeBase,
+    pub(crate) table: &'a [Record],
+    /// A pointer, so that a firmware whose RODLs have no copies does not link it.
+    pub(crate) redundancy: Option<TakeCopy>,
+}
+
+/// How long before a slot a node wakes for it.
+#[derive(Clone, Copy, Debug)]
+#[allow(unreachable_pub, reason = "`Sealed` names it")]
+pub enum SendAhead {
+    None,
+    TwoCells,
+    /// The most there is room for: a character that is a window late is read 12.5 cells into its slot.
+    ThreeCells,
+}
 
 /// A node's messages on their way.
 #[derive(Clone, Debug)]
@@ -51,11 +76,12 @@ pub(crate) enum Placed {
 /// In place of a slot's flags once the round is over. The record that opens the next RODL has them.
 const OVER: Flags = Flags::SEND.union(Flags::RECEIVE);
 
+/// The round under way.
 // The bytes come first: one instruction of a Cortex-M0 reaches only 32 bytes into a structure for
 // them, and one of an AVR 64 for anything.
 #[derive(Clone, Debug)]
 #[repr(C)]
-pub(crate) struct Walker {
+pub(crate) struct Round {
     /// The current slot's record, which is read once.
     flags: Flags,
     byte: u8,
@@ -66,11 +92,11 @@ pub(crate) struct Walker {
     /// The slots in which the node sends in this round, and those in which it receives.
     pub(crate) sends: Flags,
     receives: Flags,
-    pub(crate) lead: Lead,
+    pub(crate) ahead: SendAhead,
     /// The first error in the message under way.
     fault: ErrorCode,
     /// Whether the first copy of a byte that is sent twice has arrived.
-    pub(crate) has_original: bool,
+    has_original: bool,
     /// Where in the table the current slot is.
     position: u16,
     pub(crate) report: Report,
@@ -83,9 +109,9 @@ pub(crate) struct Walker {
     pub(crate) window: u32,
 }
 
-impl Walker {
+impl Round {
     #[inline]
-    pub(crate) const fn new(cadence: &Cadence) -> Self {
+    pub(crate) const fn new(base: &TimeBase) -> Self {
         Self {
             flags: OVER,
             byte: 0,
@@ -94,15 +120,15 @@ impl Walker {
             fraction: 0x80,
             sends: Flags::NONE,
             receives: Flags::NONE,
-            lead: Lead::None,
+            ahead: SendAhead::None,
             fault: ErrorCode::NoMessage,
             has_original: false,
             position: 0,
             report: Report::new(),
             // Long before anything that it will hear.
             start: 1 << 31,
-            slot: cadence.slot,
-            window: cadence.window,
+            slot: base.slot,
+            window: base.window,
         }
     }
 
@@ -114,31 +140,27 @@ impl Walker {
 
     /// An RC slave's follows the slot that it has measured, as its windows do.
     #[inline]
-    pub(crate) const fn bit_cell(&self, cadence: &Cadence) -> BitCell {
-        BitCell(if cadence.rc {
-            self.slot >> 4
-        } else {
-            cadence.cell
-        })
+    pub(crate) const fn bit_cell(&self, base: &TimeBase) -> BitCell {
+        BitCell(if base.rc { self.slot >> 4 } else { base.cell })
     }
 
     /// How late the node may start a character.
     #[inline]
-    pub(crate) const fn send_window(&self, cadence: &Cadence) -> u32 {
-        if cadence.rc {
+    pub(crate) const fn send_window(&self, base: &TimeBase) -> u32 {
+        if base.rc {
             self.window >> 2
         } else {
-            cadence.send_window
+            base.send_window
         }
     }
 
     /// How long before a slot the node wakes for it.
     #[inline]
-    pub(crate) const fn lead(&self) -> u32 {
-        match self.lead {
-            Lead::None => 0,
-            Lead::TwoCells => self.window,
-            Lead::ThreeCells => self.window + (self.window >> 1),
+    pub(crate) const fn ahead(&self) -> u32 {
+        match self.ahead {
+            SendAhead::None => 0,
+            SendAhead::TwoCells => self.window,
+            SendAhead::ThreeCells => self.window + (self.window >> 1),
         }
     }
 
@@ -178,7 +200,7 @@ impl Walker {
     #[inline]
     pub(crate) fn place<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         start: u32,
     ) -> Placed {
@@ -186,7 +208,7 @@ impl Walker {
         while self.flags != OVER {
             let (offset, window) = (after(start, self.start), self.window as i32);
             if offset > window {
-                self.pass(duty, buffers);
+                self.pass(config, buffers);
                 has_passed = true;
             } else if offset >= -window {
                 return Placed::InSlot;
@@ -210,16 +232,16 @@ impl Walker {
     #[inline]
     pub(crate) fn accept<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         character: &Character,
     ) {
-        let error = if character.is_clean(duty.cadence.data) {
+        let error = if character.is_clean(config.base.data) {
             ErrorCode::NoError
         } else {
             ErrorCode::Parity
         };
-        self.close(duty, buffers, character.byte(), error);
+        self.close(config, buffers, character.byte(), error);
     }
 
     /// Closes the slots that are over at `clock`, and sends if it is time. Returns when to wake
@@ -227,21 +249,21 @@ impl Walker {
     #[inline]
     pub(crate) fn run<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         clock: u32,
     ) -> Option<u32> {
         while self.flags != OVER {
             let sends = self.is(self.sends);
-            let mut wake = self.start.wrapping_sub(self.lead());
+            let mut wake = self.start.wrapping_sub(self.ahead());
             if !sends {
                 wake = wake.wrapping_add(self.slot.wrapping_add(self.fraction.into()) >> 8);
             }
             if after(wake, clock) > 0 {
                 return Some(wake);
             }
-            if !(sends && self.send(duty, buffers, clock)) {
-                self.pass(duty, buffers);
+            if !(sends && self.send(config, buffers, clock)) {
+                self.pass(config, buffers);
             }
         }
         None
@@ -262,11 +284,11 @@ impl Walker {
     #[inline(never)]
     fn send<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         clock: u32,
     ) -> bool {
-        let latest = self.start.wrapping_add(self.send_window(&duty.cadence));
+        let latest = self.start.wrapping_add(self.send_window(&config.base));
         let Ok(within) = after(latest, clock).try_into() else {
             return false;
         };
@@ -275,22 +297,22 @@ impl Walker {
         }
         let byte = match (buffers.sending).get(usize::from(self.offset) + usize::from(self.byte)) {
             Some(byte) if self.is(Flags::SEND) => *byte,
-            _ => duty.filler,
+            _ => config.filler,
         };
-        self.report.send(byte, duty.cadence.data, within);
+        self.report.send(byte, config.base.data, within);
         // Its own byte restarts the timeouts too.
-        if duty.cadence.compact {
+        if config.base.compact {
             self.restart(clock);
         }
-        self.advance(duty.table);
+        self.advance(config.table);
         true
     }
 
     /// Closes a slot in which nothing came.
     #[inline(never)]
-    fn pass<const N: usize>(&mut self, duty: &Duty<'_>, buffers: &mut Buffers<N>) {
-        let vital = self.is(duty.vital);
-        self.close(duty, buffers, 0, ErrorCode::NoMessage);
+    fn pass<const N: usize>(&mut self, config: &RoundConfig<'_>, buffers: &mut Buffers<N>) {
+        let vital = self.is(config.vital);
+        self.close(config, buffers, 0, ErrorCode::NoMessage);
         if vital {
             self.abort();
         }
@@ -300,17 +322,13 @@ impl Walker {
     #[inline(never)]
     fn close<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         byte: u8,
         error: ErrorCode,
     ) {
         if self.is(self.receives) {
-            let byte = match error {
-                ErrorCode::NoError => Ok(byte),
-                error => Err(error),
-            };
-            self.receive(duty, &mut buffers.receiving, byte);
+            self.receive(config, &mut buffers.receiving, byte, error);
         } else if self.is(self.sends) {
             // The rest of the message still goes out, and a repeat may yet save this byte.
             if self.is(Flags::FIRST) {
@@ -318,18 +336,34 @@ impl Walker {
             }
             self.note();
         }
-        self.advance(duty.table);
+        self.advance(config.table);
     }
 
     #[inline]
-    fn receive(&mut self, duty: &Duty<'_>, receiving: &mut [u8], byte: Result<u8, ErrorCode>) {
+    fn receive(
+        &mut self,
+        config: &RoundConfig<'_>,
+        receiving: &mut [u8],
+        byte: u8,
+        error: ErrorCode,
+    ) {
         // The buffer fits every message: the configuration has checked that.
         let Some(stored) = receiving.get_mut(usize::from(self.byte)) else {
             return;
         };
-        let error = match duty.redundancy {
-            Some(take_copy) if self.is(COPIES) => take_copy(self, byte, stored),
-            _ => self.store(byte, stored),
+        let original = *stored;
+        if error == ErrorCode::NoError {
+            // A message that a late call has only just closed shares this buffer, and is lost.
+            (*stored, self.report.heard) = (byte, Report::NOTHING_HEARD);
+        }
+        let error = match config.redundancy {
+            Some(take) if self.is(COPIES) => take(
+                self.flags,
+                &mut self.has_original,
+                error,
+                original ^ *stored,
+            ),
+            _ => error,
         };
         if self.is(Flags::FIRST) || self.fault == ErrorCode::NoError {
             self.fault = error;
@@ -339,23 +373,6 @@ impl Walker {
                 (self.report.heard, self.report.outcome) = (self.position, self.fault);
             }
             self.note();
-        }
-    }
-
-    /// Puts a byte that has arrived in its place, or returns why there is none.
-    #[inline]
-    pub(crate) const fn store(
-        &mut self,
-        byte: Result<u8, ErrorCode>,
-        stored: &mut u8,
-    ) -> ErrorCode {
-        match byte {
-            Ok(byte) => {
-                // A message that a late call has only just closed shares this buffer, and is lost.
-                (*stored, self.report.heard) = (byte, Report::NOTHING_HEARD);
-                ErrorCode::NoError
-            }
-            Err(error) => error,
         }
     }
 

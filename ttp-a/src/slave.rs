@@ -2,8 +2,8 @@
 
 use crate::data::{ErrorCode, TimeStamp};
 use crate::follower::Follower;
-use crate::node::{Lead, Sealed};
-use crate::round::Buffers;
+use crate::node::Sealed;
+use crate::round::{Buffers, SendAhead};
 use crate::uart::BitCell;
 use crate::{
     Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Phase, Port, SlaveConfig,
@@ -15,7 +15,7 @@ use crate::{
 /// `N` is the size of its buffers: the more of all the bytes that it sends and the longest message
 /// that it receives. The cluster compiler writes it as `BUFFER_BYTES`.
 #[derive(Clone, Debug)]
-#[repr(C)] // As for `Walker`.
+#[repr(C)] // As for `Round`.
 pub struct Slave<'a, const N: usize = 4> {
     pub(crate) follower: Follower,
     pub(crate) buffers: Buffers<N>,
@@ -34,7 +34,7 @@ impl<'a, const N: usize> Slave<'a, N> {
         }
         Ok(Self {
             config,
-            follower: Follower::new(&config.duty.cadence),
+            follower: Follower::new(&config.follower.round.base),
             buffers: Buffers::new(),
         })
     }
@@ -88,7 +88,9 @@ impl<'a, const N: usize> Slave<'a, N> {
     /// The length of a bit cell, for the UART.
     #[inline]
     pub const fn bit_cell(&self) -> BitCell {
-        self.follower.walker.bit_cell(&self.config.duty.cadence)
+        self.follower
+            .round
+            .bit_cell(&self.config.follower.round.base)
     }
 
     /// Whether it needs [`Event::Edge`]: it has an RC oscillator and is not synchronised.
@@ -133,26 +135,26 @@ impl<const N: usize> Machine for Slave<'_, N> {
 impl<const N: usize> Sealed for Slave<'_, N> {
     #[inline]
     fn take(&mut self, now: Instant, event: &Event) {
-        (self.follower).handle(&self.config.duty, &mut self.buffers, now, event);
+        (self.follower).handle(&self.config.follower, &mut self.buffers, now, event);
     }
 
     #[inline]
     fn actions(&self, now: Instant) -> Actions<'_> {
-        let (duty, walker) = (&self.config.duty, &self.follower.walker);
+        let (config, round) = (&self.config.follower.round, &self.follower.round);
         let received = &self.buffers.receiving;
         Actions::new(
             now,
             self.state(),
-            walker,
-            &duty.cadence,
-            duty.table,
+            round,
+            &config.base,
+            config.table,
             received,
         )
     }
 
-    fn set_lead(&mut self, lead: Lead) {
-        if !self.config.duty.cadence.compact {
-            self.follower.walker.lead = lead;
+    fn set_ahead(&mut self, ahead: SendAhead) {
+        if !self.config.follower.round.base.compact {
+            self.follower.round.ahead = ahead;
         }
     }
 }

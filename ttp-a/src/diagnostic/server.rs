@@ -3,12 +3,11 @@
 use super::{Alias, File, Identity, Operation, REQUEST, Refusal, Request, check, dialogue};
 use crate::config::first_received;
 use crate::data::{ErrorCode, TimeStamp};
-use crate::duty::Duty;
-use crate::node::{Lead, Sealed};
+use crate::node::Sealed;
 use crate::redundancy::take_copy;
 use crate::report::due;
 use crate::rodl::{Flags, Record, ScheduleError, Setup, buffer_bytes, verify_rodls};
-use crate::round::Buffers;
+use crate::round::{Buffers, SendAhead};
 use crate::uart::BitCell;
 use crate::{
     Action, Actions, CommandError, ConfigError, Event, Instant, Machine, Node, Phase, Port, Slave,
@@ -74,7 +73,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
     ///
     /// If `N` is too small, or the profile is the compact one.
     pub fn new(config: &'a SlaveConfig<'a>, identity: Identity<'a>) -> Result<Self, ConfigError> {
-        if config.duty.cadence.compact {
+        if config.follower.round.base.compact {
             return Err(ConfigError::Schedule(ScheduleError::NeedsStandardProfile));
         }
         Ok(Self {
@@ -166,7 +165,8 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
 
     /// The RODLs that it follows; none until it is configured.
     pub fn rodls(&self) -> &[Record] {
-        self.rodls.of(self.slave.config.duty.table, &self.table)
+        self.rodls
+            .of(self.slave.config.follower.round.table, &self.table)
     }
 
     /// Follows a periodic round, or a client-server round that is meant for it.
@@ -184,32 +184,23 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
             }
             _ => false,
         };
+        let mut own = config.follower;
         if called || follower.in_client_server_round() {
             // It stays silent until it has a request to answer.
-            let duty = Duty {
-                table: &DIALOGUE,
-                sends: Flags::NONE,
-                ..config.duty
-            };
-            follower.handle(&duty, &mut self.dialogue, now, event);
-            follower.walker.report.due &= !due::SLOTS;
-            let in_time = follower.in_client_server_round() && follower.walker.closed == TURNAROUND;
+            (own.round.table, own.round.sends) = (&DIALOGUE, Flags::NONE);
+            follower.handle(&own, &mut self.dialogue, now, event);
+            follower.round.report.due &= !due::SLOTS;
+            let in_time = follower.in_client_server_round() && follower.round.closed == TURNAROUND;
             if !in_time {
                 self.open = None;
-            } else if matches!(
-                follower.walker.report.heard(),
-                Some((_, ErrorCode::NoError))
-            ) {
+            } else if matches!(follower.round.report.heard(), Some((_, ErrorCode::NoError))) {
                 self.answer();
             }
         } else {
             // The RODLs that it is given may have anything in them.
-            let duty = Duty {
-                table: self.rodls.of(config.duty.table, &self.table),
-                redundancy: Some(take_copy),
-                ..config.duty
-            };
-            follower.handle(&duty, buffers, now, event);
+            own.round.table = self.rodls.of(own.round.table, &self.table);
+            own.round.redundancy = Some(take_copy);
+            follower.handle(&own, buffers, now, event);
         }
     }
 
@@ -229,7 +220,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
             self.serve(&request)
         };
         self.reply(&request, answer);
-        self.slave.follower.walker.sends = Flags::SEND;
+        self.slave.follower.round.sends = Flags::SEND;
     }
 
     fn reply(&mut self, request: &Request, answer: Result<Record, Refusal>) {
@@ -354,14 +345,17 @@ impl<const N: usize, const R: usize> Sealed for DiagnosticSlave<'_, N, R> {
     }
 
     fn actions(&self, now: Instant) -> Actions<'_> {
-        let (walker, cadence) = (&self.slave.follower.walker, &self.slave.config.duty.cadence);
+        let (round, base) = (
+            &self.slave.follower.round,
+            &self.slave.config.follower.round.base,
+        );
         let received = &self.slave.buffers.receiving;
-        Actions::new(now, self.state(), walker, cadence, self.rodls(), received)
+        Actions::new(now, self.state(), round, base, self.rodls(), received)
             .with_notices(&self.notices)
     }
 
-    fn set_lead(&mut self, lead: Lead) {
-        self.slave.set_lead(lead);
+    fn set_ahead(&mut self, ahead: SendAhead) {
+        self.slave.set_ahead(ahead);
     }
 }
 

@@ -2,10 +2,10 @@
 
 use super::stage::Before;
 use super::{Follower, Rules};
-use crate::cadence::Cadence;
 use crate::clock::after;
-use crate::duty::Duty;
 use crate::report::due;
+use crate::round::RoundConfig;
+use crate::time_base::TimeBase;
 use crate::{Character, Fireworks};
 
 impl Rules {
@@ -19,17 +19,22 @@ impl Rules {
 
 /// With no parameter byte to confirm a fireworks byte, a data byte with one flipped bit looks just
 /// like one. So a node that is not sure follows one whole round without taking part.
-fn between_rounds(follower: &mut Follower, duty: &Duty<'_>, character: &Character, gap: u32) {
-    let cadence = &duty.cadence;
+fn between_rounds(
+    follower: &mut Follower,
+    config: &RoundConfig<'_>,
+    character: &Character,
+    gap: u32,
+) {
+    let base = &config.base;
     let before = core::mem::replace(&mut follower.before, Before::of(*character));
-    if !character.is_clean(cadence.fireworks) || Fireworks::from_byte(character.byte()).is_none() {
+    if !character.is_clean(base.fireworks) || Fireworks::from_byte(character.byte()).is_none() {
         return;
     }
-    follower.walker.report.fireworks = character.byte();
-    let (start, slot) = (follower.walker.start, follower.walker.slot_ticks());
-    let off_grid = after(start, follower.reference.start.wrapping_add(cadence.period));
+    follower.round.report.fireworks = character.byte();
+    let (start, slot) = (follower.round.start, follower.round.slot_ticks());
+    let off_grid = after(start, follower.reference.start.wrapping_add(base.period));
     let on_grid = follower.synchronised && off_grid.unsigned_abs() <= slot >> 2;
-    let trusted = !follower.walker.report.has(due::ENDED)
+    let trusted = !follower.round.report.has(due::ENDED)
         && match before {
             Before::CleanRound => true,
             Before::Character => on_grid,
@@ -39,13 +44,13 @@ fn between_rounds(follower: &mut Follower, duty: &Duty<'_>, character: &Characte
         follower.reference.start = start;
         follower.set_synchronised(true);
     }
-    follower.begin(duty, start.wrapping_add(cadence.fireworks_gap), 0, trusted);
+    follower.begin(config, start.wrapping_add(base.fireworks_gap), 0, trusted);
 }
 
 /// Each byte restarts the timeouts ("Time-outs").
-fn in_slot(follower: &mut Follower, _: &Cadence, character: &Character, start: u32) {
+fn in_slot(follower: &mut Follower, _: &TimeBase, character: &Character, start: u32) {
     follower.before = Before::of(*character);
     if !character.has_framing_error() {
-        follower.walker.restart(start);
+        follower.round.restart(start);
     }
 }

@@ -12,35 +12,37 @@ mod standard;
 
 pub use stage::Phase;
 
-use crate::cadence::Cadence;
 use crate::clock::{Age, Deadline, after, age, is_end_of_time, later, narrow};
 use crate::data::{ErrorCode, TimeStamp};
-use crate::duty::Duty;
 use crate::report::due;
 use crate::rodl::{CLIENT_SERVER, Flags, Rodl};
-use crate::round::{Buffers, Placed, Walker};
+use crate::round::{Buffers, Placed, Round, RoundConfig};
+use crate::time_base::TimeBase;
 use crate::uart::Level;
 use crate::{Character, Event, Instant, State};
 use local_time::Reference;
 use meter::Meter;
 use stage::{Before, Stage};
 
-/// How a node finds the rounds and keeps their time.
+/// How a node finds the rounds and keeps their time. Where the Rust compiler chooses the rules, the
+/// linker leaves the others out.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
-    /// Takes the character at `walker.start`, which came that many ticks after the one before.
-    between_rounds: fn(&mut Follower, &Duty<'_>, &Character, u32),
+    /// Takes the character at `round.start`, which came that many ticks after the one before.
+    between_rounds: fn(&mut Follower, &RoundConfig<'_>, &Character, u32),
     /// Takes a character that started at that time, in the current slot's window.
-    in_slot: fn(&mut Follower, &Cadence, &Character, u32),
+    in_slot: fn(&mut Follower, &TimeBase, &Character, u32),
     /// Takes an edge at that time, while the node wants them.
-    edge: fn(&mut Follower, &Cadence, Level, u32),
+    edge: fn(&mut Follower, &TimeBase, Level, u32),
     /// Acts on `expiry`, which has come.
-    expire: fn(&mut Follower, &Cadence),
+    expire: fn(&mut Follower, &TimeBase),
 }
 
 impl Rules {
-    pub(crate) const fn on_a_crystal(cadence: &Cadence) -> Self {
-        if cadence.compact {
+    pub(crate) const fn of(base: &TimeBase) -> Self {
+        if base.rc {
+            Self::RC
+        } else if base.compact {
             Self::COMPACT
         } else {
             Self::STANDARD
@@ -48,8 +50,16 @@ impl Rules {
     }
 }
 
+/// All that stays the same while a node follows its rounds.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)] // As for `Round`.
+pub(crate) struct FollowerConfig<'a> {
+    pub(crate) round: RoundConfig<'a>,
+    pub(crate) rules: Rules,
+}
+
 #[derive(Clone, Debug)]
-#[repr(C)] // As for `Walker`.
+#[repr(C)] // As for `Round`.
 pub(crate) struct Follower {
     stage: Stage,
     synchronised: bool,
@@ -57,7 +67,7 @@ pub(crate) struct Follower {
     before: Before,
     /// In the compact profile, its start is that of the latest trusted round.
     reference: Reference,
-    pub(crate) walker: Walker,
+    pub(crate) round: Round,
     /// When the wait of `Settling` ends, or else when the slave stops being synchronised.
     expiry: u32,
     deadline: Deadline,
@@ -65,14 +75,14 @@ pub(crate) struct Follower {
 
 impl Follower {
     #[inline]
-    pub(crate) const fn new(cadence: &Cadence) -> Self {
+    pub(crate) const fn new(base: &TimeBase) -> Self {
         Self {
-            stage: Stage::at_power_up(cadence),
+            stage: Stage::at_power_up(base),
             synchronised: false,
             meter: Meter::new(),
             before: Before::Character,
             reference: Reference::new(),
-            walker: Walker::new(cadence),
+            round: Round::new(base),
             expiry: 0,
             deadline: Deadline::NONE,
         }
@@ -108,7 +118,7 @@ impl Follower {
     /// The name in the latest fireworks byte.
     #[inline]
     const fn rodl_name(&self) -> u8 {
-        self.walker.report.fireworks >> 1
+        self.round.report.fireworks >> 1
     }
 
     pub(crate) const fn awaits_alias(&self) -> bool {
@@ -126,7 +136,7 @@ impl Follower {
             Stage::Locking | Stage::Settling => Phase::ProcessSyncByte,
             Stage::Fireworks => Phase::ProcessFireworks,
             Stage::Parameter => Phase::ProcessParameter,
-            Stage::Slots if self.walker.takes_part() => Phase::TransmitData,
+            Stage::Slots if self.round.takes_part() => Phase::TransmitData,
             Stage::Slots => Phase::DataSlot,
         }
     }
@@ -135,38 +145,38 @@ impl Follower {
         if self.deadline.0.offset_from(at).unsigned_abs() >= 1 << 31 {
             return Err(ErrorCode::Time);
         }
-        self.reference.time_stamp(narrow(at), self.walker.slot)
+        self.reference.time_stamp(narrow(at), self.round.slot)
     }
 
-    /// Takes one event. What came of it is in the walker's report.
+    /// Takes one event. What came of it is in the round's report.
     #[inline]
     pub(crate) fn handle<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &FollowerConfig<'_>,
         buffers: &mut Buffers<N>,
         now: Instant,
         event: &Event,
     ) {
-        self.walker.report.clear();
+        self.round.report.clear();
         let clock = narrow(now);
         let is_due = match age(&now, &{ self.deadline.0 }) {
             Age::Future => false,
             Age::Ticks(_) => true,
-            Age::BeyondHorizon => return self.oversleep(&duty.cadence, clock),
+            Age::BeyondHorizon => return self.oversleep(&config.round.base, clock),
         };
         let has_moved = match event {
             Event::Timer => false,
             Event::Character { start: at, .. } | Event::Edge { at, .. } => age(&now, at)
                 .ticks()
-                .is_some_and(|age| self.hear(duty, buffers, event, clock.wrapping_sub(age))),
+                .is_some_and(|age| self.hear(config, buffers, event, clock.wrapping_sub(age))),
         };
         if !is_due && !has_moved {
             return;
         }
         if is_end_of_time(now) {
-            return self.oversleep(&duty.cadence, clock);
+            return self.oversleep(&config.round.base, clock);
         }
-        self.deadline = match self.catch_up(duty, buffers, clock) {
+        self.deadline = match self.catch_up(config, buffers, clock) {
             Some(wake) => Deadline(later(now, wake.wrapping_sub(clock))),
             None => Deadline::NONE,
         };
@@ -176,17 +186,17 @@ impl Follower {
     #[inline]
     fn hear<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &FollowerConfig<'_>,
         buffers: &mut Buffers<N>,
         event: &Event,
         at: u32,
     ) -> bool {
         match (event, self.wants_edges()) {
             (Event::Character { character, .. }, false) => {
-                self.character(duty, buffers, character, at)
+                self.character(config, buffers, character, at)
             }
             (Event::Edge { level, .. }, true) => {
-                (duty.rules.edge)(self, &duty.cadence, *level, at);
+                (config.rules.edge)(self, &config.round.base, *level, at);
                 true
             }
             _ => false,
@@ -196,36 +206,38 @@ impl Follower {
     #[inline(never)]
     fn character<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &FollowerConfig<'_>,
         buffers: &mut Buffers<N>,
         character: &Character,
         start: u32,
     ) -> bool {
         if self.in_round() {
-            match self.walker.place(duty, buffers, start) {
+            match self.round.place(&config.round, buffers, start) {
                 Placed::Past => return false,
-                Placed::InSlot if character.has_framing_error() && self.walker.is(duty.vital) => {
-                    self.walker.abort();
+                Placed::InSlot
+                    if character.has_framing_error() && self.round.is(config.round.vital) =>
+                {
+                    self.round.abort();
                 }
                 Placed::InSlot => {
-                    (duty.rules.in_slot)(self, &duty.cadence, character, start);
-                    self.walker.accept(duty, buffers, character);
+                    (config.rules.in_slot)(self, &config.round.base, character, start);
+                    self.round.accept(&config.round, buffers, character);
                     return true;
                 }
                 Placed::Astray => {
-                    self.walker.abort();
-                    self.walker.restart(start);
+                    self.round.abort();
+                    self.round.restart(start);
                 }
                 Placed::Beyond => {}
             }
             // The character may be the true fireworks, if the round was a false one.
-            self.end_round(&duty.cadence);
-        } else if self.walker.is_past(after(start, self.walker.start)) {
+            self.end_round(&config.round.base);
+        } else if self.round.is_past(after(start, self.round.start)) {
             return false;
         }
-        let gap = start.wrapping_sub(self.walker.start);
-        self.walker.start = start;
-        (duty.rules.between_rounds)(self, duty, character, gap);
+        let gap = start.wrapping_sub(self.round.start);
+        self.round.start = start;
+        (config.rules.between_rounds)(self, &config.round, character, gap);
         true
     }
 
@@ -233,21 +245,21 @@ impl Follower {
     #[inline(never)]
     fn catch_up<const N: usize>(
         &mut self,
-        duty: &Duty<'_>,
+        config: &FollowerConfig<'_>,
         buffers: &mut Buffers<N>,
         clock: u32,
     ) -> Option<u32> {
         if self.in_round() {
-            match self.walker.run(duty, buffers, clock) {
+            match self.round.run(&config.round, buffers, clock) {
                 Some(wake) => return Some(wake),
-                None => self.end_round(&duty.cadence),
+                None => self.end_round(&config.round.base),
             }
         }
         while self.waits() {
             if after(self.expiry, clock) > 0 {
                 return Some(self.expiry);
             }
-            (duty.rules.expire)(self, &duty.cadence);
+            (config.rules.expire)(self, &config.round.base);
         }
         None
     }
@@ -261,44 +273,44 @@ impl Follower {
     /// Starts on the round of the latest fireworks, whose first slot starts at `first`. Unless it
     /// is `trusted`, the node only keeps count of its slots.
     #[inline]
-    fn begin(&mut self, duty: &Duty<'_>, first: u32, parameter: u8, trusted: bool) {
-        let Some(rodl) = Rodl::find(duty.table, self.rodl_name()) else {
+    fn begin(&mut self, config: &RoundConfig<'_>, first: u32, parameter: u8, trusted: bool) {
+        let Some(rodl) = Rodl::find(config.table, self.rodl_name()) else {
             return;
         };
         let announced = trusted && rodl.name != CLIENT_SERVER;
-        (self.stage, self.walker.report.announced) = (Stage::Slots, announced);
+        (self.stage, self.round.report.announced) = (Stage::Slots, announced);
         if announced {
-            self.walker.report.started(parameter);
+            self.round.report.started(parameter);
         }
         let part = if trusted {
-            (duty.sends, duty.receives)
+            (config.sends, config.receives)
         } else {
             (Flags::NONE, Flags::NONE)
         };
-        self.walker.begin(duty.table, rodl.position, first, part);
+        self.round.begin(config.table, rodl.position, first, part);
     }
 
     #[inline(never)]
-    fn end_round(&mut self, cadence: &Cadence) {
-        let walker = &mut self.walker;
-        walker.start = walker.start.wrapping_sub(walker.slot_ticks());
-        if self.before == Before::Character && !walker.report.has(due::CONTROL_ERROR) {
+    fn end_round(&mut self, base: &TimeBase) {
+        let round = &mut self.round;
+        round.start = round.start.wrapping_sub(round.slot_ticks());
+        if self.before == Before::Character && !round.report.has(due::CONTROL_ERROR) {
             self.before = Before::CleanRound;
         }
-        if walker.report.announced {
-            walker.report.due |= due::ENDED;
-            self.expiry = walker.start.wrapping_add(cadence.hold);
+        if round.report.announced {
+            round.report.due |= due::ENDED;
+            self.expiry = round.start.wrapping_add(base.hold);
         } else {
-            walker.report.due &= !due::CONTROL_ERROR;
+            round.report.due &= !due::CONTROL_ERROR;
         }
         self.stage = Stage::Fireworks;
     }
 
     /// Ends any round under way with a control error.
-    pub(crate) fn leave_round(&mut self, cadence: &Cadence) {
+    pub(crate) fn leave_round(&mut self, base: &TimeBase) {
         if self.in_round() {
-            self.walker.abort();
-            self.end_round(cadence);
+            self.round.abort();
+            self.end_round(base);
         }
     }
 
@@ -306,23 +318,23 @@ impl Follower {
     const fn set_synchronised(&mut self, synchronised: bool) {
         if self.synchronised != synchronised {
             self.synchronised = synchronised;
-            self.walker.report.due |= due::STATE;
+            self.round.report.due |= due::STATE;
         }
     }
 
     /// Goes back to where it was at power-up.
     #[inline(never)]
-    fn lose_master(&mut self, cadence: &Cadence) {
+    fn lose_master(&mut self, base: &TimeBase) {
         self.set_synchronised(false);
-        self.stage = Stage::at_power_up(cadence);
+        self.stage = Stage::at_power_up(base);
         (self.reference.round_bit, self.before) = (None, Before::Character);
     }
 
     /// The call is so late that no time it holds means anything.
     #[cold]
-    fn oversleep(&mut self, cadence: &Cadence, clock: u32) {
-        self.leave_round(cadence);
-        self.lose_master(cadence);
-        (self.deadline, self.walker.start) = (Deadline::NONE, clock);
+    fn oversleep(&mut self, base: &TimeBase, clock: u32) {
+        self.leave_round(base);
+        self.lose_master(base);
+        (self.deadline, self.round.start) = (Deadline::NONE, clock);
     }
 }

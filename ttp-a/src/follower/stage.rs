@@ -1,7 +1,7 @@
 //! The states of a slave.
 
 use crate::Character;
-use crate::cadence::Cadence;
+use crate::time_base::TimeBase;
 
 /// Where a slave is in the slave paper's state machine. Its *Sender Timeout* takes no time here: it
 /// is [`Action::Failed`](crate::Action::Failed).
@@ -38,8 +38,8 @@ pub(super) enum Stage {
 }
 
 impl Stage {
-    pub(super) const fn at_power_up(cadence: &Cadence) -> Self {
-        if cadence.rc {
+    pub(super) const fn at_power_up(base: &TimeBase) -> Self {
+        if base.rc {
             Self::Listening
         } else {
             Self::Fireworks

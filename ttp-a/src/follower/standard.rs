@@ -3,15 +3,15 @@
 use super::local_time::Reference;
 use super::stage::Stage;
 use super::{Follower, Rules};
-use crate::duty::Duty;
 use crate::rodl::{CLIENT_SERVER, Flags};
+use crate::round::RoundConfig;
 use crate::{Character, Fireworks};
 
 impl Rules {
     /// For a crystal, which is better than any measurement of its rate.
     pub(super) const STANDARD: Self = Self {
-        between_rounds: |follower, duty, character, gap| {
-            between_rounds(follower, duty, character, gap, |_, _| {});
+        between_rounds: |follower, config, character, gap| {
+            between_rounds(follower, config, character, gap, |_, _| {});
         },
         in_slot: |follower, _, character, start| _ = resynchronise(follower, character, start),
         edge: |_, _, _, _| {},
@@ -24,27 +24,27 @@ impl Rules {
 #[inline]
 pub(super) fn between_rounds(
     follower: &mut Follower,
-    duty: &Duty<'_>,
+    config: &RoundConfig<'_>,
     character: &Character,
     gap: u32,
     retune: impl FnOnce(&mut Follower, u32),
 ) {
     if follower.stage == Stage::Parameter {
         follower.stage = Stage::Fireworks;
-        if character.is_clean(duty.cadence.data)
-            && let Some(slot) = measure(gap, follower.walker.slot)
+        if character.is_clean(config.base.data)
+            && let Some(slot) = measure(gap, follower.round.slot)
         {
             retune(follower, slot);
-            return start_round(follower, duty, character.byte());
+            return start_round(follower, config, character.byte());
         }
     }
-    let slot = follower.walker.slot_ticks();
-    if character.is_clean(duty.cadence.fireworks)
+    let slot = follower.round.slot_ticks();
+    if character.is_clean(config.base.fireworks)
         && Fireworks::from_byte(character.byte()).is_some()
         // Rounds are over 5/3 slot apart; no two characters of one round are over 4/3.
         && gap >= slot + (slot >> 1) - (slot >> 4)
     {
-        follower.walker.report.fireworks = character.byte();
+        follower.round.report.fireworks = character.byte();
         follower.stage = Stage::Parameter;
     }
 }
@@ -61,19 +61,19 @@ fn measure(interval: u32, expected: u32) -> Option<u32> {
 
 /// The parameter byte has come.
 #[inline]
-fn start_round(follower: &mut Follower, duty: &Duty<'_>, parameter: u8) {
-    let start = follower.walker.start;
-    follower.expiry = start.wrapping_add(duty.cadence.hold);
+fn start_round(follower: &mut Follower, config: &RoundConfig<'_>, parameter: u8) {
+    let start = follower.round.start;
+    follower.expiry = start.wrapping_add(config.base.hold);
     follower.set_synchronised(true);
     if follower.rodl_name() != CLIENT_SERVER {
         follower.reference = Reference {
             start,
             slots: 0,
-            round_bit: Some(follower.walker.report.fireworks & 1 != 0),
+            round_bit: Some(follower.round.report.fireworks & 1 != 0),
         };
     }
-    let first = start.wrapping_add((follower.walker.slot + 0x80) >> 8);
-    follower.begin(duty, first, parameter, true);
+    let first = start.wrapping_add((follower.round.slot + 0x80) >> 8);
+    follower.begin(config, first, parameter, true);
 }
 
 /// Takes the slot grid from a master byte. If the character is one, returns how many slots after
@@ -84,12 +84,12 @@ pub(super) fn resynchronise(
     character: &Character,
     start: u32,
 ) -> Option<u8> {
-    if !follower.walker.is(Flags::MASTER) || character.has_framing_error() {
+    if !follower.round.is(Flags::MASTER) || character.has_framing_error() {
         return None;
     }
-    follower.walker.restart(start);
-    let slots = follower.walker.closed.wrapping_add(1);
-    if follower.walker.report.announced {
+    follower.round.restart(start);
+    let slots = follower.round.closed.wrapping_add(1);
+    if follower.round.report.announced {
         (follower.reference.start, follower.reference.slots) = (start, slots);
     }
     Some(slots)

@@ -7,10 +7,9 @@ use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, sync_byte};
 use crate::clock::{HORIZON, is_end_of_time, narrow};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, REQUEST, Request, dialogue};
-use crate::duty::Duty;
 use crate::report::{Report, due};
 use crate::rodl::{CLIENT_SERVER, Flags, Record, Rodl, Slot};
-use crate::round::{Buffers, Placed, Walker};
+use crate::round::{Buffers, Placed, Round, RoundConfig};
 use crate::{Character, Fireworks, Instant, Ticks};
 
 static DIALOGUE: [Record; 17] = dialogue(true);
@@ -18,11 +17,11 @@ static DIALOGUE: [Record; 17] = dialogue(true);
 /// The slots that a master fills in every round.
 const OWN_SLOTS: Flags = Flags::SEND.union(Flags::MASTER);
 
-/// `duty` in a client-server round.
-const fn in_dialogue(duty: &Duty<'_>) -> Duty<'static> {
-    Duty {
+/// `config` in a client-server round.
+const fn in_dialogue(config: &RoundConfig<'_>) -> RoundConfig<'static> {
+    RoundConfig {
         table: &DIALOGUE,
-        ..*duty
+        ..*config
     }
 }
 
@@ -39,7 +38,7 @@ pub(super) struct Active {
     sent: u8,
     in_slots: bool,
     fireworks: Fireworks,
-    pub(super) walker: Walker,
+    pub(super) round: Round,
     dialogue: Buffers<REQUEST>,
     grid: Grid,
     planner: Planner,
@@ -58,10 +57,10 @@ impl Active {
     /// two masters that start together, one gives way even if neither hears its own echo.
     pub(super) fn claim(now: Instant, common: &Common<'_>, report: Report) -> Self {
         let rank = common.timeouts.rank;
-        let mut walker = Walker::new(&common.duty.cadence);
-        (walker.lead, walker.report) = (common.lead, report);
-        let start = now + Ticks::from(walker.lead());
-        let pause = Ticks::from(3 * u32::from(rank.place()) * walker.slot_ticks());
+        let mut round = Round::new(&common.config.base);
+        (round.ahead, round.report) = (common.ahead, report);
+        let start = now + Ticks::from(round.ahead());
+        let pause = Ticks::from(3 * u32::from(rank.place()) * round.slot_ticks());
         Self {
             job: Job::Sync,
             start,
@@ -69,7 +68,7 @@ impl Active {
             sent: 0,
             in_slots: false,
             fireworks: Fireworks::client_server(false),
-            walker,
+            round,
             dialogue: Buffers::new(),
             grid: Grid::starting(start + common.lengths.sync + pause),
             planner: Planner {
@@ -91,9 +90,9 @@ impl Active {
         start: Instant,
         common: &mut Common<'_>,
     ) -> Result<(), GiveWay> {
-        let cadence = common.duty.cadence;
-        let mut rival = !self.established || is_sync(character, &cadence);
-        if let Some(sent) = self.rivals.own(start, &cadence) {
+        let base = common.config.base;
+        let mut rival = !self.established || is_sync(character, &base);
+        if let Some(sent) = self.rivals.own(start, &base) {
             if sent.character == character {
                 return Ok(());
             }
@@ -103,29 +102,29 @@ impl Active {
                 self.abandon(start, common);
             }
         } else {
-            let opens_round = self.rivals.opens_round(character, start, &cadence);
-            let signed = is_foreign_signature(character, common.timeouts.rank, &cadence);
+            let opens_round = self.rivals.opens_round(character, start, &base);
+            let signed = is_foreign_signature(character, common.timeouts.rank, &base);
             match self.place(start, common) {
                 Placed::InSlot => {
-                    rival = signed && self.walker.is(Flags::SIGNATURE);
-                    if cadence.compact && !character.has_framing_error() {
-                        self.walker.restart(narrow(start));
+                    rival = signed && self.round.is(Flags::SIGNATURE);
+                    if base.compact && !character.has_framing_error() {
+                        self.round.restart(narrow(start));
                     }
-                    let (walker, duty) = (&mut self.walker, &common.duty);
+                    let (round, config) = (&mut self.round, &common.config);
                     match self.job {
-                        Job::Periodic => walker.accept(duty, &mut common.buffers, &character),
-                        _ => walker.accept(&in_dialogue(duty), &mut self.dialogue, &character),
+                        Job::Periodic => round.accept(config, &mut common.buffers, &character),
+                        _ => round.accept(&in_dialogue(config), &mut self.dialogue, &character),
                     }
                 }
                 placed => {
                     // A rival that is less than a character behind is deaf to this master, as this one is to
                     // its fireworks. Only its signature shows.
                     let behind = start.offset_from(self.signature_slot);
-                    rival |= signed && (0..self.walker.slot_ticks().into()).contains(&behind);
+                    rival |= signed && (0..self.round.slot_ticks().into()).contains(&behind);
                     // A slave that is merely late is no reason to change masters.
-                    self.rivals.disturbed |= !character.is_clean(cadence.data);
+                    self.rivals.disturbed |= !character.is_clean(base.data);
                     if matches!(placed, Placed::Astray) {
-                        self.walker.abort();
+                        self.round.abort();
                     }
                 }
             }
@@ -140,12 +139,12 @@ impl Active {
 
     fn place(&mut self, start: Instant, common: &mut Common<'_>) -> Placed {
         let near = start.offset_from(self.start).unsigned_abs() < HORIZON.into();
-        let (walker, duty) = (&mut self.walker, &common.duty);
+        let (round, config) = (&mut self.round, &common.config);
         match self.job {
             _ if !self.in_slots => Placed::Beyond,
             _ if !near => Placed::Astray,
-            Job::Periodic => walker.place(duty, &mut common.buffers, narrow(start)),
-            _ => walker.place(&in_dialogue(duty), &mut self.dialogue, narrow(start)),
+            Job::Periodic => round.place(config, &mut common.buffers, narrow(start)),
+            _ => round.place(&in_dialogue(config), &mut self.dialogue, narrow(start)),
         }
     }
 
@@ -156,7 +155,7 @@ impl Active {
         common: &mut Common<'_>,
     ) -> Result<(), GiveWay> {
         // After so long a pause a shadow may have taken over.
-        if common.has_rivals() && now.since(self.deadline) > Ticks::from(common.duty.cadence.period)
+        if common.has_rivals() && now.since(self.deadline) > Ticks::from(common.config.base.period)
         {
             common.missed();
             return Err(GiveWay);
@@ -180,16 +179,16 @@ impl Active {
     /// Ends the round under way, if any, as a control error does.
     pub(super) fn leave(&mut self, common: &mut Common<'_>) {
         if self.in_slots {
-            self.walker.abort();
+            self.round.abort();
             self.end_slots(common);
         }
     }
 
     fn abandon(&mut self, now: Instant, common: &mut Common<'_>) {
         if self.in_slots {
-            self.walker.abort();
+            self.round.abort();
         } else if self.sent > 0 {
-            self.walker.report.due |= due::CONTROL_ERROR;
+            self.round.report.due |= due::CONTROL_ERROR;
             self.plan(now, common);
         }
     }
@@ -200,20 +199,20 @@ impl Active {
         now: Instant,
         common: &mut Common<'_>,
     ) -> Result<Option<Instant>, GiveWay> {
-        let cadence = common.duty.cadence;
+        let base = common.config.base;
         let (offset, count) = match self.job {
-            Job::Sync => ((u32::from(self.sent) * cadence.slot + 0x80) >> 8, 3),
+            Job::Sync => ((u32::from(self.sent) * base.slot + 0x80) >> 8, 3),
             _ => (
-                u32::from(self.sent) * cadence.fireworks_gap,
-                if cadence.compact { 1 } else { 2 },
+                u32::from(self.sent) * base.fireworks_gap,
+                if base.compact { 1 } else { 2 },
             ),
         };
         let at = self.start + Ticks::from(offset);
-        let wake = at - Ticks::from(self.walker.lead());
+        let wake = at - Ticks::from(self.round.ahead());
         if now < wake {
             return Ok(Some(wake));
         }
-        if now.since(at) > Ticks::from(cadence.latency) {
+        if now.since(at) > Ticks::from(base.latency) {
             common.missed();
             // A claim that nobody could hear is none.
             if !self.established && common.has_rivals() {
@@ -227,17 +226,17 @@ impl Active {
         }
         let parameter = match self.job {
             Job::ClientServer(request) => request.alias.get(),
-            Job::Periodic if !cadence.compact => common.parameter,
+            Job::Periodic if !base.compact => common.parameter,
             _ => Alias::NOBODY.get(),
         };
         let character = match (self.job, self.sent) {
-            (Job::Sync, _) => sync_byte(&cadence),
-            (_, 0) => Character::new(self.fireworks.byte(), cadence.fireworks),
-            _ => Character::new(parameter, cadence.data),
+            (Job::Sync, _) => sync_byte(&base),
+            (_, 0) => Character::new(self.fireworks.byte(), base.fireworks),
+            _ => Character::new(parameter, base.data),
         };
         let start = at.max(now);
-        let within = (at + Ticks::from(cadence.latency)).since(now).get() as u32;
-        (self.walker.report).send(character.byte(), character.parity(), within);
+        let within = (at + Ticks::from(base.latency)).since(now).get() as u32;
+        (self.round.report).send(character.byte(), character.parity(), within);
         self.rivals.note(Sent {
             character,
             start,
@@ -264,7 +263,7 @@ impl Active {
                     return Err(GiveWay);
                 }
                 if !core::mem::replace(&mut self.established, true) {
-                    self.walker.report.due |= due::STATE;
+                    self.round.report.due |= due::STATE;
                 }
                 // The bit counts only once the round has started, as it does for the slaves.
                 self.fireworks = Fireworks::periodic(common.rodl, !common.round_bit);
@@ -278,11 +277,11 @@ impl Active {
 
     /// `at` is when the job's last opening byte is due, and `start` when it does start.
     fn begin_slots(&mut self, at: Instant, start: Instant, parameter: u8, common: &mut Common<'_>) {
-        let cadence = &common.duty.cadence;
-        let first = if cadence.compact {
-            narrow(start).wrapping_add(cadence.fireworks_gap)
+        let base = &common.config.base;
+        let first = if base.compact {
+            narrow(start).wrapping_add(base.fireworks_gap)
         } else {
-            narrow(at).wrapping_add((cadence.slot + 0x80) >> 8)
+            narrow(at).wrapping_add((base.slot + 0x80) >> 8)
         };
         let mut sends = OWN_SLOTS;
         let (table, name) = match self.job {
@@ -300,39 +299,39 @@ impl Active {
                 }
                 common.firewall.fetch(&mut common.buffers.outgoing);
                 common.start_round(self.fireworks, at);
-                self.walker.report.fireworks = self.fireworks.byte();
-                self.walker.report.started(parameter);
-                (common.duty.table, self.fireworks.byte() >> 1)
+                self.round.report.fireworks = self.fireworks.byte();
+                self.round.report.started(parameter);
+                (common.config.table, self.fireworks.byte() >> 1)
             }
         };
         if let Some(rodl) = Rodl::find(table, name) {
             let last = rodl.slots.last().map(Slot::from_record);
             if last.is_some_and(|slot| slot.is(Flags::SIGNATURE)) {
                 let before =
-                    ((rodl.slots.len() as u64 - 1) * u64::from(common.duty.cadence.slot)) >> 8;
+                    ((rodl.slots.len() as u64 - 1) * u64::from(common.config.base.slot)) >> 8;
                 self.signature_slot =
                     at + Ticks::new(u64::from(first.wrapping_sub(narrow(at))) + before);
             }
-            (self.walker).begin(table, rodl.position, first, (sends, Flags::RECEIVE));
+            (self.round).begin(table, rodl.position, first, (sends, Flags::RECEIVE));
             self.in_slots = true;
         }
     }
 
     fn slots(&mut self, now: Instant, common: &mut Common<'_>) -> Option<Instant> {
-        let (clock, had_sent) = (narrow(now), self.walker.report.has(due::SEND));
+        let (clock, had_sent) = (narrow(now), self.round.report.has(due::SEND));
         if now.offset_from(self.start).unsigned_abs() >= HORIZON.into() {
-            self.walker.abort();
+            self.round.abort();
         }
-        let (walker, duty) = (&mut self.walker, &common.duty);
+        let (round, config) = (&mut self.round, &common.config);
         let wake = match self.job {
-            Job::Periodic => walker.run(duty, &mut common.buffers, clock),
-            _ => walker.run(&in_dialogue(duty), &mut self.dialogue, clock),
+            Job::Periodic => round.run(config, &mut common.buffers, clock),
+            _ => round.run(&in_dialogue(config), &mut self.dialogue, clock),
         };
-        if walker.report.has(due::SEND) && !had_sent {
-            let ahead = (walker.report.send_within).saturating_sub(duty.cadence.send_window);
+        if round.report.has(due::SEND) && !had_sent {
+            let ahead = (round.report.send_within).saturating_sub(config.base.send_window);
             let start = now + Ticks::from(ahead);
             self.rivals.note(Sent {
-                character: walker.report.character(),
+                character: round.report.character(),
                 start,
                 opens: false,
             });
@@ -341,7 +340,7 @@ impl Active {
             self.end_slots(common);
             self.plan(now, common);
         } else if self.job != Job::Periodic {
-            self.walker.report.due &= !due::SLOTS;
+            self.round.report.due &= !due::SLOTS;
         }
         wake.map(|wake| now + Ticks::from(wake.wrapping_sub(clock)))
     }
@@ -349,11 +348,11 @@ impl Active {
     fn end_slots(&mut self, common: &mut Common<'_>) {
         self.in_slots = false;
         let Job::ClientServer(request) = self.job else {
-            self.walker.report.due |= due::ENDED;
+            self.round.report.due |= due::ENDED;
             return;
         };
         let [reply @ .., _] = self.dialogue.receiving;
-        let report = &mut self.walker.report;
+        let report = &mut self.round.report;
         let result = match report.heard().map_or(report.lost, |(_, outcome)| outcome) {
             ErrorCode::NoError => request.decode_reply(reply),
             error => Err(Failure::Lost(error)),
@@ -370,14 +369,14 @@ impl Active {
             self.grid.advance(&common.period);
         }
         if self.grid.skip_to(
-            now - Ticks::from(common.duty.cadence.latency),
+            now - Ticks::from(common.config.base.latency),
             &common.period,
         ) {
             common.missed();
         }
-        let free = (self.start + self.length).max(now + Ticks::from(self.walker.lead() + 1));
+        let free = (self.start + self.length).max(now + Ticks::from(self.round.ahead() + 1));
         let lengths = common.lengths;
-        (self.job, self.start) = if self.established && !common.duty.cadence.compact {
+        (self.job, self.start) = if self.established && !common.config.base.compact {
             let request: Option<Request> = common.next_request();
             self.planner.next(free, self.grid.next, request, &lengths)
         } else {

@@ -7,11 +7,9 @@ use super::plan::Lengths;
 use super::rivals::Timeouts;
 use crate::data::ErrorCode;
 use crate::diagnostic::{Failure, Reply, Request};
-use crate::duty::Duty;
-use crate::node::Lead;
 use crate::report::due;
 use crate::rodl::{Record, Rodl, Slot, Timing};
-use crate::round::{Buffers, Walker};
+use crate::round::{Buffers, Round, RoundConfig, SendAhead};
 use crate::{Action, Actions, CommandError, Fireworks, Instant, RodlName, State, TickRate, Ticks};
 
 /// What outlasts a change of role.
@@ -19,11 +17,11 @@ use crate::{Action, Actions, CommandError, Fireworks, Instant, RodlName, State, 
 pub(super) struct Common<'a> {
     pub(super) timing: Timing,
     pub(super) rate: TickRate,
-    pub(super) duty: Duty<'a>,
+    pub(super) config: RoundConfig<'a>,
     pub(super) lengths: Lengths,
     pub(super) timeouts: Timeouts,
     pub(super) period: Period,
-    pub(super) lead: Lead,
+    pub(super) ahead: SendAhead,
     pub(super) buffers: Buffers<256>,
     pub(super) firewall: Firewall<'a>,
     pub(super) configurator: Configurator<'a>,
@@ -50,7 +48,7 @@ impl Common<'_> {
     }
 
     pub(super) fn select(&mut self, name: RodlName) -> Result<(), CommandError> {
-        let rodl = Rodl::find(self.duty.table, name.get()).ok_or(CommandError::UnknownRodl)?;
+        let rodl = Rodl::find(self.config.table, name.get()).ok_or(CommandError::UnknownRodl)?;
         self.round_length = self.rate.ticks(self.timing.round(rodl.slots.len() as u8));
         self.rodl = name;
         Ok(())
@@ -58,8 +56,8 @@ impl Common<'_> {
 
     /// Notes a periodic round whose last opening byte started at `start`.
     pub(super) fn start_round(&mut self, fireworks: Fireworks, start: Instant) {
-        let period = self.duty.cadence.period;
-        self.overdue = start + Ticks::from(period + period / 64 + (self.duty.cadence.slot >> 7));
+        let period = self.config.base.period;
+        self.overdue = start + Ticks::from(period + period / 64 + (self.config.base.slot >> 7));
         self.round_bit = fireworks.round_bit();
         let [even, odd] = &mut self.parameter_starts;
         *if self.round_bit { odd } else { even } = Some(start);
@@ -91,24 +89,17 @@ impl Common<'_> {
     }
 
     /// Checks the message that has just arrived against its type, and updates the message area.
-    pub(super) fn present(&mut self, walker: &mut Walker) {
-        let (table, received) = (self.duty.table, &self.buffers.receiving);
-        if let Some((position, ErrorCode::NoError)) = walker.report.heard()
+    pub(super) fn present(&mut self, round: &mut Round) {
+        let (table, received) = (self.config.table, &self.buffers.receiving);
+        if let Some((position, ErrorCode::NoError)) = round.report.heard()
             && let Some(port) = Slot::at(table, position).map(Slot::port)
             && let Some(bytes) = received.get(..port.bytes())
             && self.firewall.breaks_code_space(port, bytes)
         {
-            walker.report.outcome = ErrorCode::CodeSpace;
+            round.report.outcome = ErrorCode::CodeSpace;
         }
-        let (cadence, stamp) = (&self.duty.cadence, self.last_character);
-        let mut messages = Actions::new(
-            Instant::ZERO,
-            State::Shadow,
-            walker,
-            cadence,
-            table,
-            received,
-        );
+        let (base, stamp) = (&self.config.base, self.last_character);
+        let mut messages = Actions::new(Instant::ZERO, State::Shadow, round, base, table, received);
         messages.due = due::SLOTS;
         for action in messages {
             match action {

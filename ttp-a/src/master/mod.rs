@@ -10,16 +10,16 @@ mod rivals;
 
 use core::time::Duration;
 
-use crate::cadence::Cadence;
 use crate::clock::narrow;
 use crate::data::TimeStamp;
 use crate::diagnostic::{Failure, Request};
-use crate::duty::Duty;
-use crate::follower::Follower;
-use crate::node::{Lead, Sealed};
+use crate::follower::{Follower, FollowerConfig, Rules};
+use crate::node::Sealed;
+use crate::redundancy::take_copy;
 use crate::report::due;
-use crate::rodl::{Rodl, ScheduleError};
-use crate::round::{Buffers, Walker};
+use crate::rodl::{Flags, Rodl, ScheduleError};
+use crate::round::{Buffers, Round, RoundConfig, SendAhead};
+use crate::time_base::TimeBase;
 use crate::uart::BitCell;
 use crate::{
     Actions, Bus, Character, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
@@ -86,10 +86,10 @@ enum Role {
 
 impl Role {
     /// It holds the report of the latest call, which goes with each change of role.
-    const fn walker(&mut self) -> &mut Walker {
+    const fn round(&mut self) -> &mut Round {
         match self {
-            Self::Shadow(follower, _) => &mut follower.walker,
-            Self::Active(active) => &mut active.walker,
+            Self::Shadow(follower, _) => &mut follower.round,
+            Self::Active(active) => &mut active.round,
         }
     }
 }
@@ -118,10 +118,10 @@ impl<'a> Master<'a> {
         if area.words() < schedule.area_words() {
             return Err(ConfigError::Area(schedule.area_words() as u32));
         }
-        let (timing, table, cadence) = (
+        let (timing, table, base) = (
             *schedule.timing(),
             attachment.rodls(),
-            Cadence::new(schedule, rate)?,
+            TimeBase::new(schedule, rate)?,
         );
         let first = Rodl::at(table, 0).ok_or(ConfigError::Role)?;
         let timeouts = Timeouts {
@@ -132,11 +132,23 @@ impl<'a> Master<'a> {
         let common = Common {
             timing,
             rate,
-            duty: Duty::of_master(cadence, table, signature(rank)),
+            // As a shadow it receives every message. While active it has only its latency to be late by.
+            config: RoundConfig {
+                sends: Flags::NONE,
+                receives: Flags::SEND.union(Flags::RECEIVE),
+                vital: Flags::NONE,
+                filler: signature(rank),
+                base: TimeBase {
+                    send_window: base.latency,
+                    ..base
+                },
+                table,
+                redundancy: Some(take_copy),
+            },
             lengths: Lengths::new(&timing, rate),
             timeouts,
             period: Period::new(timing.period(), rate),
-            lead: Lead::None,
+            ahead: SendAhead::None,
             buffers: Buffers::new(),
             firewall: Firewall::new(*schedule, bus, area),
             configurator: Configurator::new(attachment.setup_records()),
@@ -155,7 +167,7 @@ impl<'a> Master<'a> {
         let deadline = watch.takeover(&timeouts);
         Ok(Self {
             common,
-            role: Role::Shadow(Follower::new(&cadence), watch),
+            role: Role::Shadow(Follower::new(&base), watch),
             deadline,
         })
     }
@@ -179,13 +191,13 @@ impl<'a> Master<'a> {
                 self.give_way(now);
             }
         }
-        let (common, walker) = (&mut self.common, self.role.walker());
+        let (common, round) = (&mut self.common, self.role.round());
         // A timer completes a message only if its last repeat is lost, so its last byte is the latest.
         common.last_character = heard.map_or(common.last_character, |(_, start)| narrow(start));
-        if walker.report.has(due::SLOTS) {
-            common.present(walker);
+        if round.report.has(due::SLOTS) {
+            common.present(round);
         }
-        if walker.report.has(due::ENDED) {
+        if round.report.has(due::ENDED) {
             common.end_round();
         }
         if now >= common.overdue {
@@ -205,8 +217,14 @@ impl<'a> Master<'a> {
         let (Role::Shadow(follower, watch), common) = (&mut self.role, &mut self.common) else {
             return;
         };
-        follower.handle(&common.duty, &mut common.buffers, now, event);
-        let report = &mut follower.walker.report;
+        let (round, rules) = (common.config, Rules::of(&common.config.base));
+        follower.handle(
+            &FollowerConfig { round, rules },
+            &mut common.buffers,
+            now,
+            event,
+        );
+        let report = &mut follower.round.report;
         report.due &= !due::STATE;
         if let Some(start) = heard {
             watch.heard_character(start);
@@ -229,8 +247,8 @@ impl<'a> Master<'a> {
         if heard.is_some() || now.since(takeover) > Ticks::new(common.timeouts.step) {
             *watch = Watch::new(now, false);
         } else {
-            follower.leave_round(&common.duty.cadence);
-            self.role = Role::Active(Active::claim(now, common, follower.walker.report));
+            follower.leave_round(&common.config.base);
+            self.role = Role::Active(Active::claim(now, common, follower.round.report));
         }
     }
 
@@ -239,10 +257,10 @@ impl<'a> Master<'a> {
             return;
         };
         active.leave(common);
-        let mut follower = Follower::new(&common.duty.cadence);
-        follower.walker.report = active.walker.report;
+        let mut follower = Follower::new(&common.config.base);
+        follower.round.report = active.round.report;
         if active.established {
-            follower.walker.report.due |= due::STATE;
+            follower.round.report.due |= due::STATE;
         }
         if let Some(request) = common.request {
             common.finish_request(request, Err(Failure::SteppedDown));
@@ -266,7 +284,7 @@ impl<'a> Master<'a> {
 
     /// The length of a bit cell, for the UART.
     pub const fn bit_cell(&self) -> BitCell {
-        BitCell::from_256ths(self.common.duty.cadence.cell)
+        BitCell::from_256ths(self.common.config.base.cell)
     }
 
     /// The slaves that it heard in the latest periodic round.
@@ -306,10 +324,10 @@ impl<'a> Master<'a> {
         let longest_round = common
             .rate
             .ticks(common.timing.round(common.timing.longest_round()));
-        if common.duty.cadence.compact
+        if common.config.base.compact
             || !common
                 .lengths
-                .has_room(Ticks::from(common.duty.cadence.period) - longest_round)
+                .has_room(Ticks::from(common.config.base.period) - longest_round)
         {
             Err(CommandError::NoRoom)
         } else if self.state() != State::Master {
@@ -342,7 +360,7 @@ impl<'a> Master<'a> {
         let parameter = if stamp.round_bit() { odd } else { even }?;
         // The epoch is 10.5 cells into the parameter byte.
         let half_cells = 21 + 32 * u64::from(stamp.slot()) + 2 * u64::from(stamp.cell());
-        Some(parameter + Ticks::new((half_cells * u64::from(self.common.duty.cadence.slot)) >> 13))
+        Some(parameter + Ticks::new((half_cells * u64::from(self.common.config.base.slot)) >> 13))
     }
 }
 
@@ -368,7 +386,7 @@ impl Machine for Master<'_> {
 
 impl Sealed for Master<'_> {
     fn take(&mut self, now: Instant, event: &Event) {
-        self.role.walker().report.clear();
+        self.role.round().report.clear();
         self.common.notices = [None; 3];
         match *event {
             Event::Character { character, start } => {
@@ -380,25 +398,25 @@ impl Sealed for Master<'_> {
     }
 
     fn actions(&self, now: Instant) -> Actions<'_> {
-        let walker = match &self.role {
-            Role::Shadow(follower, _) => &follower.walker,
-            Role::Active(active) => &active.walker,
+        let round = match &self.role {
+            Role::Shadow(follower, _) => &follower.round,
+            Role::Active(active) => &active.round,
         };
-        let (duty, received) = (&self.common.duty, &self.common.buffers.receiving);
+        let (config, received) = (&self.common.config, &self.common.buffers.receiving);
         Actions::new(
             now,
             self.state(),
-            walker,
-            &duty.cadence,
-            duty.table,
+            round,
+            &config.base,
+            config.table,
             received,
         )
         .with_notices(&self.common.notices)
     }
 
-    fn set_lead(&mut self, lead: Lead) {
-        if !self.common.duty.cadence.compact {
-            self.common.lead = lead;
+    fn set_ahead(&mut self, ahead: SendAhead) {
+        if !self.common.config.base.compact {
+            self.common.ahead = ahead;
         }
     }
 }

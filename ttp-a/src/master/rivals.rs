@@ -1,7 +1,7 @@
 //! One master at a time: when a shadow takes over, and when an active master gives way.
 
-use crate::cadence::Cadence;
 use crate::rodl::Rank;
+use crate::time_base::TimeBase;
 use crate::{Character, Fireworks, Instant, Ticks};
 
 /// Characters that make no round put a takeover off by at most this many timeouts.
@@ -63,9 +63,9 @@ pub(super) const fn signature(rank: Rank) -> u8 {
 }
 
 /// Whether `character` is the signature of another master on the bus of the one with that rank.
-pub(super) fn is_foreign_signature(character: Character, rank: Rank, cadence: &Cadence) -> bool {
+pub(super) fn is_foreign_signature(character: Character, rank: Rank, base: &TimeBase) -> bool {
     let place = character.byte() ^ signature(Rank::new(0, rank.masters()));
-    character.is_clean(cadence.data) && place < rank.masters() && place != rank.place()
+    character.is_clean(base.data) && place < rank.masters() && place != rank.place()
 }
 
 /// A character that the master sent.
@@ -95,8 +95,8 @@ impl Rivals {
     }
 
     /// What the master itself sent within a bit cell of `start`.
-    pub(super) fn own(&self, start: Instant, cadence: &Cadence) -> Option<Sent> {
-        let cell = u64::from(cadence.cell >> 8);
+    pub(super) fn own(&self, start: Instant, base: &TimeBase) -> Option<Sent> {
+        let cell = u64::from(base.cell >> 8);
         self.sent
             .into_iter()
             .flatten()
@@ -109,20 +109,19 @@ impl Rivals {
         &mut self,
         character: Character,
         start: Instant,
-        cadence: &Cadence,
+        base: &TimeBase,
     ) -> bool {
         let Some((first, then)) = self.foreign.replace((character, start)) else {
             return false;
         };
-        let apart =
-            |gap: u32| start.since(then).get().abs_diff(gap.into()) <= cadence.window.into();
-        if is_sync(first, cadence) {
-            return is_sync(character, cadence) && apart(cadence.slot >> 8);
+        let apart = |gap: u32| start.since(then).get().abs_diff(gap.into()) <= base.window.into();
+        if is_sync(first, base) {
+            return is_sync(character, base) && apart(base.slot >> 8);
         }
-        first.is_clean(cadence.fireworks)
+        first.is_clean(base.fireworks)
             && Fireworks::from_byte(first.byte()).is_some()
-            && character.is_clean(cadence.data)
-            && apart(cadence.fireworks_gap)
+            && character.is_clean(base.data)
+            && apart(base.fireworks_gap)
     }
 
     /// Ends a period. Returns whether the bus has been garbled for so long that another master may
@@ -139,10 +138,10 @@ impl Rivals {
 }
 
 /// The sync byte. In the compact profile it has the fireworks' parity too, and only claims the bus.
-pub(super) const fn sync_byte(cadence: &Cadence) -> Character {
-    Character::new(Character::SYNC.byte(), cadence.fireworks)
+pub(super) const fn sync_byte(base: &TimeBase) -> Character {
+    Character::new(Character::SYNC.byte(), base.fireworks)
 }
 
-pub(super) fn is_sync(character: Character, cadence: &Cadence) -> bool {
-    character == sync_byte(cadence)
+pub(super) fn is_sync(character: Character, base: &TimeBase) -> bool {
+    character == sync_byte(base)
 }

@@ -3,8 +3,8 @@
 use super::receiver::Sampler;
 use super::{Level, Transmitter};
 use crate::clock::{Deadline, earlier, later, narrow};
-use crate::node::Lead;
 use crate::report::due;
+use crate::round::SendAhead;
 use crate::{Action, Actions, Event, Instant, Machine, Node, Step, Ticks};
 
 /// A master or slave on a plain pin.
@@ -19,7 +19,7 @@ use crate::{Action, Actions, Event, Instant, Machine, Node, Step, Ticks};
 ///
 /// `QUEUED` says which, so that a firmware links only one.
 #[derive(Clone, Debug)]
-#[repr(C)] // As for `Walker`.
+#[repr(C)] // As for `Round`.
 pub struct SoftUart<N, const QUEUED: bool = false> {
     sampler: Sampler,
     deadline: Deadline,
@@ -92,10 +92,10 @@ impl<N: Node> SoftUart<N, true> {
 impl<N: Node, const QUEUED: bool> SoftUart<N, QUEUED> {
     #[inline]
     fn around(mut node: N) -> Self {
-        node.set_lead(if QUEUED {
-            Lead::ThreeCells
+        node.set_ahead(if QUEUED {
+            SendAhead::ThreeCells
         } else {
-            Lead::TwoCells
+            SendAhead::TwoCells
         });
         Self {
             sampler: Sampler::new(),

@@ -70,7 +70,7 @@ impl Receiver {
 
 /// A [`Receiver`] in [narrow](crate::clock) times.
 #[derive(Clone, Debug)]
-#[repr(C)] // As for `Walker`.
+#[repr(C)] // As for `Round`.
 pub(super) struct Sampler {
     /// The samples so far, shifted in from bit 10.
     bits: u16,

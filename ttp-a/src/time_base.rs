@@ -1,4 +1,4 @@
-//! A bus's timing in the ticks of one node's clock.
+//! A node's time base: the bus's timing in the ticks of its own clock (network paper 4.2).
 
 use core::time::Duration;
 
@@ -16,8 +16,8 @@ const fn in_256ths(time: Duration, rate: TickRate) -> u64 {
 
 /// A bus's times in ticks, at the clock's nominal rate.
 #[derive(Clone, Copy, Debug)]
-#[repr(C)] // As for `Walker`.
-pub(crate) struct Cadence {
+#[repr(C)] // As for `Round`.
+pub(crate) struct TimeBase {
     pub(crate) data: Parity,
     pub(crate) fireworks: Parity,
     pub(crate) compact: bool,
@@ -37,7 +37,7 @@ pub(crate) struct Cadence {
     pub(crate) hold: u32,
 }
 
-impl Cadence {
+impl TimeBase {
     pub(crate) const fn new(schedule: &Schedule<'_>, rate: TickRate) -> Result<Self, ConfigError> {
         let timing = schedule.timing();
         // The granularity is rounded to a nanosecond.
