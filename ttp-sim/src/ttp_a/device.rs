@@ -70,7 +70,7 @@ impl std::ops::DerefMut for Bytes {
 
 /// An [`Action`] that borrows nothing, with the cluster's message numbers in place of ports.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Note {
+pub(super) enum OwnedAction {
     Send {
         character: Character,
         at: Instant,
@@ -181,43 +181,43 @@ impl<'a> Device<'a> {
         })
     }
 
-    /// Hands `event` to the machine on `bus`, adds its actions to `notes`, and returns its deadline.
+    /// Hands `event` to the machine on `bus`, adds its actions to `actions`, and returns its deadline.
     #[inline]
     pub(super) fn step(
         &mut self,
         bus: Bus,
         now: Instant,
         event: Event,
-        notes: &mut Vec<Note>,
+        actions: &mut Vec<OwnedAction>,
     ) -> Option<Instant> {
         let step: Step<Actions<'_>> =
             any!(self.machines[bus.index()].as_mut()?, node => node.handle(now, event));
         let message = |port| self.design.message_at(self.node, port);
-        notes.extend(step.actions.filter_map(|action| {
+        actions.extend(step.actions.filter_map(|action| {
             Some(match action {
                 Action::Send {
                     character,
                     at,
                     latest,
                     ..
-                } => Note::Send {
+                } => OwnedAction::Send {
                     character,
                     at,
                     latest,
                 },
-                Action::State(state) => Note::State(state),
-                Action::RoundStarted { fireworks, .. } => Note::RoundStarted(fireworks),
+                Action::State(state) => OwnedAction::State(state),
+                Action::RoundStarted { fireworks, .. } => OwnedAction::RoundStarted(fireworks),
                 Action::Received { port, bytes, .. } => {
-                    Note::Received(message(port)?, Bytes::new(bytes))
+                    OwnedAction::Received(message(port)?, Bytes::new(bytes))
                 }
-                Action::Failed { port, error, .. } => Note::Failed(message(port)?, error),
-                Action::Missed => Note::Missed,
-                Action::ControlError => Note::ControlError,
-                Action::RoundEnded => Note::RoundEnded,
-                Action::Membership(_) => Note::Membership,
-                Action::Request(request) => Note::Request(request),
-                Action::Reply(reply) => Note::Reply(reply),
-                Action::Configured(alias) => Note::Configured(alias),
+                Action::Failed { port, error, .. } => OwnedAction::Failed(message(port)?, error),
+                Action::Missed => OwnedAction::Missed,
+                Action::ControlError => OwnedAction::ControlError,
+                Action::RoundEnded => OwnedAction::RoundEnded,
+                Action::Membership(_) => OwnedAction::Membership,
+                Action::Request(request) => OwnedAction::Request(request),
+                Action::Reply(reply) => OwnedAction::Reply(reply),
+                Action::Configured(alias) => OwnedAction::Configured(alias),
                 _ => return None,
             })
         }));

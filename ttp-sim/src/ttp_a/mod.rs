@@ -3,6 +3,11 @@
 //! Every node reads the line with the software UART and its own oscillator. So RC slaves really
 //! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
 //!
+//! The source in reading order: `device` (a node's machines), `host` (users' hosts), `run` (the
+//! event loop), `checkers`, `random` (campaigns' designs and worlds), `story` (a run in a few
+//! lines), `plan` (the figures of `ttp check`), `packet` and `decode` (characters and messages as
+//! fields), `analyser` (captures) and `station` (a live node).
+//!
 //! ```
 //! use ttp_sim::ttp_a::{HostEvent, HostInterface, Network};
 //! use ttp_sim::{Cluster, ClusterFile};
@@ -27,22 +32,17 @@
 //! # Ok::<(), ttp_sim::Diagnostic>(())
 //! ```
 
-mod account;
 mod analyser;
-mod builtin;
-mod checks;
+mod checkers;
+mod decode;
 mod device;
-mod draw;
-mod generate;
 mod host;
-mod line;
-mod meaning;
-mod notes;
 mod packet;
 mod plan;
+mod random;
 mod run;
 mod station;
-mod transmit;
+mod story;
 
 use std::time::Duration;
 
@@ -57,8 +57,8 @@ use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
 use device::{Device, Hardware};
-pub(crate) use generate::random_cluster;
 pub use host::{Host, HostEvent, HostInterface};
+pub(crate) use random::design::random_cluster;
 /// The crate `ttp-a`, whose types a [`Host`] meets.
 pub use ttp_a as protocol;
 pub use ttp_medl::rodl::compile::Design;
@@ -195,7 +195,7 @@ fn check_world(design: &Design, world: &World, file: &ClusterFile) -> Result<(),
 
 impl crate::cluster::Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
-        draw::world(self, severity, random)
+        random::world::random_world(self, severity, random)
     }
 }
 
@@ -238,7 +238,7 @@ impl Cluster for Network {
     }
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
-        account::account(report)
+        story::story(report)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {

@@ -8,10 +8,10 @@ use ttp_a::diagnostic::{Alias, File, Refusal, Reply, Request};
 use ttp_a::{Bus, Event, Instant, Profile};
 use ttp_medl::rodl::Oscillator;
 
-use super::device::{Device, Hardware, Note, mode_of, names_of};
-use super::meaning::{fused, meaning};
+use super::decode::{decoded, fused};
+use super::device::{Device, Hardware, OwnedAction, mode_of, names_of};
 use super::{Network, packet};
-use crate::report::{Change, Details};
+use crate::report::{Change, Details, details};
 use crate::station::{Input, Output, Station, allow_keys, message_command, parse_hex, text_of};
 use crate::{Diagnostic, Time};
 
@@ -60,11 +60,11 @@ impl<'a> LiveNode<'a> {
     }
 
     fn step(&mut self, bus: Bus, now: Instant, event: Event, outputs: &mut Vec<Output>) {
-        let (design, mut notes) = (&self.network.design, Vec::new());
-        self.device.step(bus, now, event, &mut notes);
-        for note in notes {
-            match note {
-                Note::Send {
+        let (design, mut actions) = (&self.network.design, Vec::new());
+        self.device.step(bus, now, event, &mut actions);
+        for action in actions {
+            match action {
+                OwnedAction::Send {
                     character,
                     at,
                     latest,
@@ -74,8 +74,8 @@ impl<'a> LiveNode<'a> {
                     channel: bus.index(),
                     bytes: packet::encode(character, design.timing().profile()).to_vec(),
                 }),
-                Note::Received(message, bytes) => {
-                    let mut details = meaning(design, message, &bytes);
+                OwnedAction::Received(message, bytes) => {
+                    let mut details = decoded(design, message, &bytes);
                     details.insert("bus".into(), json!(bus.index()));
                     let message = design.message_names().name(message).to_owned();
                     outputs.push(Output::Deliver {
@@ -84,17 +84,19 @@ impl<'a> LiveNode<'a> {
                         details,
                     });
                 }
-                Note::RoundEnded => outputs.extend(design.fusions().iter().enumerate().filter_map(
-                    |(fusion, of)| {
-                        let (data, details) = fused(&self.device, fusion)?;
-                        Some(Output::Deliver {
-                            message: of.name.clone(),
-                            data: data.to_vec(),
-                            details,
-                        })
-                    },
-                )),
-                Note::RoundStarted(fireworks) => {
+                OwnedAction::RoundEnded => {
+                    outputs.extend(design.fusions().iter().enumerate().filter_map(
+                        |(fusion, of)| {
+                            let (data, details) = fused(&self.device, fusion)?;
+                            Some(Output::Deliver {
+                                message: of.name.clone(),
+                                data: data.to_vec(),
+                                details,
+                            })
+                        },
+                    ))
+                }
+                OwnedAction::RoundStarted(fireworks) => {
                     let mode = fireworks
                         .rodl()
                         .and_then(|rodl| mode_of(design, rodl))
@@ -105,19 +107,22 @@ impl<'a> LiveNode<'a> {
                         }));
                     }
                 }
-                Note::Request(_) => drop(self.device.respond(bus, Err(Refusal::NoSuchFile))),
-                Note::Reply(reply) => outputs.push(Output::Change(reply_change(&reply))),
-                Note::Configured(alias) => {
+                OwnedAction::Request(_) => drop(self.device.respond(bus, Err(Refusal::NoSuchFile))),
+                OwnedAction::Reply(reply) => outputs.push(Output::Change(reply_change(&reply))),
+                OwnedAction::Configured(alias) => {
                     outputs.push(Output::Change(Change::other(
                         "configured",
                         format!("alias {} is configured", alias.get()),
                     )));
                 }
-                Note::Missed => outputs.push(Output::Change(Change::other(
+                OwnedAction::Missed => outputs.push(Output::Change(Change::other(
                     "missed",
                     "too late to send a character",
                 ))),
-                Note::State(_) | Note::Membership | Note::Failed(..) | Note::ControlError => {}
+                OwnedAction::State(_)
+                | OwnedAction::Membership
+                | OwnedAction::Failed(..)
+                | OwnedAction::ControlError => {}
             }
         }
     }
@@ -171,23 +176,20 @@ impl<'a> LiveNode<'a> {
 
 fn reply_change(reply: &Reply) -> Change {
     let request = reply.request;
-    let (key, outcome) = match reply.result {
+    let (key, answer) = match reply.result {
         Ok(record) => ("data", hex::encode(record)),
         Err(failure) => ("error", failure.to_string()),
     };
-    let details = [
+    let details = details([
         ("alias", json!(request.alias.get())),
         ("file", json!(request.file.get())),
         ("record", json!(request.record)),
-        (key, json!(outcome)),
-    ];
+        (key, json!(answer)),
+    ]);
     Change::Other {
         kind: "reply",
-        detail: format!("reply from alias {}: {outcome}", request.alias.get()),
-        details: details
-            .into_iter()
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect(),
+        detail: format!("reply from alias {}: {answer}", request.alias.get()),
+        details,
     }
 }
 

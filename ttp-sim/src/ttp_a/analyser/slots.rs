@@ -9,8 +9,8 @@ use super::{Heard, Pass, Purpose, Round};
 use crate::Time;
 use crate::analysis::FindingKind;
 use crate::report::Details;
+use crate::ttp_a::decode::decoded;
 use crate::ttp_a::device::names_of;
-use crate::ttp_a::meaning::meaning;
 use crate::ttp_a::packet::Kind;
 use crate::ttp_a::time;
 
@@ -171,10 +171,10 @@ impl Pass<'_> {
             .sender
             .filter(|_| !invalid)
             .map_or(0, |sender| 1 << sender);
-        let meaning = meaning(self.design, message, &bytes);
+        let fields = decoded(self.design, message, &bytes);
         let shown = match (
-            meaning.get("value").and_then(|value| value.as_f64()),
-            meaning.get("error"),
+            fields.get("value").and_then(|value| value.as_f64()),
+            fields.get("error"),
         ) {
             (Some(value), _) => format!(" ({value:.2})"),
             (_, Some(error)) => format!(" ({})", error.as_str().unwrap_or_default()),
@@ -184,7 +184,7 @@ impl Pass<'_> {
             ("name".into(), json!(name)),
             ("data".into(), json!(hex::encode(&bytes))),
         ]);
-        entry.extend(meaning);
+        entry.extend(fields);
         let kind = if invalid {
             FindingKind::Bad
         } else {
@@ -272,7 +272,7 @@ impl Pass<'_> {
         let looking = request.alias == Alias::ALL
             || (request.file, request.record) == (File::IDENTIFICATION, 3);
         let reply = bytes(9..16);
-        let (kind, outcome) = match reply
+        let (kind, answer) = match reply
             .as_slice()
             .try_into()
             .map(|bytes| request.decode_reply(bytes))
@@ -293,7 +293,7 @@ impl Pass<'_> {
             at,
             kind,
             slave,
-            format!("{asked}: {outcome}"),
+            format!("{asked}: {answer}"),
             Details::new(),
         );
     }

@@ -7,7 +7,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use ttp_a::data::DataType;
 use ttp_medl::rodl::compile::Design;
 
-use super::time;
+use crate::ttp_a::time;
 use crate::{ClusterFile, Random};
 
 /// The text of a cluster whose design fits.

@@ -5,7 +5,7 @@ use ttp_a::data::{self, Analog, DataType, TimeStamp};
 use ttp_medl::rodl::compile::Design;
 
 use super::device::Device;
-use crate::report::Details;
+use crate::report::{Details, details};
 
 /// `value` in the units of `range`, or else in per cent.
 fn in_range(value: Analog, range: Option<[f64; 2]>) -> f64 {
@@ -14,7 +14,7 @@ fn in_range(value: Analog, range: Option<[f64; 2]>) -> f64 {
 }
 
 /// What a message's bytes mean.
-pub(super) fn meaning(design: &Design, message: usize, bytes: &[u8]) -> Details {
+pub(super) fn decoded(design: &Design, message: usize, bytes: &[u8]) -> Details {
     let of = &design.messages()[message];
     let stamp = |time: TimeStamp| {
         vec![
@@ -66,15 +66,7 @@ pub(super) fn fused(master: &Device<'_>, fusion: usize) -> Option<([u8; 3], Deta
         .filter(|reading| reading.status.is_correct())?;
     let reading = Analog::decode_fused(bytes).ok()?;
     let range = design.messages()[design.fusions()[fusion].inputs[0]].range;
-    let details = [
-        ("value", json!(in_range(reading.value, range))),
-        ("confidence", json!(reading.confidence.class())),
-    ];
-    Some((
-        bytes,
-        details
-            .into_iter()
-            .map(|(key, value)| (key.to_owned(), value))
-            .collect(),
-    ))
+    let value = ("value", json!(in_range(reading.value, range)));
+    let confidence = ("confidence", json!(reading.confidence.class()));
+    Some((bytes, details([value, confidence])))
 }

@@ -63,7 +63,7 @@ struct NodeTruth {
     published: [Vec<Option<Bytes>>; 2],
 }
 
-pub(super) struct Checks<'a> {
+pub(super) struct Checkers<'a> {
     design: &'a Design,
     world: &'a World,
     period: Time,
@@ -74,7 +74,7 @@ pub(super) struct Checks<'a> {
     first_master: Option<Time>,
 }
 
-impl<'a> Checks<'a> {
+impl<'a> Checkers<'a> {
     pub(super) fn new(design: &'a Design, world: &'a World) -> Self {
         let (nodes, messages) = (design.nodes().len(), design.messages().len());
         let bus = BusTruth {

@@ -6,7 +6,7 @@ use crate::report::{Change, Report};
 /// A run that flaps has thousands of changes. The JSON keeps them all.
 const MAX_LINES: usize = 40;
 
-pub(super) fn account(report: &Report) -> Vec<(Time, String)> {
+pub(super) fn story(report: &Report) -> Vec<(Time, String)> {
     let mut lines = Vec::new();
     let (mut masters, mut members) = (Vec::new(), Vec::new());
     for event in &report.events {

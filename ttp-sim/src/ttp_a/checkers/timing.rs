@@ -3,7 +3,7 @@
 use ttp_a::{Bus, Fireworks, Profile, State};
 use ttp_medl::rodl::compile::Usage;
 
-use super::{Checks, Round};
+use super::{Checkers, Round};
 use crate::ttp_a::device::{Device, mode_of};
 use crate::ttp_a::time;
 use crate::{Offset, Recorder, Time};
@@ -11,7 +11,7 @@ use crate::{Offset, Recorder, Time};
 /// The slots of a client-server round in which a slave replies.
 const REPLY_SLOTS: std::ops::Range<usize> = 9..16;
 
-impl Checks<'_> {
+impl Checkers<'_> {
     /// A master sends a fireworks byte that was `due` at `start`, and others get it `delay` later.
     pub(in crate::ttp_a) fn fireworks(
         &mut self,

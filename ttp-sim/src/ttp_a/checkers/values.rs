@@ -5,11 +5,11 @@ use ttp_a::data::Analog;
 use ttp_a::diagnostic::{File, Operation, Reply};
 use ttp_medl::rodl::compile::Usage;
 
-use super::{Checks, Transmission};
+use super::{Checkers, Transmission};
 use crate::ttp_a::device::{Bytes, Device, physical_name};
 use crate::{Recorder, Time};
 
-impl Checks<'_> {
+impl Checkers<'_> {
     /// Notes that `sender` fills `slot` of the round under way, and returns the byte that belongs there.
     pub(in crate::ttp_a) fn fills_slot(
         &mut self,

@@ -7,9 +7,9 @@ use rand::Rng;
 use ttp_a::data::{Analog, Confidence, DataType, Rated, TimeStamp};
 use ttp_a::diagnostic::{Alias, File, Refusal, Request};
 
-use super::device::Bytes;
-use super::{HostEvent, HostInterface};
 use crate::Random;
+use crate::ttp_a::device::Bytes;
+use crate::ttp_a::{HostEvent, HostInterface};
 
 /// Rounds from one diagnostic request to the next.
 const POLL_EVERY: usize = 5;

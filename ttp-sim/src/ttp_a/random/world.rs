@@ -6,7 +6,7 @@ use ttp_a::Profile;
 use ttp_medl::rodl::Oscillator;
 use ttp_medl::rodl::compile::Design;
 
-use super::{Network, time};
+use crate::ttp_a::{Network, time};
 use crate::world::{Command, Fault, FaultKind, NodeWorld, Request, World};
 use crate::{Offset, Random, Severity, Time};
 
@@ -22,7 +22,7 @@ struct Dice<'a> {
     cell: Time,
 }
 
-pub(super) fn world(network: &Network, severity: Severity, random: &mut Random) -> World {
+pub(crate) fn random_world(network: &Network, severity: Severity, random: &mut Random) -> World {
     let (design, timing) = (&network.design, network.design.timing());
     let (period, slot, cell) = (
         time(timing.period()),

@@ -3,9 +3,9 @@
 use ttp_a::uart::{BitCell, Level, Receiver};
 use ttp_a::{Bus, Character, Instant, Profile};
 
-use super::packet;
 use crate::Time;
 use crate::trace::{Packet, Trace};
+use crate::ttp_a::packet;
 
 /// A set of receivers: a bit for each node, and one for the monitor that feeds the trace.
 pub(super) type Audience = u128;

@@ -5,10 +5,10 @@ use ttp_a::uart::{BitCell, Level, Transmitter};
 use ttp_a::{Bus, Character, Instant};
 use ttp_medl::rodl::compile::Usage;
 
-use super::line::{Audience, MONITOR};
-use super::run::{Happening, Run};
-use super::time;
+use super::bus::{Audience, MONITOR};
+use super::{Happening, Run};
 use crate::Time;
+use crate::ttp_a::time;
 use crate::world::{Fault, FaultKind};
 
 /// A character as some receivers get it.
@@ -18,6 +18,17 @@ struct Copy {
     character: Character,
     delay: Time,
     corrupted: bool,
+}
+
+impl Copy {
+    const fn whole(audience: Audience, character: Character) -> Self {
+        Self {
+            audience,
+            character,
+            delay: Time::ZERO,
+            corrupted: false,
+        }
+    }
 }
 
 fn audience_of(fault: &Fault) -> Audience {
@@ -40,12 +51,7 @@ impl Run<'_, '_, '_> {
         character: Character,
         local: Instant,
     ) -> Option<Time> {
-        let whole = Copy {
-            audience: Audience::MAX,
-            character,
-            delay: Time::ZERO,
-            corrupted: false,
-        };
+        let whole = Copy::whole(Audience::MAX, character);
         if self.faults.is_empty() {
             self.put_on_line(node, bus, whole, local);
             return Some(Time::ZERO);
@@ -170,16 +176,7 @@ impl Run<'_, '_, '_> {
                         self.network.design.timing().profile(),
                         self.random.random(),
                     );
-                    self.inject(
-                        node,
-                        bus,
-                        Copy {
-                            audience: Audience::MAX,
-                            character,
-                            delay: Time::ZERO,
-                            corrupted: false,
-                        },
-                    );
+                    self.inject(node, bus, Copy::whole(Audience::MAX, character));
                 }
                 cell * 11
             }
@@ -211,7 +208,7 @@ impl Run<'_, '_, '_> {
             }
             for (slot, usage) in design.round(mode, bus).iter().enumerate() {
                 if matches!(usage, Usage::Byte { message, .. } if design.messages()[*message].sender == fault.node)
-                    && let Some(start) = self.checks.slot_start(bus, slot)
+                    && let Some(start) = self.checkers.slot_start(bus, slot)
                 {
                     self.agenda.add(
                         (start + fault.by).max(self.now),
@@ -239,17 +236,12 @@ impl Run<'_, '_, '_> {
         }
         let (node, Some(byte)) = (
             device.node,
-            self.checks.fills_slot(bus, slot, device, self.now),
+            self.checkers.fills_slot(bus, slot, device, self.now),
         ) else {
             return;
         };
         let character = Character::data(self.network.design.timing().profile(), byte);
-        let whole = Copy {
-            audience: audience_of(fault),
-            character,
-            delay: Time::ZERO,
-            corrupted: false,
-        };
+        let whole = Copy::whole(audience_of(fault), character);
         for copy in self.through_faults(node, bus, whole, Some(number)) {
             self.inject(node, bus, copy);
         }
