@@ -8,6 +8,14 @@
 //! - [`MulticastSender`] and [`MulticastReceiver`] are the ends of a multicast.
 //! - [`Telegram`] and [`MulticastTelegram`] take received bytes apart, for analysers.
 //!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `command`, `route`, `checksum` | Safety levels and command numbers (5.1), addresses, the CRCs (10) |
+//! | `telegram`, `disconnect` | A telegram that was received (5.2) |
+//! | `payload`, `transmission` | One to send |
+//! | `settings`, `connection` | The state table (5.5), behind the check of numbers and copies (9) |
+//! | `multicast` | Clause 6 |
+//!
 //! Nothing here is certified. The authentication is not cryptographic: it guards against faults,
 //! not against attackers.
 //!

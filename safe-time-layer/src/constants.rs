@@ -117,9 +117,10 @@ impl Constants {
     };
 
     /// Sets a time, rounded down to whole milliseconds.
-    pub fn with_time(mut self, constant: Constant, value: Duration) -> Self {
-        if let Some(time) = self.times.get_mut(constant as usize) {
-            *time = Some(u32::try_from(value.as_millis()).unwrap_or(u32::MAX));
+    pub const fn with_time(mut self, constant: Constant, value: Duration) -> Self {
+        if let Some((_, [time, ..])) = self.times.split_at_mut_checked(constant as usize) {
+            let ms = value.as_millis();
+            *time = Some(if ms < 1 << 32 { ms as u32 } else { u32::MAX });
         }
         self
     }

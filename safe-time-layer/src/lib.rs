@@ -7,6 +7,17 @@
 //! - With the feature `stack`, `stack::Stack` is the same on the Safe Link Layer (SUBSET-057). Its
 //!   lower edge is PROFIBUS FDL, and most users want that one.
 //!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `time`, `message`, `disconnect` | Stamps and tolerances (5.4, 7.8), the messages (6), the reasons (5.3) |
+//! | `config`, `constants` | What a node is told, and the constants of clause 9 |
+//! | `clock`, `cycle` | The Reference Clock (7.3) with its two intervals, and the Local Clock (7.4) |
+//! | `channel` | A connection's master (7.6) and slave (7.7), and multicasts (6.6) |
+//! | `layer`, `node` | The order in which a call serves them, and the machine |
+//! | `event`, `report`, `error` | What goes in and comes out |
+//! | `stack` | The machine on the Safe Link Layer |
+//! | `compile` | With that feature and std: from a cluster file to each node's configuration |
+//!
 //! Nothing here is certified.
 //!
 //! # Example
@@ -52,11 +63,13 @@
 )]
 
 // The code that `arbitrary` derives names `std`.
-#[cfg(feature = "arbitrary")]
+#[cfg(any(feature = "arbitrary", feature = "compile"))]
 extern crate std;
 
 mod channel;
 mod clock;
+#[cfg(feature = "compile")]
+pub mod compile;
 mod config;
 mod constants;
 mod cycle;

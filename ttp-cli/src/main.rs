@@ -1,4 +1,11 @@
 //! The `ttp` command. It handles arguments, files and sockets, and has no protocol logic.
+//!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `check`, `compile`, `sim`, `campaign`, `decode`, `node` | One command each |
+//! | `arguments` | The forms of arguments that several commands take |
+//! | `console`, `outputs` | The terminal, and the files that a run writes |
+//! | `outcome` | Failures and exit statuses |
 
 #![forbid(unsafe_code)]
 

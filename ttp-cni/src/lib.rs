@@ -5,6 +5,12 @@
 //! different threads or interrupt levels. A [`Unit`] makes one message of those of several
 //! replicas.
 //!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `status` | What a host knows of a message besides its bytes |
+//! | `area` | The message area and its non-blocking write |
+//! | `unit` | Voting over replicas |
+//!
 //! ```
 //! use ttp_cni::{Handle, MessageArea, Status, Word};
 //!

@@ -3,6 +3,13 @@
 //! A machine has no clock and no I/O. Its driver hands it one timestamped event and gets back a
 //! [`Step`]: everything to do, and one absolute deadline.
 //!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `time` | [`Instant`], [`Ticks`] and [`TickRate`] |
+//! | `extender` | [`Extender`], for a hardware counter that wraps |
+//! | `machine` | [`Step`] and the trait [`Machine`] |
+//! | `contract` | The test suite for the rules below |
+//!
 //! # The rules
 //!
 //! 1. A call takes one event, does bounded work and returns all its actions. The machine has

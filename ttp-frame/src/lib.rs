@@ -1,5 +1,12 @@
 //! The frames of TTP/C (SAE AS6003, clause 5), and two line codes for them.
 //!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `channel`, `time`, `membership`, `c_state` | The controller state and its parts (5.2.2) |
+//! | `header`, `frame` | The four frame types (5.2.1, 5.3) |
+//! | `crc24`, `codec`, `check` | The CRC (5.2.3); making a frame, and judging one (5.4.4) |
+//! | [`line`](mod@line) | From bytes to levels on the line |
+//!
 //! # Byte form
 //!
 //! A frame's header has four bits. Here it is the low half of byte 0, whose high half is zero and

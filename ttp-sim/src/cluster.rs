@@ -53,7 +53,7 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
     /// Its schedule and key figures.
     fn plan(&self) -> Plan;
 
-    /// Its nodes' images and Rust source. Empty if the protocol has no schedule.
+    /// Rust source for its nodes and, if the protocol has a schedule, their images.
     fn outputs(&self) -> Vec<OutputFile>;
 
     /// Simulates it in `world` with the built-in hosts.

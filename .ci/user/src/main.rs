@@ -3,6 +3,12 @@
 mod cluster {
     include!(concat!(env!("OUT_DIR"), "/cluster.rs"));
 }
+mod again {
+    include!(concat!(env!("OUT_DIR"), "/again/cluster.rs"));
+}
+mod railway {
+    include!(concat!(env!("OUT_DIR"), "/railway/cluster.rs"));
+}
 
 use cluster::front_left::{AREA_WORDS, MEDL, receive, send};
 
@@ -33,7 +39,24 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     );
     assert!(ttp_a::Schedule::from_image(MEDL).is_err());
     assert!(safe_link_layer::Route::multicast(1, 0x20).is_multicast());
-    assert!(safe_time_layer::ConfigurationData::parse(&[]).is_err());
+    assert_eq!(again::front_left::MEDL, MEDL);
+
+    // The generated nodes are the simulated ones.
+    use railway::{_0 as stm, type_ as onboard};
+    use safe_time_layer::{compile::Design, stack::Stack};
+    let design = Design::compile(&ttp_cluster::ClusterFile::open("railway.toml")?)?;
+    let rate = ttp_core::TickRate::MICROSECONDS;
+    let generated = [
+        Stack::new(
+            &onboard::config(rate),
+            onboard::station(7),
+            onboard::ports(),
+        )?,
+        Stack::new(&stm::config(rate), stm::station(7), stm::ports())?,
+    ];
+    let simulated = [design.stack(0, 7)?, design.stack(1, 7)?];
+    assert_eq!(format!("{generated:?}"), format!("{simulated:?}"));
+    assert_eq!((stm::connections::TYPE_21H.0, stm::receive::速度.0), (0, 1));
 
     let simulated = ttp_sim::load(&ttp_medl::cluster::ClusterFile::open("cluster.toml")?)?;
     assert!(simulated.run(simulated.world(), &mut ()).is_clean());

@@ -5,22 +5,19 @@
 #![no_main]
 
 mod application;
+mod cluster {
+    include!(concat!(env!("OUT_DIR"), "/cluster.rs"));
+}
 
 use board::{Clock, Shared};
-use safe_time_layer::stack::{Action, Actions, Bus, Event, Port, Route, Stack, Station};
-use safe_time_layer::{
-    ChannelId, ChannelState, Config, ConfigError, Instant, Millis, SafetyLevel, Step, TransferTimes,
-};
-
-const ADDRESS: u8 = 79;
-const ONBOARD: u8 = 2;
-const CONTROL: ChannelId = ChannelId(0);
-const ODOMETER: ChannelId = ChannelId(1);
+use cluster::stm::{self, connections::ONBOARD_21H as CONTROL, receive::ODOMETER};
+use safe_time_layer::stack::{Action, Actions, Bus, Event, Port, Route, Stack};
+use safe_time_layer::{ChannelState, ConfigError, Instant, Step};
 
 static NODE: Shared<Node> = Shared::empty();
 
 struct Node {
-    stack: Stack<[Port; 2]>,
+    stack: Stack<[Port; stm::PORTS]>,
     driver: Driver,
 }
 
@@ -122,13 +119,8 @@ extern "C" fn TIMER() {
 #[inline(never)]
 fn start() -> Result<(), ConfigError> {
     let (clock, mut fdl) = board::init();
-    let config = Config::local_clock(board::TICK_RATE, ONBOARD)
-        .with_sender_times(TransferTimes::new(Millis(1), Millis(20)));
-    let ports = [
-        Port::master(ONBOARD, 0x21, SafetyLevel::Sl4),
-        Port::multicast_receiver(ONBOARD, 0x27),
-    ];
-    let stack = Stack::new(&config, Station::new(ADDRESS, fdl.entropy()), ports)?;
+    let config = const { stm::config(board::TICK_RATE) };
+    let stack = Stack::new(&config, stm::station(fdl.entropy()), stm::ports())?;
     NODE.start(Node {
         stack,
         driver: Driver { clock, fdl },

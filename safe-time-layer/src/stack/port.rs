@@ -84,8 +84,9 @@ impl Port {
     }
 
     /// The link layer's settings for a connection. Whether it uses both buses is the station's.
-    pub fn with_settings(self, settings: Settings) -> Self {
-        Self { settings, ..self }
+    pub const fn with_settings(mut self, settings: Settings) -> Self {
+        self.settings = settings;
+        self
     }
 
     /// See [`Channel::with_sender_times`].

@@ -70,16 +70,11 @@ fn unusable_input_gets_status_2_with_its_place_and_cause() {
     )
     .unwrap();
     std::fs::copy(
-        repository().join("examples/etcs-stm.toml"),
-        directory.path().join("rail.toml"),
-    )
-    .unwrap();
-    std::fs::copy(
         repository().join("examples/replicas.toml"),
         directory.path().join("good.toml"),
     )
     .unwrap();
-    let cases: [(&[&str], &str); 10] = [
+    let cases: [(&[&str], &str); 9] = [
         (&["sim", "bad.toml"], "bad.toml:3:1: unknown key `nmae`"),
         (&["check", "bad.toml", "--json"], "did you mean `name`?"),
         (&["campaign", "bad.toml", "--runs", "1"], "bad.toml:3:1"),
@@ -94,7 +89,6 @@ fn unusable_input_gets_status_2_with_its_place_and_cause() {
             &["campaign", "good.toml", "--runs", "9", "--shard", "0/3"],
             "1/N to N/N",
         ),
-        (&["compile", "rail.toml", "--out", "out"], "no schedule"),
         (
             &["compile", "good.toml", "--out", "good.toml/out"],
             "cannot write good.toml/out",

@@ -18,6 +18,7 @@
 mod merge;
 mod pcapng;
 mod read;
+mod record;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -33,10 +34,9 @@ use pcap_file::pcapng::{PcapNgWriteError, PcapNgWriter};
 use crate::trace::{Packet, Trace};
 use crate::{Cluster, Protocol};
 pub(crate) use merge::{Merge, OwnedPacket};
-pub use read::{ReadError, Reader, Record};
-
-/// The bit of `epb_flags` that marks a garbled packet.
-const SYMBOL_ERROR: u32 = 1 << 31;
+pub use read::Reader;
+use record::SYMBOL_ERROR;
+pub use record::{ReadError, Record};
 
 /// The link type of a protocol's packets: one of those that pcap keeps for private use.
 pub const fn link_type(protocol: Protocol) -> u32 {
@@ -53,7 +53,7 @@ pub struct Writer<W: Write> {
     merge: Merge,
     protocol: Protocol,
     /// A trace cannot fail, so the first error waits for `finish`.
-    outcome: io::Result<()>,
+    written: io::Result<()>,
 }
 
 fn plain(error: PcapNgWriteError) -> io::Error {
@@ -84,12 +84,12 @@ impl<W: Write> Writer<W> {
             file,
             merge: Merge::new(cluster.channels()),
             protocol: cluster.protocol(),
-            outcome: Ok(()),
+            written: Ok(()),
         })
     }
 
     fn write(&mut self, packet: &OwnedPacket) {
-        if self.outcome.is_ok() {
+        if self.written.is_ok() {
             let flags = EnhancedPacketOption::Flags(SYMBOL_ERROR);
             // No monitor can read a collision. As noise, it stays bad in a format that has no flags.
             let is_unreadable = packet.garbled && self.protocol == Protocol::TtpC;
@@ -105,7 +105,7 @@ impl<W: Write> Writer<W> {
                 data: Cow::Borrowed(bytes),
                 options: packet.garbled.then_some(flags).into_iter().collect(),
             };
-            self.outcome = self.file.write_pcapng_block(block).map(drop).map_err(plain);
+            self.written = self.file.write_pcapng_block(block).map(drop).map_err(plain);
         }
     }
 
@@ -118,7 +118,7 @@ impl<W: Write> Writer<W> {
         while let Some(packet) = self.merge.pop_earliest() {
             self.write(&packet);
         }
-        self.outcome?;
+        self.written?;
         let mut out = self.file.into_inner();
         out.flush()?;
         Ok(out)

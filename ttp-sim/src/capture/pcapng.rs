@@ -4,8 +4,7 @@
 use std::io::Read;
 use std::time::Duration;
 
-use super::SYMBOL_ERROR;
-use super::read::{LONGEST_BLOCK, ReadError, Record};
+use super::record::{LONGEST_BLOCK, ReadError, Record, SYMBOL_ERROR};
 
 pub(super) const SECTION: u32 = 0x0A0D_0D0A;
 const INTERFACE: u32 = 1;

@@ -4,7 +4,7 @@ use safe_time_layer::{
     ChannelId, ChannelState, Delivery, DisconnectType, MAX_TEXT, Report, Status, TimeStamp,
 };
 
-use super::design::{Design, End, NodeStack};
+use super::{Design, End, NodeStack};
 use crate::{Diagnostic, Time};
 
 /// A node's application. The default methods are the built-in host: it sends each of its messages
@@ -113,7 +113,7 @@ impl HostInterface<'_> {
     ///
     /// The node has no such message, the length is not the message's, or its channel is not running.
     pub fn send(&mut self, message: &str, data: &[u8]) -> Result<(), Diagnostic> {
-        let number = self.design.outgoing(self.node, message, data)?;
+        let number = outgoing(self.design, self.node, message, data)?;
         match self
             .status(self.design.messages[number].from.channel())
             .map(|status| status.state)
@@ -158,7 +158,7 @@ impl HostInterface<'_> {
                 "the text has at most {MAX_TEXT} bytes"
             )));
         }
-        let ends = self.design.connections_with(self.node, peer)?;
+        let ends = connections_with(self.design, self.node, peer)?;
         self.orders
             .extend(ends.into_iter().map(|end| Order::Disconnect {
                 end,
@@ -175,11 +175,69 @@ impl HostInterface<'_> {
     /// There is no such connection.
     pub fn connect(&mut self, peer: &str) -> Result<(), Diagnostic> {
         self.orders.extend(
-            self.design
-                .connections_with(self.node, peer)?
+            connections_with(self.design, self.node, peer)?
                 .into_iter()
                 .map(Order::Connect),
         );
         Ok(())
     }
+}
+
+/// The message that a port's data of this length is. A telegram has no other mark of it.
+pub(super) fn message_of(design: &Design, from: End, bytes: usize) -> Option<usize> {
+    match design.port(from).messages[..] {
+        [only] => Some(only),
+        ref several => several
+            .iter()
+            .copied()
+            .find(|&message| design.messages[message].bytes == bytes),
+    }
+}
+
+/// The message with this name, if `node` may send `data` as it.
+pub(super) fn outgoing(
+    design: &Design,
+    node: usize,
+    name: &str,
+    data: &[u8],
+) -> Result<usize, Diagnostic> {
+    let number = design.message_names.find(name)?;
+    let message = &design.messages[number];
+    if message.from.node != node {
+        Err(Diagnostic::new(format!(
+            "`{name}` is sent by `{}`",
+            design.names.name(message.from.node)
+        )))
+    } else if data.len() != message.bytes {
+        Err(Diagnostic::new(format!(
+            "`{name}` has {} bytes, not {}",
+            message.bytes,
+            data.len()
+        )))
+    } else {
+        Ok(number)
+    }
+}
+
+/// The ports of `node`'s connections with the node called `peer`.
+pub(super) fn connections_with(
+    design: &Design,
+    node: usize,
+    peer: &str,
+) -> Result<Vec<End>, Diagnostic> {
+    let other = design.names.find(peer)?;
+    let joins = |end: &End| {
+        let port = design.port(*end);
+        end.node == node
+            && port.connection.is_some()
+            && port.source.is_some_and(|source| source.node == other)
+    };
+    let ends: Vec<End> = design.ends().filter(joins).collect();
+    if ends.is_empty() {
+        return Err(Diagnostic::new(format!(
+            "`{}` has no connection with `{peer}`",
+            design.names.name(node)
+        )));
+    }
+    Ok(ends)
 }

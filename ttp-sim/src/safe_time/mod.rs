@@ -1,5 +1,15 @@
 //! The railway Safe Time Layer on the Safe Link Layer, on a model of PROFIBUS.
 //!
+//! | Entry | Holds |
+//! |---|---|
+//! | `host` | [`Host`]: a user's application in a node |
+//! | `plan`, `story` | What `ttp check` and `ttp sim` say |
+//! | `run` | One run: the event loop, a node's driver, the bus, the built-in host, the report |
+//! | `checkers` | The properties that a run must keep |
+//! | `random` | Designs and worlds for campaigns |
+//! | `packet`, `analyser` | The layout of a capture, and what `ttp decode` finds in it |
+//! | `station` | A live node |
+//!
 //! # Example
 //!
 //! A module whose clock runs 0.2 % fast isolates itself, and the on-board unit is told why:
@@ -23,26 +33,24 @@
 //! # Ok::<(), ttp_sim::Diagnostic>(())
 //! ```
 
-mod account;
 mod analyser;
-mod design;
-mod draw;
-mod explain;
-mod generate;
+mod checkers;
 mod host;
 mod packet;
 mod plan;
-mod read;
+mod random;
 mod run;
 mod station;
+mod story;
 
-pub use explain::{Explanation, explain};
-pub(crate) use generate::random_cluster;
+pub use analyser::explain::{Explanation, explain};
 pub use host::{Host, HostInterface};
+pub(crate) use random::random_cluster;
 pub use safe_time_layer as layer;
 pub use safe_time_layer::stack::Route;
 
-use self::design::Design;
+use self::layer::compile::{Design, End};
+use self::layer::stack::{Bus, Port, Stack};
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
@@ -52,6 +60,26 @@ use crate::world::{Dialect, World};
 use crate::{
     Cluster, ClusterFile, Diagnostic, Names, OutputFile, Protocol, Random, Severity, Time,
 };
+
+/// Every simulated and live node counts microseconds.
+const TICK: Time = Time::from_micros(1);
+const BUSES: [Bus; 2] = [Bus::A, Bus::B];
+
+type NodeStack = Stack<Vec<Port>>;
+
+fn new_stack(design: &Design, node: usize, seed: u32) -> NodeStack {
+    design
+        .stack(node, seed)
+        .expect("the compiler has tried every node")
+}
+
+fn level_number(level: layer::SafetyLevel) -> u8 {
+    match level {
+        layer::SafetyLevel::Sl0 => 0,
+        layer::SafetyLevel::Sl2 => 2,
+        layer::SafetyLevel::Sl4 => 4,
+    }
+}
 
 /// A checked Safe Time cluster.
 #[derive(Clone, Debug)]
@@ -67,7 +95,7 @@ impl Network {
     ///
     /// The first key or value that is wrong, or why the design cannot work.
     pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
-        let design = read::design(file)?;
+        let design = Design::compile(file)?;
         let mut dialect = Dialect::new(&design.names, Time::from_secs(60));
         dialect.channels = design.bus.channels;
         let world = World::read(file, &dialect)?;
@@ -100,7 +128,7 @@ impl Network {
 
 impl crate::cluster::Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
-        draw::world(&self.design, severity, random)
+        random::world(&self.design, severity, random)
     }
 }
 
@@ -130,7 +158,7 @@ impl Cluster for Network {
     }
 
     fn outputs(&self) -> Vec<OutputFile> {
-        Vec::new()
+        self.design.outputs()
     }
 
     fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
@@ -143,11 +171,11 @@ impl Cluster for Network {
     }
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
-        account::story(report)
+        story::story(report)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {
-        explain::packet_fields(packet.bytes)
+        analyser::explain::packet_fields(packet.bytes)
     }
 
     fn analyser(&self) -> Box<dyn Analyser + '_> {

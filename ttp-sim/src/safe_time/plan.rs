@@ -1,12 +1,11 @@
-//! What `ttp check` shows: each channel's tolerance, the bus load, and what is unwise.
+//! What `ttp check` shows: each channel's tolerance, the messages and the bus load.
 
-use safe_time_layer::{Constant, Tolerance};
+use safe_time_layer::Tolerance;
 use serde_json::{Value, json};
 
-use super::design::{Design, End, level_number, time_of};
+use super::{Design, End, level_number};
 use crate::plan::{Plan, TextTable};
 use crate::report::details;
-use crate::{Diagnostic, Time};
 
 pub(super) fn plan(design: &Design) -> Plan {
     let (bus, name) = (&design.bus, |node| design.names.name(node));
@@ -71,7 +70,6 @@ pub(super) fn plan(design: &Design) -> Plan {
         if port.connection.is_none() {
             multicasts.push(json!({"sender": names[0], "receiver": names[1], "sap": port.sap, "stt_min_ms": min.0, "stt_max_ms": max.0}));
         }
-        plan.warnings.extend(narrow_window(design, from, to));
     }
 
     let mut messages = table(
@@ -128,27 +126,6 @@ pub(super) fn plan(design: &Design) -> Plan {
         ("messages", message_values.into()),
     ]);
 
-    if design.tolerated_outage() == Time::ZERO {
-        let limit = design.constant(Constant::LocalClockMaxReSyncInterval) / 3;
-        let warning =
-            Diagnostic::new("one lost Sync and Reference Time message isolates a node for good");
-        plan.warnings
-            .push(warning.with_help(format!("keep the sync intervals well below {limit:.3}")));
-    }
-    // The send time is that of the earlier copy, and a node may only hear the later one (7.4.3.5).
-    let step = design.constant(Constant::MaxClockInaccuracyAfterAdjustFactor);
-    if bus.channels == 2 && bus.token_rotation >= step {
-        let warning = Diagnostic::new(
-            "the loss of one bus can isolate a node: a sync message on the other may come a token rotation later",
-        );
-        plan.warnings
-            .push(warning.with_help(format!("keep `token_rotation` well below {step}")));
-    }
-    if load > 0.5 {
-        plan.warnings.push(Diagnostic::new(
-            "above half the bus, frames can wait longer than a token rotation",
-        ));
-    }
     plan
 }
 
@@ -158,29 +135,4 @@ fn table(title: &str, columns: &[&'static str]) -> TextTable {
         columns: columns.to_vec(),
         rows: Vec::new(),
     }
-}
-
-/// Whether sound traffic can miss the window, with clocks that are only rounded.
-fn narrow_window(design: &Design, from: End, to: End) -> Option<Diagnostic> {
-    let Tolerance { min, max } = design.tolerance(from.node, to.node);
-    let longest = design
-        .port(from)
-        .messages
-        .iter()
-        .map(|&message| design.messages[message].bytes)
-        .max();
-    let slowest = design.bus.token_rotation
-        + design.bus.frame(18 + longest.unwrap_or(0)) * 2
-        + Time::from_millis(2);
-    let (sender, receiver) = (design.names.name(from.node), design.names.name(to.node));
-    let fastest = design.bus.frame(6).picos() / Time::from_millis(1).picos();
-    let problem = if i64::from(min.0) + 2 >= fastest.cast_signed() {
-        format!("STTmin is {min}, and a simulated message can be younger")
-    } else if time_of(max) <= slowest {
-        format!("STTmax is {max}, and a message can take {slowest:.1}")
-    } else {
-        return None;
-    };
-    let warning = Diagnostic::new(format!("from `{sender}` to `{receiver}`, {problem}"));
-    Some(warning.with_help("change the transfer times, or raise the receiver's `clock_inaccuracy`"))
 }

@@ -4,9 +4,10 @@ use safe_time_layer::stack::{Action, Actions, Event, SendToken};
 use safe_time_layer::{ChannelState, CommandError, DisconnectType, Instant, Report, Step};
 use serde_json::Value;
 
-use super::account;
-use super::design::{BUSES, Design, End, NodeStack, TICK};
+use super::host::{connections_with, message_of, outgoing};
 use super::packet::Captured;
+use super::story;
+use super::{BUSES, Design, End, NodeStack, TICK, new_stack};
 use crate::report::{Change, Details, details};
 use crate::station::{Input, Output, Station, allow_keys, message_command, text_of};
 use crate::{Diagnostic, Time};
@@ -81,7 +82,7 @@ impl Driver<'_> {
                     });
                     let message = port
                         .source
-                        .and_then(|from| design.message_of(from, delivery.data.len()));
+                        .and_then(|from| message_of(design, from, delivery.data.len()));
                     outputs.push(Output::Deliver {
                         message: message
                             .map_or("", |message| design.message_names.name(message))
@@ -115,7 +116,7 @@ impl Driver<'_> {
                         }
                         _ => {}
                     }
-                    outputs.extend(account::change(design, self.node, report).map(Output::Change));
+                    outputs.extend(story::change(design, self.node, report).map(Output::Change));
                 }
                 _ => {}
             }
@@ -127,7 +128,7 @@ impl<'a> Live<'a> {
     pub(super) fn new(design: &'a Design, node: usize, seed: u64) -> Self {
         let ports = design.nodes[node].ports.len();
         Self {
-            stack: design.stack(node, (seed ^ seed >> 32) as u32),
+            stack: new_stack(design, node, (seed ^ seed >> 32) as u32),
             driver: Driver {
                 design,
                 node,
@@ -177,10 +178,11 @@ impl<'a> Live<'a> {
             &["connect"]
         };
         allow_keys(command, keys)?;
-        let ends = self
-            .driver
-            .design
-            .connections_with(self.driver.node, text_of(command, keys[0])?)?;
+        let ends = connections_with(
+            self.driver.design,
+            self.driver.node,
+            text_of(command, keys[0])?,
+        )?;
         if !closing {
             if ends
                 .iter()
@@ -235,7 +237,7 @@ impl Station for Live<'_> {
         if !std::mem::replace(&mut self.started, true) {
             let state = self.stack.clock_state();
             outputs.push(Output::Change(Change::State {
-                state: account::state_name(state),
+                state: story::state_name(state),
                 error: None,
             }));
             if state.has_time() {
@@ -279,7 +281,7 @@ impl Station for Live<'_> {
             self.connection_command(now, command, outputs)?;
         } else {
             let (design, (name, data)) = (self.driver.design, message_command(command)?);
-            let from = design.messages[design.outgoing(self.driver.node, name, &data)?].from;
+            let from = design.messages[outgoing(design, self.driver.node, name, &data)?].from;
             let step = self
                 .stack
                 .send(instant(now), from.channel(), &data)

@@ -8,7 +8,7 @@ use safe_time_layer::stack::link::TelegramBytes;
 use safe_time_layer::stack::{Route, SendToken, Transmission};
 
 use super::{Event, Scene};
-use crate::safe_time::design::End;
+use crate::safe_time::End;
 use crate::safe_time::packet::Captured;
 use crate::trace::Packet;
 use crate::world::{Fault, FaultKind};
@@ -19,13 +19,13 @@ const MAX_BACKLOG: Time = Time::from_secs(5);
 
 /// What the checkers know of application data, apart from the bytes on the bus.
 #[derive(Debug)]
-pub(super) struct Tag {
-    pub(super) message: usize,
+pub(crate) struct Tag {
+    pub(crate) message: usize,
     /// Counts the sends of the port, through all the lives of its node.
-    pub(super) serial: u64,
-    pub(super) sent: Time,
-    pub(super) data: Vec<u8>,
-    pub(super) delivered: std::cell::Cell<bool>,
+    pub(crate) serial: u64,
+    pub(crate) sent: Time,
+    pub(crate) data: Vec<u8>,
+    pub(crate) delivered: std::cell::Cell<bool>,
 }
 
 #[derive(Debug)]

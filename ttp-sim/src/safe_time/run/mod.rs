@@ -1,10 +1,9 @@
 //! One run: real stacks on simulated clocks and buses.
 
-mod availability;
+mod application;
 mod bus;
 mod node;
-mod outcome;
-mod safety;
+mod report;
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -13,10 +12,11 @@ use rand::{Rng, SeedableRng};
 use safe_time_layer::stack::SendToken;
 use safe_time_layer::{ChannelState, ClockState, Closure, Instant};
 
+pub(super) use self::bus::Tag;
 use self::bus::{Arrival, Frame, Line};
 use super::Network;
-use super::design::{Design, End, NodeStack, TICK};
 use super::host::{Host, Order};
+use super::{Design, End, NodeStack, TICK, new_stack};
 use crate::report::{MessageReport, Report};
 use crate::trace::Trace;
 use crate::world::{FaultKind, World};
@@ -76,29 +76,29 @@ enum Event {
 }
 
 #[derive(Clone, Debug)]
-struct PortState {
-    state: ChannelState,
-    since: Time,
+pub(super) struct PortState {
+    pub(super) state: ChannelState,
+    pub(super) since: Time,
     closure: Option<Closure>,
     /// Counts its changes of state.
-    session: u32,
+    pub(super) session: u32,
     /// The host has closed it, and does not want it opened.
-    held: bool,
+    pub(super) held: bool,
     sends: u64,
     /// The serial of the latest delivery, the session that it came in, and its time.
-    delivered: Option<(u64, u32, Time)>,
+    pub(super) delivered: Option<(u64, u32, Time)>,
 }
 
 #[derive(Debug)]
-struct NodeState {
+pub(super) struct NodeState {
     /// `None`: off.
-    clock: Option<ClockState>,
+    pub(super) clock: Option<ClockState>,
     /// When that last changed.
-    since: Time,
+    pub(super) since: Time,
     error: Option<&'static str>,
-    life: u16,
-    started: Time,
-    oscillator: Oscillator,
+    pub(super) life: u16,
+    pub(super) started: Time,
+    pub(super) oscillator: Oscillator,
     deadline: Option<Instant>,
     /// The reading for which a timer event is on the agenda.
     armed: Option<Instant>,
@@ -109,20 +109,20 @@ struct NodeState {
 }
 
 impl NodeState {
-    fn is_on(&self) -> bool {
+    pub(super) fn is_on(&self) -> bool {
         self.clock.is_some()
     }
 }
 
 /// Everything in a run but the stacks and hosts, so that it can take their actions.
-struct Scene<'a> {
-    design: &'a Design,
-    world: &'a World,
-    now: Time,
+pub(super) struct Scene<'a> {
+    pub(super) design: &'a Design,
+    pub(super) world: &'a World,
+    pub(super) now: Time,
     agenda: Agenda<Event>,
     random: Random,
-    recorder: Recorder<'a>,
-    nodes: Vec<NodeState>,
+    pub(super) recorder: Recorder<'a>,
+    pub(super) nodes: Vec<NodeState>,
     lines: [Line; 2],
     /// The faults that last now.
     active: Vec<usize>,
@@ -132,15 +132,15 @@ struct Scene<'a> {
     unrecorded: u64,
 }
 
-struct Run<'a, 'h> {
+pub(super) struct Run<'a, 'h> {
     scene: Scene<'a>,
-    stacks: Vec<NodeStack>,
+    pub(super) stacks: Vec<NodeStack>,
     hosts: Vec<Option<&'h mut dyn Host>>,
     orders: Vec<Order>,
 }
 
 impl<'a> Scene<'a> {
-    fn new(network: &'a Network, world: &'a World, trace: &'a mut dyn Trace) -> Self {
+    pub(super) fn new(network: &'a Network, world: &'a World, trace: &'a mut dyn Trace) -> Self {
         let design = &network.design;
         let port = PortState {
             state: ChannelState::Closed,
@@ -154,8 +154,8 @@ impl<'a> Scene<'a> {
         let nodes = world
             .nodes
             .iter()
-            .zip(design.per_port(port))
-            .map(|(node, ports)| NodeState {
+            .zip(&design.nodes)
+            .map(|(node, own)| NodeState {
                 clock: None,
                 since: Time::ZERO,
                 error: None,
@@ -167,7 +167,7 @@ impl<'a> Scene<'a> {
                 generation: 0,
                 queues: Default::default(),
                 last_handled: [Time::ZERO; 2],
-                ports,
+                ports: vec![port.clone(); own.ports.len()],
             });
         let mut recorder = Recorder::new(network, world, trace);
         let message = |name: &str| MessageReport {
@@ -190,11 +190,11 @@ impl<'a> Scene<'a> {
         }
     }
 
-    fn port(&self, end: End) -> &PortState {
+    pub(super) fn port(&self, end: End) -> &PortState {
         &self.nodes[end.node].ports[end.port]
     }
 
-    fn port_mut(&mut self, end: End) -> &mut PortState {
+    pub(super) fn port_mut(&mut self, end: End) -> &mut PortState {
         &mut self.nodes[end.node].ports[end.port]
     }
 
@@ -224,7 +224,7 @@ pub(super) fn run(
 }
 
 impl<'a, 'h> Run<'a, 'h> {
-    fn new(
+    pub(super) fn new(
         network: &'a Network,
         world: &'a World,
         hosts: Vec<Option<&'h mut dyn Host>>,
@@ -243,7 +243,7 @@ impl<'a, 'h> Run<'a, 'h> {
         for (number, node) in world.nodes.iter().enumerate() {
             scene.agenda.add(node.power_on, Event::PowerOn(number));
         }
-        let stacks = (0..world.nodes.len()).map(|node| network.design.stack(node, 0));
+        let stacks = (0..world.nodes.len()).map(|node| new_stack(&network.design, node, 0));
         Self {
             scene,
             stacks: stacks.collect(),
@@ -252,7 +252,7 @@ impl<'a, 'h> Run<'a, 'h> {
         }
     }
 
-    fn advance(&mut self, until: Time) {
+    pub(super) fn advance(&mut self, until: Time) {
         while let Some((now, event)) = self.scene.agenda.next_until(until) {
             self.scene.now = now;
             self.dispatch(event);
@@ -260,7 +260,7 @@ impl<'a, 'h> Run<'a, 'h> {
         self.scene.now = until;
     }
 
-    fn finish(mut self) -> Report {
+    pub(super) fn finish(mut self) -> Report {
         self.advance(self.scene.world.duration);
         self.scene.check_recovery();
         self.scene.into_report()

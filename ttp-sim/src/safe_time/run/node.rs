@@ -1,6 +1,4 @@
-//! A node's driver and host: it makes the stack's events, and carries out its actions.
-
-use std::cell::Cell;
+//! A node's driver: it makes the stack's events, and carries out its actions.
 
 use rand::Rng;
 use safe_time_layer::stack::{self, Action, Actions, SendToken};
@@ -8,9 +6,8 @@ use safe_time_layer::{ChannelState, ClockState, Delivery, Instant, Report, Step}
 
 use super::bus::{Arrival, Tag};
 use super::{Event, Run, Scene};
-use crate::safe_time::account;
-use crate::safe_time::design::{BUSES, End, TICK};
-use crate::safe_time::host::{Host, HostInterface, Order, pattern};
+use crate::safe_time::story;
+use crate::safe_time::{BUSES, End, TICK, new_stack};
 use crate::world::FaultKind;
 use crate::{Oscillator, Time};
 
@@ -18,7 +15,7 @@ use crate::{Oscillator, Time};
 const MAX_CHANGES: usize = 100_000;
 
 impl Scene<'_> {
-    pub(super) fn reading(&self, node: usize) -> Instant {
+    pub(crate) fn reading(&self, node: usize) -> Instant {
         self.nodes[node].oscillator.reading(self.now)
     }
 
@@ -61,7 +58,7 @@ impl Scene<'_> {
 
     /// Carries out a step. `tag` goes with its first telegram; a delivery is handed back.
     #[inline]
-    fn carry_out<'s>(
+    pub(super) fn carry_out<'s>(
         &mut self,
         node: usize,
         step: Step<Actions<'s>>,
@@ -78,7 +75,7 @@ impl Scene<'_> {
                     self.enqueue(node, &telegram, token, tag.take());
                 }
                 Action::Deliver(delivered) => delivery = Some(delivered),
-                Action::Report(report) => self.note(node, report),
+                Action::Report(report) => self.follow(node, report),
                 _ => {}
             }
         }
@@ -87,7 +84,7 @@ impl Scene<'_> {
         delivery
     }
 
-    fn note(&mut self, node: usize, report: Report) {
+    fn follow(&mut self, node: usize, report: Report) {
         self.news.push_back(report);
         self.cover(node, report);
         // Refused multicasts come with every frame, and change nothing.
@@ -96,7 +93,7 @@ impl Scene<'_> {
                 && !matches!(report, Report::Clock { .. })
             {
                 self.unrecorded += 1;
-            } else if let Some(change) = account::change(self.design, node, report) {
+            } else if let Some(change) = story::change(self.design, node, report) {
                 self.recorder.change(self.now, Some(node), change);
             }
         }
@@ -108,7 +105,7 @@ impl Scene<'_> {
             Report::Clock { state, cause, .. } => {
                 let own = &mut self.nodes[node];
                 (own.clock, own.since, own.error) =
-                    (Some(state), self.now, cause.map(account::cause_name));
+                    (Some(state), self.now, cause.map(story::cause_name));
                 match cause {
                     Some(cause) => {
                         let restart = Event::Restart {
@@ -150,51 +147,6 @@ impl Scene<'_> {
         }
         self.measure_startup();
     }
-
-    fn open_connections(&mut self, node: usize) {
-        for connection in self
-            .design
-            .connections
-            .iter()
-            .filter(|connection| connection.master.node == node)
-        {
-            let end = connection.master;
-            self.agenda.add(
-                self.now,
-                Event::Connect {
-                    end,
-                    session: self.port(end).session,
-                },
-            );
-        }
-    }
-
-    fn retry(&mut self, end: End) {
-        if let Some(connection) = self.design.mastered_by(end) {
-            self.agenda.add(
-                self.now + connection.retry,
-                Event::Connect {
-                    end,
-                    session: self.port(end).session,
-                },
-            );
-        }
-    }
-
-    fn start_messages(&mut self, end: End) {
-        for &message in &self.design.port(end).messages {
-            let phase = self
-                .random
-                .random_range(0..self.design.messages[message].period.picos());
-            self.agenda.add(
-                self.now + Time::from_picos(phase),
-                Event::Due {
-                    message,
-                    session: self.port(end).session,
-                },
-            );
-        }
-    }
 }
 
 impl Run<'_, '_> {
@@ -203,7 +155,7 @@ impl Run<'_, '_> {
         if scene.nodes[node].is_on() || scene.suffers(node, FaultKind::Crash) {
             return;
         }
-        let stack = scene.design.stack(node, scene.random.random());
+        let stack = new_stack(scene.design, node, scene.random.random());
         let state = &mut scene.nodes[node];
         state.oscillator = Oscillator::new(TICK, &scene.world.nodes[node], scene.now);
         (state.clock, state.since, state.started) =
@@ -212,7 +164,7 @@ impl Run<'_, '_> {
         scene.recorder.state(
             scene.now,
             node,
-            account::state_name(stack.clock_state()),
+            story::state_name(stack.clock_state()),
             None,
         );
         scene.arm(node);
@@ -294,125 +246,5 @@ impl Run<'_, '_> {
             }
         }
         self.serve_host(node);
-    }
-
-    pub(super) fn due(&mut self, message: usize, session: u32) {
-        let (design, now) = (self.scene.design, self.scene.now);
-        let node = design.messages[message].from.node;
-        self.scene.agenda.add(
-            now + design.messages[message].period,
-            Event::Due { message, session },
-        );
-        if self.hosts[node].is_some() {
-            self.call_host(node, |host, interface| {
-                host.due(interface, design.message_names.name(message));
-            });
-        } else if !self.scene.suffers(node, FaultKind::HostStall) {
-            self.send(message, pattern(now, design.messages[message].bytes));
-        }
-        self.serve_host(node);
-    }
-
-    fn send(&mut self, message: usize, data: Vec<u8>) {
-        let scene = &mut self.scene;
-        let end = scene.design.messages[message].from;
-        let mut buffer = [0; stack::link::MAX_TELEGRAM];
-        let handed = &mut buffer[..data.len()];
-        handed.copy_from_slice(&data);
-        if scene.suffers(end.node, FaultKind::WrongValue) {
-            handed.iter_mut().for_each(|byte| *byte = !*byte);
-        }
-        // A refusal means that the channel is closing, which the host is about to hear.
-        if let Ok(step) = self.stacks[end.node].send(scene.reading(end.node), end.channel(), handed)
-        {
-            scene.port_mut(end).sends += 1;
-            scene.recorder.report.messages[message].sent += 1;
-            let tag = Tag {
-                message,
-                serial: scene.port(end).sends,
-                sent: scene.now,
-                data,
-                delivered: Cell::new(false),
-            };
-            scene.carry_out(end.node, step, Some(tag));
-        }
-    }
-
-    pub(super) fn connect(&mut self, end: End) {
-        self.try_to_connect(end);
-        self.serve_host(end.node);
-    }
-
-    fn try_to_connect(&mut self, end: End) {
-        let scene = &mut self.scene;
-        if scene.port(end).held || scene.port(end).state != ChannelState::Closed {
-            return;
-        }
-        if !scene.suffers(end.node, FaultKind::HostStall)
-            && let Ok(step) = self.stacks[end.node].connect(scene.reading(end.node), end.channel())
-        {
-            scene.carry_out(end.node, step, None);
-        } else {
-            scene.retry(end);
-        }
-    }
-
-    fn call_host(&mut self, node: usize, call: impl FnOnce(&mut dyn Host, &mut HostInterface<'_>)) {
-        let scene = &self.scene;
-        if let Some(host) = self.hosts[node]
-            .as_deref_mut()
-            .filter(|_| !scene.suffers(node, FaultKind::HostStall))
-        {
-            let stack = &self.stacks[node];
-            let time = stack.time(scene.reading(node));
-            call(
-                host,
-                &mut HostInterface {
-                    design: scene.design,
-                    node,
-                    now: scene.now,
-                    time,
-                    stack,
-                    orders: &mut self.orders,
-                },
-            );
-        }
-    }
-
-    /// Carries out the host's orders and tells it the news, until neither leads to more.
-    #[inline]
-    fn serve_host(&mut self, node: usize) {
-        if self.hosts[node].is_none() {
-            return self.scene.news.clear();
-        }
-        loop {
-            for order in std::mem::take(&mut self.orders) {
-                self.obey(node, order);
-            }
-            let Some(report) = self.scene.news.pop_front() else {
-                return;
-            };
-            self.call_host(node, |host, interface| host.report(interface, report));
-        }
-    }
-
-    fn obey(&mut self, node: usize, order: Order) {
-        let scene = &mut self.scene;
-        match order {
-            Order::Send { message, data } => self.send(message, data),
-            Order::Connect(end) => {
-                if std::mem::take(&mut scene.port_mut(end).held) {
-                    scene.retry(end);
-                }
-            }
-            Order::Disconnect { end, kind, text } => {
-                scene.port_mut(end).held = scene.design.mastered_by(end).is_some();
-                if let Ok(step) =
-                    self.stacks[node].disconnect(scene.reading(node), end.channel(), kind, &text)
-                {
-                    scene.carry_out(node, step, None);
-                }
-            }
-        }
     }
 }

@@ -1,12 +1,14 @@
 //! `[[connection]]` and `[[message]]`, which give the nodes their ports.
 
-use safe_time_layer::SafetyLevel;
-use safe_time_layer::stack::{Port, REFERENCE_TIME_SAP, Route, Settings, link};
-use ttp_cluster::Table;
+use std::prelude::rust_2024::*;
+use std::{format, vec};
 
-use super::{MILLISECOND, level};
-use crate::safe_time::design::{Connection, Design, End, Message, PortDesign, RATE};
-use crate::{Diagnostic, Time};
+use ttp_cluster::{Diagnostic, Table, Time};
+
+use super::design::{Connection, Design, End, Message, PortDesign, RATE};
+use super::read::{MILLISECOND, level};
+use crate::SafetyLevel;
+use crate::stack::{Port, REFERENCE_TIME_SAP, Route, Settings, link};
 
 const STM_CONTROL_SAP: u8 = 0x21;
 
@@ -30,6 +32,8 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
         "retry",
     ])?;
     let end = |key| Ok(next_end(design, design.names.resolve(&table.need(key)?)?));
+    // The default must cover a slow bus's token too.
+    let lag = (design.bus.token_rotation * 4).max(MILLISECOND * 250);
     let connection = Connection {
         master: end("master")?,
         slave: end("slave")?,
@@ -39,6 +43,8 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
         acknowledgement_timeout: table
             .get("acknowledgement_timeout")?
             .unwrap_or(Time::from_secs(5)),
+        bad_telegram_period: table.get("bad_telegram_period")?,
+        straggler_time: table.get("straggler_time")?.unwrap_or(lag),
         retry: table
             .get_within("retry", MILLISECOND..=Time::from_secs(3_600))?
             .unwrap_or(Time::from_secs(1)),
@@ -64,13 +70,11 @@ pub(super) fn add_connection(design: &mut Design, table: &Table<'_>) -> Result<(
 
     let mut settings = Settings::new()
         .with_idle_timeout(connection.idle_timeout.into())
+        .with_straggler_time(connection.straggler_time.into())
         .with_acknowledgement_timeout(connection.acknowledgement_timeout.into());
-    if let Some(period) = table.get::<Time>("bad_telegram_period")? {
+    if let Some(period) = connection.bad_telegram_period {
         settings = settings.with_bad_telegram_period(period.into());
     }
-    // The default must cover a slow bus's token too.
-    let lag = (design.bus.token_rotation * 4).max(MILLISECOND * 250);
-    settings = settings.with_straggler_time(table.get("straggler_time")?.unwrap_or(lag).into());
     link::Connection::new(Route::new(0, 1, 0), level.into(), &settings, RATE, 0).map_err(
         |error| {
             let key = match error {

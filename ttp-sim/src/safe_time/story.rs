@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use safe_time_layer::{ChannelState, ClockState, LostSync, Origin};
 
-use super::design::{Design, End};
+use super::{Design, End};
 use crate::Time;
 use crate::report::{Change, Report, details};
 

@@ -1,11 +1,10 @@
-//! The checkers that hold in every run. They go by true time, and by what hosts really sent.
+//! The checkers that hold in every run.
 
 use safe_time_layer::stack::link::TelegramKind;
 use safe_time_layer::{ClockState, Constant, SafetyLevel, TimeStamp};
 
-use super::Scene;
-use super::bus::Tag;
-use crate::safe_time::design::{End, time_of};
+use crate::safe_time::End;
+use crate::safe_time::run::{Scene, Tag};
 use crate::world::{Fault, FaultKind};
 use crate::{Offset, Time};
 
@@ -15,7 +14,7 @@ const ROUNDING: Time = Time::from_millis(2);
 impl Scene<'_> {
     /// `integrity`, `sequence` and `age`: what reaches a host at SL2 or SL4 is what was sent, once,
     /// in order and in time. On an open connection nothing is skipped either.
-    pub(super) fn check_delivery(
+    pub(crate) fn check_delivery(
         &mut self,
         end: End,
         data: &[u8],
@@ -72,9 +71,9 @@ impl Scene<'_> {
             arrived - tag.sent,
             design.tolerance(from.node, end.node).max,
         );
-        if age >= time_of(tolerance) {
+        if age >= Time::from(tolerance) {
             let limit =
-                time_of(tolerance) + self.proven_error(from.node) + self.proven_error(end.node);
+                Time::from(tolerance) + self.proven_error(from.node) + self.proven_error(end.node);
             // The tolerance counts the Reference Clock's milliseconds, which may be long ones.
             let limit = limit
                 .scaled(1.0 / (1.0 + self.nodes[design.reference].oscillator.error(now).min(0.0)));
@@ -88,7 +87,7 @@ impl Scene<'_> {
     }
 
     /// `isolation`: a node that isolates itself sends Disconnects in that step, and then nothing.
-    pub(super) fn check_silence(&mut self, node: usize, was_isolated: bool, command: u8) {
+    pub(crate) fn check_silence(&mut self, node: usize, was_isolated: bool, command: u8) {
         let is_isolated = self.nodes[node].clock.is_some_and(ClockState::is_isolated);
         if was_isolated || (is_isolated && TelegramKind::of(command) != TelegramKind::Disconnect) {
             let detail = format_args!(
@@ -101,7 +100,7 @@ impl Scene<'_> {
 
     /// `precision`: every clock that gives a time is within its proven error of the Reference
     /// Clock. `times` has what each node gives now.
-    pub(super) fn check_precision(&mut self, times: &[Option<TimeStamp>]) {
+    pub(crate) fn check_precision(&mut self, times: &[Option<TimeStamp>]) {
         let reference = self.design.reference;
         let truth = TimeStamp((self.reading(reference).ticks() / 1000) as u32);
         let (mut earliest, mut latest) = (i32::MAX, i32::MIN);
@@ -222,8 +221,8 @@ mod tests {
 
     use super::*;
     use crate::report::Report;
-    use crate::safe_time::Network;
     use crate::safe_time::run::Run;
+    use crate::safe_time::{Network, new_stack};
     use crate::{Cluster, ClusterFile};
 
     fn network(sim: &str) -> Network {
@@ -255,7 +254,7 @@ mod tests {
             assert_eq!(run.stacks[1].clock_state(), ClockState::Isolated);
             if broken {
                 // As if figure 9 had a way back to unSynchronised.
-                run.stacks[1] = network.design.stack(1, 1);
+                run.stacks[1] = new_stack(&network.design, 1, 1);
             }
             assert_eq!(run.finish().violated(), violated);
         }

@@ -8,9 +8,9 @@ use safe_time_layer::{Carrier, ConfigurationData, Message, MessageError, Reason}
 use serde::Serialize;
 use serde_json::Value;
 
-use super::design::level_number;
-use super::packet::Captured;
 use crate::report::{Details, details};
+use crate::safe_time::level_number;
+use crate::safe_time::packet::Captured;
 
 /// What a telegram holds. Serialised, it is the output of `ttp decode --protocol safe-time --json`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -242,7 +242,7 @@ pub fn explain(route: Route, telegram: &[u8], sequence: Option<u32>) -> Explanat
     explanation
 }
 
-pub(super) fn packet_fields(bytes: &[u8]) -> Details {
+pub(crate) fn packet_fields(bytes: &[u8]) -> Details {
     let Some(Captured {
         route,
         retry,

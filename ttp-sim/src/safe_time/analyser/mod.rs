@@ -1,16 +1,20 @@
 //! Follows a capture: each sender's sequence numbers on each bus, the connections' states, and the
 //! Reference Time, against which it checks every time stamp.
 
+pub(super) mod explain;
+
 use std::collections::VecDeque;
 
 use safe_time_layer::stack::link::{
     Body, DisconnectType, MulticastTelegram, SafetyLevel, Telegram,
 };
+use safe_time_layer::stack::{REFERENCE_TIME_SAP, Route};
 use safe_time_layer::{Carrier, ChannelState, Constant, Message, Reason, SyncMessage, TimeStamp};
 
-use super::design::{Design, End};
-use super::explain::explain;
+use self::explain::explain;
+use super::host::message_of;
 use super::packet::Captured;
+use super::{Design, End};
 use crate::Time;
 use crate::analysis::{Analyser, Finding, FindingKind};
 use crate::report::details;
@@ -71,7 +75,11 @@ impl<'a> Follower<'a> {
     pub(super) fn new(design: &'a Design) -> Self {
         Self {
             design,
-            numbers: design.per_port([None; 2]),
+            numbers: design
+                .nodes
+                .iter()
+                .map(|node| vec![[None; 2]; node.ports.len()])
+                .collect(),
             sync_numbers: [None; 2],
             connections: vec![None; design.connections.len()],
             sync: None,
@@ -249,7 +257,7 @@ impl<'a> Follower<'a> {
         let explanation = explain(subject.captured.route, subject.captured.telegram, sequence);
         let (name, stamp) = match (message, from) {
             (Some(Message::ApplicationData { data, stamp }), Some(from)) => {
-                (design.message_of(from, data.len()), Some(stamp))
+                (message_of(design, from, data.len()), Some(stamp))
             }
             (Some(Message::ReadyToRun(stamp) | Message::Run(stamp)), _) => (None, Some(stamp)),
             _ => (None, None),
@@ -353,7 +361,7 @@ impl Analyser for Follower<'_> {
             });
         };
 
-        let route = captured.route;
+        let (route, reference) = (captured.route, design.nodes[design.reference].address);
         let node = design
             .nodes
             .iter()
@@ -378,7 +386,9 @@ impl Analyser for Follower<'_> {
         match from.map(|from| (from, design.port(from).connection)) {
             Some((from, Some(connection))) => self.point_to_point(subject, from, connection),
             Some((from, None)) => self.multicast(subject, Some(from)),
-            None if route == design.sync_route() => self.multicast(subject, None),
+            None if route == Route::multicast(reference, REFERENCE_TIME_SAP) => {
+                self.multicast(subject, None)
+            }
             None => {
                 let (sender, receiver, sap) = (route.sender, route.receiver, route.dsap);
                 subject.say(

@@ -8,7 +8,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use safe_time_layer::Constant;
 
-use super::design::{Design, time_of};
+use crate::safe_time::Design;
 use crate::world::{Fault, FaultKind, World};
 use crate::{Offset, Random, Severity, Time};
 
@@ -31,7 +31,7 @@ fn either_sign(random: &mut Random, size: Time) -> Offset {
     }
 }
 
-pub(super) fn world(design: &Design, severity: Severity, random: &mut Random) -> World {
+pub(crate) fn world(design: &Design, severity: Severity, random: &mut Random) -> World {
     let mut world = World::new(design.nodes.len(), Time::ZERO);
     world.expect_recovery = true;
     let synchronisation = design.sync_interval() * 18;
@@ -40,7 +40,7 @@ pub(super) fn world(design: &Design, severity: Severity, random: &mut Random) ->
     let inaccuracy = design
         .nodes
         .iter()
-        .map(|node| time_of(node.inaccuracy))
+        .map(|node| Time::from(node.inaccuracy))
         .min()
         .unwrap_or_default();
     let drift = ((inaccuracy - MILLISECOND * 4).secs() / synchronisation.secs() / 2.0 * 1e6)
@@ -48,7 +48,7 @@ pub(super) fn world(design: &Design, severity: Severity, random: &mut Random) ->
     let lateness = design
         .nodes
         .iter()
-        .map(|node| time_of(node.sender.dynamic_time))
+        .map(|node| Time::from(node.sender.dynamic_time))
         .min()
         .unwrap_or_default()
         / 8;

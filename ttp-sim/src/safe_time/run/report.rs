@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use super::Scene;
 use crate::report::{NodeReport, Report, details};
-use crate::safe_time::account::{cause_name, state_name};
-use crate::safe_time::design::{End, level_number};
+use crate::safe_time::story::{cause_name, state_name};
+use crate::safe_time::{End, level_number};
 
 /// The ways out of a channel's state that its new state alone does not tell.
 fn transition(old: ChannelState, new: ChannelState) -> Option<&'static str> {
@@ -95,7 +95,7 @@ impl Scene<'_> {
         }
     }
 
-    pub(super) fn into_report(self) -> Report {
+    pub(crate) fn into_report(self) -> Report {
         let design = self.design;
         let nodes = self.nodes.iter().enumerate().map(|(node, state)| {
             // Its members are itself and the peers of its running connections.

@@ -1,26 +1,23 @@
 //! From a cluster file to a [`Design`].
 
-mod channels;
-
+use std::format;
+use std::prelude::rust_2024::*;
 use std::time::Duration;
 
-use safe_time_layer::stack::link;
-use safe_time_layer::{
-    Config, ConfigError, Constant, Constants, Millis, SafetyLevel, TransferTimes,
-};
-use ttp_cluster::{BitRate, Table};
+use ttp_cluster::{BitRate, ClusterFile, Diagnostic, Names, Offset, Protocol, Table, Time};
 
-use self::channels::{add_connection, add_message};
 use super::design::{BusDesign, Design, Node, RATE};
-use crate::{ClusterFile, Diagnostic, Names, Offset, Protocol, Time};
+use super::ports::{add_connection, add_message};
+use crate::stack::link;
+use crate::{Config, ConfigError, Constant, Constants, Millis, SafetyLevel, TransferTimes};
 
 /// SUBSET-035 allows a bus no more.
 const MAX_NODES: usize = 24;
 const MAX_CONNECTIONS: usize = 2_000;
 const MAX_MESSAGES: usize = 5_000;
-const MILLISECOND: Time = Time::from_millis(1);
+pub(super) const MILLISECOND: Time = Time::from_millis(1);
 
-const CONSTANTS: [(&str, Constant); 10] = [
+pub(super) const CONSTANTS: [(&str, Constant); 10] = [
     (
         "local_clock_max_resync_interval",
         Constant::LocalClockMaxReSyncInterval,
@@ -112,7 +109,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
     }
     for (node, table) in nodes.iter().enumerate() {
         design
-            .try_stack(node, 0)
+            .stack(node, 0)
             .map_err(|error| table.place().error(error.to_string()))?;
     }
     let load = design.load();
@@ -153,7 +150,7 @@ fn transfer_times(
     ))
 }
 
-fn level(table: &Table<'_>) -> Result<SafetyLevel, Diagnostic> {
+pub(super) fn level(table: &Table<'_>) -> Result<SafetyLevel, Diagnostic> {
     use SafetyLevel::{Sl0, Sl2, Sl4};
     let Some(value) = table.value("safety_level") else {
         return Ok(Sl4);

@@ -3,10 +3,10 @@
 
 use safe_time_layer::{ChannelState, ClockState, Closure, Constant, LostSync, Reason};
 
-use super::Scene;
 use crate::Time;
-use crate::safe_time::design::{Connection, End};
+use crate::safe_time::run::Scene;
 use crate::world::{Fault, FaultKind};
+use safe_time_layer::compile::{Connection, End};
 
 /// A clock that drifts more against the Reference Clock is faulty. The long-term check allows
 /// 0.1 %, less what rounding takes.
@@ -27,7 +27,7 @@ impl Scene<'_> {
     }
 
     /// `availability`: only a node with a faulty clock isolates itself.
-    pub(super) fn check_isolation(&mut self, node: usize, cause: LostSync) {
+    pub(crate) fn check_isolation(&mut self, node: usize, cause: LostSync) {
         if self.world.expect_recovery && !self.has_faulty_clock(node) {
             let detail = format_args!(
                 "{} has a sound clock, and isolated itself: {cause}",
@@ -97,7 +97,7 @@ impl Scene<'_> {
     }
 
     /// `availability`: no false disconnect.
-    pub(super) fn check_closure(&mut self, end: End, closure: Closure) {
+    pub(crate) fn check_closure(&mut self, end: End, closure: Closure) {
         let design = self.design;
         if self.world.expect_recovery
             && let Some(connection) = design
@@ -142,7 +142,7 @@ impl Scene<'_> {
 
     /// `recovery`: at the end every sound clock has the time, and messages flow on every channel
     /// that can recover.
-    pub(super) fn check_recovery(&mut self) {
+    pub(crate) fn check_recovery(&mut self) {
         if !self.world.expect_recovery {
             return;
         }

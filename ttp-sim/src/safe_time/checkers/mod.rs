@@ -1,0 +1,4 @@
+//! The properties that a run must keep. They go by true time, and by what hosts really sent.
+
+mod availability;
+mod safety;
