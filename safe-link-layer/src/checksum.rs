@@ -66,3 +66,21 @@ pub(crate) fn remainder(
         }
     }
 }
+
+/// The implicit sequence bytes with which `bytes` would be intact, if any are.
+///
+/// The CRC is linear. With zeros in their place, the remainder is those bytes shifted through the
+/// telegram and the register, so shifting it back gives them. An error leaves higher bits set.
+pub(crate) fn implicit_sequence(level: SafetyLevel, route: Route, bytes: &[u8]) -> Option<u32> {
+    let width = 8 * level.crc_len();
+    let generator = 1 << width
+        | match level {
+            SafetyLevel::Sl2 => SL2.algorithm.poly.into(),
+            _ => SL4.algorithm.poly,
+        };
+    let mut rest = remainder(level, route, Some(0), bytes.len(), bytes);
+    for _ in 0..8 * bytes.len() + width {
+        rest = (rest ^ if rest & 1 == 0 { 0 } else { generator }) >> 1;
+    }
+    (rest < 1 << 24).then_some((rest as u32).swap_bytes())
+}

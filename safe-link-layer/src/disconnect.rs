@@ -36,9 +36,9 @@ pub struct Reason(pub u8);
 impl Reason {
     /// The application asked for it.
     pub const APPLICATION: Self = Self(0x00);
-    /// A telegram of the set-up was missing, malformed or out of turn.
+    /// The Confirm was missing, or it or the Request was malformed.
     pub const SET_UP_ERROR: Self = Self(0x02);
-    /// The peer gave the wrong answer to the random number.
+    /// The peer's answer to the random number was wrong or missing, or another telegram came.
     pub const AUTHENTICATION: Self = Self(0x03);
     /// A set-up telegram came on an open connection.
     pub const SET_UP_WHILE_OPEN: Self = Self(0x04);

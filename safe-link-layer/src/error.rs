@@ -75,6 +75,8 @@ pub enum CommandError {
     Command(u8),
     /// The multicast sender has used its last sequence number (6.2).
     Exhausted,
+    /// The period in which a second bad telegram is final has yet to end (5.2.5.8.4).
+    BadTelegramPeriod,
 }
 
 impl fmt::Display for CommandError {
@@ -89,6 +91,9 @@ impl fmt::Display for CommandError {
             Self::TooSoon => {
                 f.write_str("the last attempt has just been given up: wait for the straggler time")
             }
+            Self::BadTelegramPeriod => f.write_str(
+                "a bad telegram has just come: wait for the period in which another is final",
+            ),
             Self::TimedOut => f.write_str("the connection has timed out: handle the timer event"),
             Self::TooLong { max } => write!(f, "too long: send at most {max} bytes"),
             Self::Command(command) => write!(

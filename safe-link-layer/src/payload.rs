@@ -10,23 +10,25 @@ pub const MAX_INLINE: usize = 16;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub(crate) struct Inline {
     bytes: [u8; MAX_INLINE],
-    len: u8,
+    pub(crate) len: u8,
 }
 
 impl Inline {
     pub(crate) fn new(source: &[u8]) -> Option<Self> {
-        let mut bytes = [0; MAX_INLINE];
+        (source.len() <= MAX_INLINE).then(|| Self::start_of(source))
+    }
+
+    /// Keeps the length of `source`, which is part of a telegram, and the bytes that fit.
+    pub(crate) fn start_of(source: &[u8]) -> Self {
+        let (mut bytes, len) = ([0; MAX_INLINE], source.len() as u8);
         for (to, from) in bytes.iter_mut().zip(source) {
             *to = *from;
         }
-        (source.len() <= MAX_INLINE).then_some(Self {
-            bytes,
-            len: source.len() as u8,
-        })
+        Self { bytes, len }
     }
 
     pub(crate) fn as_slice(&self) -> &[u8] {
-        self.bytes.get(..self.len.into()).unwrap_or_default()
+        self.bytes.get(..self.len.into()).unwrap_or(&self.bytes)
     }
 }
 

@@ -93,11 +93,7 @@ impl Settings {
         Self { obey_final, ..self }
     }
 
-    pub(crate) fn resolve(
-        &self,
-        level: SafetyLevel,
-        rate: TickRate,
-    ) -> Result<Resolved, ConfigError> {
+    pub(crate) fn resolve(&self, rate: TickRate) -> Result<Resolved, ConfigError> {
         let announced = u16::try_from(self.idle_timeout.as_millis())
             .ok()
             .filter(|&ms| {
@@ -116,16 +112,12 @@ impl Settings {
         if self.straggler_time.is_zero() {
             return Err(ConfigError::StragglerTime);
         }
-        let sample = match level {
-            SafetyLevel::Sl4 => Duration::from_micros(135),
-            SafetyLevel::Sl2 | SafetyLevel::Sl0 => Duration::from_millis(5750),
-        };
         Ok(Resolved {
             rate,
             announced,
             idle_interval: (announced != 0).then_some(rate.ticks(interval)),
             acknowledgement_timeout: rate.ticks(self.acknowledgement_timeout),
-            bad_telegram_period: rate.ticks(self.bad_telegram_period.unwrap_or(sample)),
+            bad_telegram_period: self.bad_telegram_period.map(|period| rate.ticks(period)),
             straggler_time: rate.ticks(self.straggler_time),
             dual_bus: self.dual_bus,
             obey_final: self.obey_final,
@@ -145,8 +137,19 @@ pub(crate) struct Resolved {
     pub(crate) announced: u16,
     pub(crate) idle_interval: Option<Ticks>,
     pub(crate) acknowledgement_timeout: Ticks,
-    pub(crate) bad_telegram_period: Ticks,
+    bad_telegram_period: Option<Ticks>,
     pub(crate) straggler_time: Ticks,
     pub(crate) dual_bus: bool,
     pub(crate) obey_final: bool,
+}
+
+impl Resolved {
+    pub(crate) fn bad_telegram_period(&self, level: SafetyLevel) -> Ticks {
+        let sample = match level {
+            SafetyLevel::Sl4 => Duration::from_micros(135),
+            SafetyLevel::Sl2 | SafetyLevel::Sl0 => Duration::from_millis(5750),
+        };
+        self.bad_telegram_period
+            .unwrap_or_else(|| self.rate.ticks(sample))
+    }
 }

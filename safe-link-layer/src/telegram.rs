@@ -126,6 +126,15 @@ impl<'a> Telegram<'a> {
         expected.wrapping_add_signed(distance as i32)
     }
 
+    /// The one sequence number under which this telegram is intact on `route`, if there is any.
+    ///
+    /// Finding it takes 24 bits of the CRC. So one corrupt telegram in 256 has such a number at SL2,
+    /// and one in 2^24 at SL4: that is too weak to accept data by. SL0 gives the low byte alone.
+    pub fn sequence_by_crc(&self, route: Route) -> Option<u32> {
+        let upper = checksum::implicit_sequence(self.level, route, self.bytes)?;
+        Some(upper | u32::from(self.sequence_byte))
+    }
+
     /// Whether this is, intact, telegram number `sequence` on `route`.
     pub fn verify(&self, route: Route, sequence: u32) -> bool {
         self.sequence_byte == sequence as u8

@@ -8,8 +8,8 @@ use crate::{ConfigError, Constants, Millis, TickRate, Tolerance, TransferTimes};
 pub(crate) enum Function {
     /// With its ClockNodeAdjustmentFactor.
     ReferenceClock(Millis),
-    /// With the address of the Reference Clock node.
-    LocalClock(u8),
+    /// With the address of the Reference Clock node, if it is known.
+    LocalClock(Option<u8>),
 }
 
 /// A node's clock function, constants and transfer times. The node checks them.
@@ -42,7 +42,13 @@ impl Config {
 
     /// A node with a Local Clock of this `rate`. It follows the station at address `reference`.
     pub const fn local_clock(rate: TickRate, reference: u8) -> Self {
-        Self::new(Function::LocalClock(reference), rate)
+        Self::new(Function::LocalClock(Some(reference)), rate)
+    }
+
+    /// A node with a Local Clock that follows, for good, the sender of the first valid sync message.
+    /// A bus has only one, at any address (SUBSET-035 6.5.1.6).
+    pub const fn latching_local_clock(rate: TickRate) -> Self {
+        Self::new(Function::LocalClock(None), rate)
     }
 
     /// The bus's one Reference Clock node. Its own time is its clock's reading (7.4.5.2.1).

@@ -87,7 +87,7 @@ impl core::error::Error for ConfigError {}
 pub enum CommandError {
     /// The node has no such channel.
     NoSuchChannel(ChannelId),
-    /// A slave cannot connect, and a multicast receiver cannot send.
+    /// A slave cannot connect, a multicast receiver cannot send, and a sender cannot be replaced.
     Role,
     /// The channel takes no such command in this state.
     State(ChannelState),
@@ -101,6 +101,9 @@ pub enum CommandError {
     /// The link layer refuses.
     #[cfg(feature = "stack")]
     Link(safe_link_layer::CommandError),
+    /// The port that is to be opened cannot work.
+    #[cfg(feature = "stack")]
+    Config(ConfigError),
 }
 
 impl fmt::Display for CommandError {
@@ -108,7 +111,7 @@ impl fmt::Display for CommandError {
         match self {
             Self::NoSuchChannel(id) => write!(f, "the node has no {id}"),
             Self::Role => {
-                f.write_str("a slave cannot connect, and a multicast receiver cannot send")
+                f.write_str("a slave cannot connect, a multicast receiver cannot send, and a multicast sender cannot be replaced")
             }
             Self::State(state) => {
                 write!(f, "the channel takes no such command while it is {state}")
@@ -120,6 +123,8 @@ impl fmt::Display for CommandError {
             Self::TooLong { max } => write!(f, "too long: send at most {max} bytes"),
             #[cfg(feature = "stack")]
             Self::Link(error) => error.fmt(f),
+            #[cfg(feature = "stack")]
+            Self::Config(error) => error.fmt(f),
         }
     }
 }

@@ -214,10 +214,6 @@ impl Layer {
     }
 }
 
-pub(crate) fn channel(slots: &[impl Slot], id: ChannelId) -> Option<&Channel> {
-    slots.get(usize::from(id.0)).map(Slot::channel)
-}
-
 #[derive(Clone, Copy, Debug)]
 enum Cursor {
     Request(usize),

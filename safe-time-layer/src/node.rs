@@ -1,6 +1,6 @@
 //! The Safe Time Layer of one node, over any link layer.
 
-use crate::layer::{self, Context, Layer, Slot};
+use crate::layer::{Context, Layer, Slot};
 use crate::{
     Action, Actions, Channel, ChannelId, ClockState, CommandError, Config, ConfigError,
     ConfigurationData, DisconnectType, Event, Instant, LostSync, Machine, Request, Status, Step,
@@ -205,12 +205,15 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
 
     /// How a channel stands, if the node has it.
     pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
-        layer::channel(self.channels.as_ref(), channel).map(Channel::status)
+        self.channels
+            .as_ref()
+            .get(usize::from(channel.0))
+            .map(Channel::status)
     }
 
     /// What the link layer must put in a slave's Connect Confirm (5.2.1.1).
     pub fn configuration_data(&self, channel: ChannelId) -> Option<ConfigurationData> {
-        let channel = layer::channel(self.channels.as_ref(), channel)?;
+        let channel = self.channels.as_ref().get(usize::from(channel.0))?;
         Some(channel.configuration_data(&self.layer.config))
     }
 

@@ -77,6 +77,15 @@ pub enum Report {
         /// X, Y and Z.
         prefix: [u8; 3],
     },
+    /// The clock is unsynchronised, and sync messages come from a station that it does not follow.
+    /// It is reported once, unless the sender changes.
+    #[non_exhaustive]
+    UnexpectedReference {
+        /// Their sender's address.
+        sender: u8,
+        /// The address that the clock follows.
+        expected: u8,
+    },
 }
 
 /// Why a message was not delivered.

@@ -58,7 +58,7 @@ pub enum Action<'a> {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Discard {
-    /// The other bus has brought it already.
+    /// One of two buses has brought it already (9.3.1).
     Copy,
     /// This bus has skipped a telegram, which the other may still bring.
     Early,
@@ -70,6 +70,8 @@ pub enum Discard {
     FutureUse,
     /// It is a first bad telegram, with no connection to close. Its time is noted.
     Bad,
+    /// Its command is reserved or undefined (5.1.1.5). It still takes a sequence number.
+    Reserved,
 }
 
 /// The actions of one call, in order. Iterate over them, or use them as a slice.

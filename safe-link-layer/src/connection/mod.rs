@@ -14,8 +14,8 @@ use crate::payload::Inline;
 use crate::settings::Resolved;
 use crate::transmission::Contents;
 use crate::{
-    Bus, CommandError, ConfigError, Disconnect, Instant, MAX_TEXT, Machine, Payload, Route,
-    SafetyLevel, Settings, Step, TelegramKind, TickRate, Ticks,
+    CommandError, ConfigError, Disconnect, Instant, MAX_TEXT, Machine, Payload, Route, SafetyLevel,
+    Settings, Step, TelegramKind, TickRate, Ticks,
 };
 
 /// The states of 5.5.1.5.
@@ -55,6 +55,9 @@ impl fmt::Display for State {
 pub struct Connection {
     route: Route,
     level: SafetyLevel,
+    /// If there is one, a Request chooses the level.
+    highest_level: Option<SafetyLevel>,
+    master_only: bool,
     settings: Resolved,
     configuration: Inline,
     state: State,
@@ -70,10 +73,10 @@ pub struct Connection {
     timeout: Option<Instant>,
     /// The end of the idle interval.
     idle_due: Option<Instant>,
-    last_bad: Option<(Instant, Bus)>,
+    last_bad: Option<Instant>,
     /// Until then, the Confirm of an abandoned Request may still arrive.
     confirm_pending: Option<Instant>,
-    /// A Disconnect that could not be checked ended the last attempt, which the peer may yet confirm.
+    /// A Disconnect under an unknown number ended the last attempt, which the peer may yet confirm.
     request_open: bool,
 }
 
@@ -96,7 +99,9 @@ impl Connection {
         Ok(Self {
             route: route.check(false)?,
             level,
-            settings: settings.resolve(level, rate)?,
+            highest_level: None,
+            master_only: false,
+            settings: settings.resolve(rate)?,
             configuration: Inline::default(),
             state: State::Idle,
             screen: Screen::default(),
@@ -124,6 +129,26 @@ impl Connection {
         Ok(self)
     }
 
+    /// Makes this end a master for good, which answers no Connect Request (5.5.1.2).
+    #[must_use]
+    pub const fn as_master(mut self) -> Self {
+        self.master_only = true;
+        self
+    }
+
+    /// Lets this end, as a slave, serve a Request of its level or of any lower one (3.3.1.4.4).
+    /// Trust what it delivers only as far as [`Connection::level`] says.
+    #[must_use]
+    pub const fn with_lower_levels(mut self) -> Self {
+        self.highest_level = Some(self.level);
+        self
+    }
+
+    /// The safety level of the present connection, or else of the last.
+    pub const fn level(&self) -> SafetyLevel {
+        self.level
+    }
+
     /// Gives the random number for the next set-up.
     pub fn set_random(&mut self, random: u32) {
         self.next_random = random;
@@ -149,9 +174,15 @@ impl Connection {
         self.route
     }
 
-    /// The configuration data in the peer's latest Request or Confirm.
+    /// The configuration data in the peer's latest Request or Confirm, up to
+    /// [`MAX_INLINE`](crate::MAX_INLINE) bytes. [`Telegram`](crate::Telegram) gives all of a longer one.
     pub fn peer_configuration(&self) -> &[u8] {
         self.peer_configuration.as_slice()
+    }
+
+    /// The length that the peer's configuration data had.
+    pub fn peer_configuration_len(&self) -> usize {
+        self.peer_configuration.len.into()
     }
 
     /// The deadline of the latest step.
@@ -205,6 +236,20 @@ impl Connection {
         } else {
             Ok(())
         }
+    }
+
+    /// Whether a new connection could take the place of this one, and forget nothing that counts.
+    ///
+    /// # Errors
+    ///
+    /// As [`Connection::may_connect`], or a bad telegram would now be the second.
+    pub fn may_replace(&self, now: Instant) -> Result<(), CommandError> {
+        self.may_connect(now)?;
+        let period = self.settings.bad_telegram_period(self.level);
+        if self.last_bad.is_some_and(|then| now <= then + period) {
+            return Err(CommandError::BadTelegramPeriod);
+        }
+        Ok(())
     }
 
     /// Sends a Connect Request.

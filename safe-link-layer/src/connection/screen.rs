@@ -1,19 +1,21 @@
 //! Sorts received telegrams before the state table sees them: by CRC and sequence number (5.1.2),
-//! copies from the other bus (clause 9), and stragglers of a closed connection.
+//! copies as the redundancy supervisor does (9.3.1), and stragglers of a closed connection.
 
 use super::Discard;
 use crate::settings::Resolved;
-use crate::{Bus, Instant, Route, Telegram};
+use crate::{Bus, Instant, Route, SafetyLevel, Telegram};
 
-pub(super) enum Verdict {
+pub(super) enum Verdict<'a> {
     /// Intact, and either next in sequence or a Request or Confirm with a number of its own.
-    Good,
+    Good(Telegram<'a>),
     /// A wrong CRC or sequence number.
     Bad,
-    /// No sequence number is expected, so the CRC cannot be checked.
-    Unverifiable,
+    /// No sequence number is expected, and the CRC is right for one.
+    Unnumbered(Telegram<'a>),
     Discard(Discard),
 }
+
+const STRAGGLER: Verdict<'static> = Verdict::Discard(Discard::Straggler);
 
 /// The peer's numbering on the present connection.
 #[derive(Clone, Copy, Debug)]
@@ -45,11 +47,74 @@ impl Numbering {
         u8::from(Self::reached(self.latest.0, self.next))
             + u8::from(Self::reached(self.latest.1, self.next))
     }
+
+    fn judge<'a>(
+        &mut self,
+        now: Instant,
+        bus: Bus,
+        sequence_byte: u8,
+        telegram: Option<Telegram<'a>>,
+        route: Route,
+    ) -> Verdict<'a> {
+        const COPY: Verdict<'static> = Verdict::Discard(Discard::Copy);
+        let ahead = sequence_byte.wrapping_sub(self.next as u8).cast_signed();
+        let own = telegram.and_then(|telegram| telegram.own_sequence());
+        let sequence = own.unwrap_or(self.next.wrapping_add_signed(ahead.into()));
+        let intact = telegram.filter(|telegram| telegram.verify(route, sequence));
+        let (latest, repeats_set_up) = (*self.latest_on(bus), own == Some(self.random));
+        if intact.is_some() && repeats_set_up && (self.dual_bus || latest.is_none()) {
+            self.latest_on(bus).get_or_insert(sequence);
+            return COPY;
+        }
+        let due = own.is_none() && ahead == 0;
+        // Each bus keeps its own order, so nothing old follows the first telegram that is new.
+        if !(due && intact.is_some()) && latest.is_none() && now < self.settled {
+            return STRAGGLER;
+        }
+        let Some(telegram) = intact else {
+            // A copy is known by its number (9.3.1.2) or, if that is spoilt, by a bus that owes one.
+            let owes_copy = latest.is_some() && !Self::reached(latest, self.next.wrapping_sub(1));
+            let is_copy = self.dual_bus && (ahead < 0 || ahead > 0 && owes_copy);
+            return if is_copy { COPY } else { Verdict::Bad };
+        };
+        if own.is_some() && !repeats_set_up {
+            return Verdict::Good(telegram);
+        }
+        // A single bus has no supervisor, so a repeat is a wrong sequence number (5.2.5.7.3).
+        if !due && !self.dual_bus {
+            return Verdict::Bad;
+        }
+        if !Self::reached(latest, sequence) {
+            *self.latest_on(bus) = Some(sequence);
+        }
+        if due {
+            self.next = sequence.wrapping_add(1);
+            Verdict::Good(telegram)
+        } else if ahead < 0 {
+            COPY
+        } else if self.buses_ahead() < 2 {
+            Verdict::Discard(Discard::Early)
+        } else {
+            Verdict::Bad
+        }
+    }
+}
+
+/// The latest telegram that was no copy.
+#[derive(Clone, Copy, Debug)]
+struct Original {
+    /// Until then, its copy may still arrive.
+    until: Instant,
+    bus: Bus,
+    sequence_byte: u8,
+    /// So its sequence byte may be wrong too, and its copy has yet to come.
+    spoilt: bool,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Screen {
     numbering: Option<Numbering>,
+    original: Option<Original>,
     /// The random numbers of the last two set-up telegrams that were acted on.
     spent: [Option<u32>; 2],
     /// Until then, telegrams of the closed connection may still arrive.
@@ -95,67 +160,82 @@ impl Screen {
         now < self.stragglers_until
     }
 
-    pub(super) fn is_open(&self) -> bool {
-        self.numbering.is_some()
-    }
-
-    pub(super) fn judge(
+    pub(super) fn judge<'a>(
         &mut self,
         now: Instant,
         bus: Bus,
-        telegram: &Telegram<'_>,
-        route: Route,
+        bytes: &'a [u8],
+        (route, level): (Route, SafetyLevel),
         settings: &Resolved,
-    ) -> Verdict {
-        const STRAGGLER: Verdict = Verdict::Discard(Discard::Straggler);
-        let own = telegram.own_sequence();
-        let Some(numbering) = &mut self.numbering else {
-            let just_closed = now < self.stragglers_until;
-            return match own {
-                Some(random) if !telegram.verify(route, random) => Verdict::Bad,
-                Some(_) if just_closed && self.spent.contains(&own) => STRAGGLER,
-                Some(_) => Verdict::Good,
-                None if just_closed => STRAGGLER,
-                None => Verdict::Unverifiable,
-            };
-        };
-
-        let sequence = own.unwrap_or(telegram.sequence_near(numbering.next));
-        let intact = telegram.verify(route, sequence);
-        let latest = *numbering.latest_on(bus);
-        if intact && own == Some(numbering.random) && latest.is_none() {
-            *numbering.latest_on(bus) = own;
-            return Verdict::Discard(Discard::Copy);
-        }
-        let due = intact && own.is_none() && sequence == numbering.next;
-        // Each bus keeps its own order, so nothing old follows the first telegram that is new.
-        if !due && latest.is_none() && now < numbering.settled {
-            return STRAGGLER;
-        }
-        // A repeated set-up telegram has a wrong sequence number, like any other repeat.
-        if !intact || own == Some(numbering.random) {
-            return Verdict::Bad;
-        }
-        if own.is_some() {
-            return Verdict::Good;
-        }
-        if !due && (!numbering.dual_bus || Numbering::reached(latest, sequence)) {
-            return Verdict::Bad;
-        }
-
-        *numbering.latest_on(bus) = Some(sequence);
+    ) -> Verdict<'a> {
+        let telegram = Telegram::parse(level, bytes).ok();
+        let sequence_byte = bytes.first().copied().unwrap_or_default();
         let patience = now + settings.straggler_time;
-        if due {
-            numbering.next = sequence.wrapping_add(1);
-            self.gap_deadline = (numbering.buses_ahead() > 0).then_some(patience);
-            Verdict::Good
-        } else if sequence.wrapping_sub(numbering.next).cast_signed() < 0 {
-            Verdict::Discard(Discard::Copy)
-        } else if numbering.buses_ahead() < 2 {
-            self.gap_deadline.get_or_insert(patience);
-            Verdict::Discard(Discard::Early)
-        } else {
-            Verdict::Bad
+        let verdict = match (&mut self.numbering, telegram) {
+            (Some(numbering), _) => {
+                let (due, verdict) = (
+                    numbering.next,
+                    numbering.judge(now, bus, sequence_byte, telegram, route),
+                );
+                let waiting = self.gap_deadline.filter(|_| numbering.next == due);
+                self.gap_deadline =
+                    (numbering.buses_ahead() > 0).then_some(waiting.unwrap_or(patience));
+                verdict
+            }
+            // It has no CRC that could have passed by chance, so it adds nothing to the hazard rate.
+            (None, None) => return Verdict::Discard(Discard::Unexpected),
+            (None, Some(telegram)) => {
+                let verdict = self.judge_unconnected(now, telegram, route);
+                if !matches!(verdict, Verdict::Good(_))
+                    && self.takes_as_copy(now, bus, sequence_byte)
+                {
+                    let is_bad = matches!(verdict, Verdict::Bad);
+                    return if is_bad {
+                        Verdict::Discard(Discard::Copy)
+                    } else {
+                        verdict
+                    };
+                }
+                verdict
+            }
+        };
+        if !matches!(verdict, Verdict::Discard(Discard::Copy)) {
+            let spoilt = matches!(verdict, Verdict::Bad);
+            self.original = Some(Original {
+                until: patience,
+                bus,
+                sequence_byte,
+                spoilt,
+            });
+        }
+        verdict
+    }
+
+    /// Without a connection, a copy is what the other bus has just brought or gone past. One fault
+    /// at the sender spoils both copies, and is still one fault.
+    fn takes_as_copy(&mut self, now: Instant, bus: Bus, sequence_byte: u8) -> bool {
+        self.original.as_mut().is_some_and(|original| {
+            original.bus != bus
+                && now <= original.until
+                && (core::mem::take(&mut original.spoilt)
+                    || original.sequence_byte.wrapping_sub(sequence_byte) < 128)
+        })
+    }
+
+    fn judge_unconnected<'a>(
+        &self,
+        now: Instant,
+        telegram: Telegram<'a>,
+        route: Route,
+    ) -> Verdict<'a> {
+        let (own, just_closed) = (telegram.own_sequence(), self.is_settling(now));
+        match own {
+            Some(random) if !telegram.verify(route, random) => Verdict::Bad,
+            Some(_) if just_closed && self.spent.contains(&own) => STRAGGLER,
+            Some(_) => Verdict::Good(telegram),
+            None if telegram.sequence_by_crc(route).is_none() => Verdict::Bad,
+            None if just_closed => STRAGGLER,
+            None => Verdict::Unnumbered(telegram),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::screen::Verdict;
 use super::{Action, Actions, Connection, Discard, State};
 use crate::DisconnectType::{Final, NonFinal};
-use crate::command::{ACKNOWLEDGEMENT, AUTHENTICATION, CONFIRM};
+use crate::command::{ACKNOWLEDGEMENT, AUTHENTICATION, CONFIRM, REQUEST};
 use crate::payload::Inline;
 use crate::transmission::Contents;
 use crate::{
@@ -108,29 +108,25 @@ impl<'a> Call<'_, 'a> {
             match self.link.state {
                 State::Data => self.fail(NonFinal, Reason::IDLE_TIMEOUT),
                 State::WaitConfirm => self.fail(NonFinal, Reason::SET_UP_ERROR),
-                _ => self.fail(Final, Reason::SET_UP_ERROR),
+                _ => self.fail(Final, Reason::AUTHENTICATION),
             }
         } else if due(self.link.screen.gap_deadline) {
-            self.bad_telegram(self.now, Bus::A);
+            self.bad_telegram(self.now);
         } else if due(self.link.idle_due) {
             self.transmit(Contents::idle());
         }
     }
 
-    fn bad_telegram(&mut self, at: Instant, bus: Bus) {
+    /// The table's Incorrect_rcv. At SL0 each is the first (5.5.1.3.1).
+    fn bad_telegram(&mut self, at: Instant) {
         let link = &mut *self.link;
-        let idle = link.state == State::Idle;
-        let earlier = link
-            .last_bad
-            .map(|(then, on)| (at.since(then).max(then.since(at)), on));
-        if idle && earlier.is_some_and(|(ago, on)| on != bus && ago <= link.settings.straggler_time)
-        {
-            // One fault at the sender spoils both copies, and is still one fault.
-            return self.emit(Action::Discarded(Discard::Copy));
-        }
-        link.last_bad = Some((at, bus));
+        let (idle, period) = (
+            link.state == State::Idle,
+            link.settings.bad_telegram_period(link.level),
+        );
         let second = link.level != SafetyLevel::Sl0
-            && earlier.is_some_and(|(ago, _)| ago <= link.settings.bad_telegram_period);
+            && (link.last_bad.replace(at))
+                .is_some_and(|then| at.since(then).max(then.since(at)) <= period);
         match (idle, second) {
             (true, false) => self.emit(Action::Discarded(Discard::Bad)),
             (true, true) => self.leave(
@@ -147,48 +143,54 @@ impl<'a> Call<'_, 'a> {
         if link.state == State::Defect {
             return;
         }
-        let Ok(telegram) = Telegram::parse(link.level, bytes) else {
-            return if link.screen.is_open() {
-                self.bad_telegram(at, bus);
-            } else {
-                self.emit(Action::Discarded(Discard::Unexpected));
-            };
-        };
-        match link.screen.judge(
-            self.now,
-            bus,
-            &telegram,
-            link.route.reversed(),
-            &link.settings,
-        ) {
-            Verdict::Good => self.good_telegram(bus, &telegram),
-            Verdict::Bad => self.bad_telegram(at, bus),
-            Verdict::Unverifiable => self.unverifiable_telegram(&telegram),
+        // A Request is checked at the level that its command claims, if the slave serves that.
+        let held = link.level;
+        if link.state == State::Idle
+            && let Some(&command) = bytes.get(1)
+            && let Some(asked) = SafetyLevel::of_command(command)
+            && command == asked.command(REQUEST)
+            && Some(asked) <= link.highest_level
+        {
+            link.level = asked;
+        }
+        let inbound = (link.route.reversed(), link.level);
+        match link
+            .screen
+            .judge(self.now, bus, bytes, inbound, &link.settings)
+        {
+            Verdict::Good(telegram) | Verdict::Unnumbered(telegram)
+                if link.level == SafetyLevel::Sl0
+                    && TelegramKind::of(telegram.command()) == TelegramKind::Authentication =>
+            {
+                // 5.2.5.7.3.
+                self.bad_telegram(at);
+            }
+            Verdict::Good(telegram) => self.good_telegram(bus, &telegram),
+            Verdict::Bad => self.bad_telegram(at),
+            Verdict::Unnumbered(telegram) => self.unnumbered_telegram(&telegram),
             Verdict::Discard(why) => self.emit(Action::Discarded(why)),
+        }
+        if self.link.state == State::Idle {
+            self.link.level = held;
         }
     }
 
-    fn unverifiable_telegram(&mut self, telegram: &Telegram<'a>) {
-        match (self.link.state, telegram.body()) {
-            // A peer that still holds the last connection refuses under its old numbers. Giving up
-            // is safe whoever asks, but without a CRC it is never for good.
-            (State::WaitConfirm, Ok(Body::Disconnect(disconnect))) => {
-                self.link.request_open = true;
-                self.leave(
-                    Origin::Peer,
-                    Disconnect {
-                        kind: NonFinal,
-                        ..disconnect
-                    },
-                );
-            }
-            (
-                State::WaitConfirm,
-                Ok(Body::Authentication(_) | Body::AuthenticationAcknowledgement(_)),
-            ) if self.link.level == SafetyLevel::Sl0 => {
-                self.fail(NonFinal, Reason::SET_UP_ERROR);
-            }
-            _ => self.emit(Action::Discarded(Discard::Unexpected)),
+    fn unnumbered_telegram(&mut self, telegram: &Telegram<'a>) {
+        // A peer that still holds the last connection refuses under its old numbers. Giving up is
+        // safe whoever asks, but on the strength of a part of the CRC it is never for good.
+        if let (State::WaitConfirm, Ok(Body::Disconnect(disconnect))) =
+            (self.link.state, telegram.body())
+        {
+            self.link.request_open = true;
+            self.leave(
+                Origin::Peer,
+                Disconnect {
+                    kind: NonFinal,
+                    ..disconnect
+                },
+            );
+        } else {
+            self.emit(Action::Discarded(Discard::Unexpected));
         }
     }
 
@@ -198,10 +200,14 @@ impl<'a> Call<'_, 'a> {
         if let Some(random) = telegram.own_sequence() {
             link.screen.spend(random);
         }
-        let expected = link.level.authentication(link.random);
-        let wrong = |number| expected != Some(number);
+        let right = |number| link.level.authentication(link.random) == Some(number);
+        let kind = TelegramKind::of(telegram.command());
         match (link.state, telegram.body()) {
-            (_, Ok(Body::FutureUse(_))) => self.emit(Action::Discarded(Discard::FutureUse)),
+            // Neither is among the reasons of 5.2.5.7 and 5.2.5.8.
+            _ if kind == TelegramKind::FutureUse => {
+                self.emit(Action::Discarded(Discard::FutureUse))
+            }
+            _ if kind == TelegramKind::Unused => self.emit(Action::Discarded(Discard::Reserved)),
             (_, Ok(Body::Disconnect(disconnect))) => {
                 let kind = if link.settings.obey_final {
                     disconnect.kind
@@ -211,6 +217,10 @@ impl<'a> Call<'_, 'a> {
                 self.leave(Origin::Peer, Disconnect { kind, ..disconnect });
             }
 
+            // 5.5.1.2.
+            (Idle, _) if link.master_only && kind == TelegramKind::ConnectRequest => {
+                self.emit(Action::Discarded(Discard::Unexpected));
+            }
             (Idle, Ok(Body::ConnectRequest(set_up))) => self.request(bus, &set_up),
             (Idle, Err(_)) if telegram.kind() == TelegramKind::ConnectRequest => self.refuse(),
             // The Disconnect was an old one that crossed the Request. Unless told, the peer would
@@ -238,32 +248,27 @@ impl<'a> Call<'_, 'a> {
             (Data, Ok(_)) => self.fail(NonFinal, Reason::SET_UP_WHILE_OPEN),
             (Data, Err(_)) => self.fail(NonFinal, Reason::OTHER),
 
-            (_, Ok(Body::Authentication(number) | Body::AuthenticationAcknowledgement(number)))
-                if wrong(number) =>
-            {
-                self.fail(Final, Reason::AUTHENTICATION);
-            }
-            (WaitAuthentication, Ok(Body::Authentication(_))) => {
+            (WaitAuthentication, Ok(Body::Authentication(number))) if right(number) => {
                 self.enter_data();
                 self.authenticate(ACKNOWLEDGEMENT);
                 self.emit(Action::Established);
             }
-            (WaitAcknowledgement, Ok(Body::AuthenticationAcknowledgement(_))) => {
+            (WaitAcknowledgement, Ok(Body::AuthenticationAcknowledgement(number)))
+                if right(number) =>
+            {
                 self.enter_data();
                 self.emit(Action::Established);
             }
-            _ => self.fail(Final, Reason::SET_UP_ERROR),
+            // 5.2.5.8.3: a wrong number, or any other telegram.
+            _ => self.fail(Final, Reason::AUTHENTICATION),
         }
     }
 
-    /// Takes on what the peer announced, unless its configuration data is too long to keep.
-    fn adopt(&mut self, bus: Bus, set_up: &SetUp<'_>) -> bool {
+    /// Takes on what the peer announced.
+    fn adopt(&mut self, bus: Bus, set_up: &SetUp<'_>) {
         let link = &mut *self.link;
-        let Some(configuration) = Inline::new(set_up.configuration) else {
-            return false;
-        };
         let timeout = set_up.idle_timeout;
-        link.peer_configuration = configuration;
+        link.peer_configuration = Inline::start_of(set_up.configuration);
         link.peer_random = set_up.random;
         link.peer_idle_timeout = (!timeout.is_zero()).then_some(link.settings.rate.ticks(timeout));
         link.screen.open(
@@ -273,19 +278,17 @@ impl<'a> Call<'_, 'a> {
             set_up.dual_bus,
             &link.settings,
         );
-        true
     }
 
-    /// Answers an intact Request that cannot be served.
+    /// Answers an intact Request whose fields are not those of 5.2.1.3.
     fn refuse(&mut self) {
         self.link.draw_random();
         self.fail(NonFinal, Reason::SET_UP_ERROR);
     }
 
     fn request(&mut self, bus: Bus, set_up: &SetUp<'_>) {
-        if !self.adopt(bus, set_up) {
-            self.refuse();
-        } else if self.link.level == SafetyLevel::Sl0 {
+        self.adopt(bus, set_up);
+        if self.link.level == SafetyLevel::Sl0 {
             self.enter_data();
             self.transmit_set_up(CONFIRM);
             self.emit(Action::Established);
@@ -296,9 +299,8 @@ impl<'a> Call<'_, 'a> {
     }
 
     fn confirm(&mut self, bus: Bus, set_up: &SetUp<'_>) {
-        if !self.adopt(bus, set_up) {
-            self.fail(NonFinal, Reason::SET_UP_ERROR);
-        } else if self.link.level == SafetyLevel::Sl0 {
+        self.adopt(bus, set_up);
+        if self.link.level == SafetyLevel::Sl0 {
             self.enter_data();
             self.emit(Action::Established);
         } else {

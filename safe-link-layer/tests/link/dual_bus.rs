@@ -85,11 +85,10 @@ fn the_other_bus_makes_up_for_a_loss() {
 }
 
 #[test]
-fn a_loss_on_both_buses_or_a_repeat_on_one_is_bad() {
+fn a_loss_on_both_buses_is_bad() {
     assert_eq!(play(&[(A, 1), (B, 1)]), (vec![], Some(0x06)));
     assert_eq!(play(&[(A, 0), (A, 2)]), (vec![0], Some(0x06)));
     assert_eq!(play(&[(A, 1), (B, 0)]), (vec![0], Some(0x06)));
-    assert_eq!(play(&[(A, 0), (A, 0)]), (vec![0], Some(0x06)));
 }
 
 #[test]
@@ -144,5 +143,48 @@ fn a_bus_that_has_carried_nothing_new_is_excused_for_the_straggler_time_only() {
         let bad = bench.make_bad();
         bench.after_us(pause);
         assert_eq!(bench.on(B, &bad).reason(), reason);
+    }
+}
+
+#[test]
+fn a_repeat_on_either_bus_is_one_more_copy() {
+    assert_eq!(
+        play(&[(A, 0), (A, 0), (B, 0), (B, 0), (B, 1), (A, 0), (A, 2)]),
+        (vec![0, 1, 2], None)
+    );
+    assert_eq!(play(&[(A, 1), (A, 1), (B, 0), (B, 1)]), (vec![0, 1], None));
+    let request = idle().make_set_up(0, PEER_RANDOM);
+    assert_eq!(open().0.on(A, &request).discarded, Some(Discard::Copy));
+}
+
+#[test]
+fn a_spoilt_later_copy_is_discarded_unless_it_has_the_number_that_is_due() {
+    let data = open().1;
+    let flipped = (0..8 * data[0].len()).map(|bit| {
+        let mut bytes = data[0].clone();
+        bytes[bit / 8] ^= 1 << (bit % 8);
+        bytes
+    });
+    for spoilt in flipped.chain([data[0][..3].to_vec()]) {
+        let mut bench = open().0;
+        bench.on(A, &data[0]);
+        let reason = (spoilt[0] == data[1][0]).then_some(0x06);
+        assert_eq!(bench.on(B, &spoilt).reason(), reason);
+        assert_eq!(bench.on(B, &data[1]).delivered.is_empty(), reason.is_some());
+    }
+}
+
+#[test]
+fn after_a_close_spoilt_copies_still_count_for_nothing_and_a_new_telegram_counts() {
+    let spoilt = |bytes: &[u8]| [&bytes[..2], b"?", &bytes[3..]].concat();
+    for (first, second) in [(A, B), (B, A)] {
+        let (mut bench, data) = open();
+        assert_eq!(bench.on(A, &spoilt(&data[0])).reason(), Some(0x06));
+        bench.on(A, &data[1]);
+        bench.on(B, &spoilt(&data[0]));
+        bench.on(B, &spoilt(&data[1]));
+        assert_eq!(bench.state(), State::Idle);
+        assert_eq!(bench.on(first, &spoilt(&data[2])).reason(), Some(0x07));
+        assert_eq!(bench.on(second, &data[2]), Seen::default());
     }
 }

@@ -195,6 +195,13 @@ impl Bench {
         self.on(Bus::A, &bytes)
     }
 
+    /// The peer's next telegram, with the last bit of its CRC flipped.
+    pub(crate) fn corrupt(&mut self, offset: u8, body: &[u8]) -> Seen {
+        let mut bytes = self.make(offset, body);
+        *bytes.last_mut().unwrap() ^= 1;
+        self.on(Bus::A, &bytes)
+    }
+
     pub(crate) fn set_up(&mut self, offset: u8, random: u32) -> Seen {
         let bytes = self.make_set_up(offset, random);
         self.on(Bus::A, &bytes)

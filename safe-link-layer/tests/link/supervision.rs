@@ -49,7 +49,7 @@ fn the_acknowledgement_timeout_starts_again_with_the_authentication() {
     assert_eq!(bench.after_us(4_999_999).closed, None);
     bench.set_up(2, PEER_RANDOM);
     assert_eq!(bench.after_us(4_999_999).closed, None);
-    assert_eq!(bench.after_us(1).reason(), Some(0x02));
+    assert_eq!(bench.after_us(1).reason(), Some(0x03));
 }
 
 #[test]
@@ -145,11 +145,7 @@ fn each_set_up_has_a_new_random_number() {
 fn a_request_that_cannot_be_served_is_refused() {
     let odd_timeout = vec![9, 0, 0, 0, 150, 0, 3, 0, 0, 0];
     let three_buses = vec![9, 0, 0, 0, 100, 0, 3, 0, 0, 2];
-    for body in [
-        odd_timeout,
-        three_buses,
-        [set_up_body(9, false), vec![0; 13]].concat(),
-    ] {
+    for body in [odd_timeout, three_buses, vec![9, 0, 0, 0]] {
         let mut bench = Bench::new(Sl4, Settings::new());
         bench.sequence = 9;
         assert_eq!(bench.next(0, &body).reason(), Some(0x02));
@@ -300,5 +296,108 @@ fn only_the_malformed_set_up_that_is_awaited_is_refused() {
             (seen.reason(), seen.sent.len()),
             (reason, reason.iter().len())
         );
+    }
+}
+
+#[test]
+fn a_second_corrupt_telegram_is_final_although_the_first_has_closed_the_connection() {
+    for (level, gap) in [(Sl2, 100_000), (Sl2, 5_000_000), (Sl4, 100)] {
+        let mut bench = open(level);
+        assert_eq!(bench.corrupt(9, b"x").reason(), Some(0x06));
+        bench.after_us(gap);
+        let seen = bench.corrupt(9, b"x");
+        assert_eq!((seen.reason(), seen.sent.len()), (Some(0x07), 0));
+        assert_eq!(bench.set_up(0, 500), Seen::default());
+    }
+}
+
+/// Of the CRC's 32 or 48 bits, the unknown part of the sequence number takes 24.
+#[test]
+fn without_a_sequence_number_the_rest_of_the_crc_still_finds_corruption() {
+    for (level, most_missed) in [(Sl2, 20), (Sl4, 0)] {
+        let mut bytes = encode(level, [8, 1], 0x89AB_CDEF, 9, &[0x55; 236]);
+        let number = |bytes: &[u8]| {
+            Telegram::parse(level, bytes)
+                .unwrap()
+                .sequence_by_crc(Route::new(1, 8, 3))
+        };
+        assert_eq!(number(&bytes), Some(0x89AB_CDEF));
+        let mut missed = 0;
+        for bit in 0..8 * bytes.len() {
+            bytes[bit / 8] ^= 1 << (bit % 8);
+            if let Some(other) = number(&bytes) {
+                let (offset, body) = (bytes[1] ^ base(level), &bytes[2..238]);
+                assert_eq!(encode(level, [8, 1], other, offset, body), bytes);
+                missed += 1;
+            }
+            bytes[bit / 8] ^= 1 << (bit % 8);
+        }
+        // One in 256 of 1,936 is 8.
+        assert!(missed <= most_missed, "{missed}");
+    }
+}
+
+#[test]
+fn every_reserved_command_takes_a_sequence_number_and_closes_nothing() {
+    for level in [Sl0, Sl2, Sl4] {
+        let mut bench = open(level);
+        for offset in [1, 7, 8, 0x0A, 0x0B, 0x0C, 0x0D, base(level) ^ 0x55] {
+            assert_eq!(bench.next(offset, b"?").closed, None);
+        }
+        assert_eq!(bench.next(9, b"x").delivered, [b"x"]);
+    }
+}
+
+#[test]
+fn a_set_up_is_accepted_however_long_its_configuration_data() {
+    let body = [set_up_body(9, false), vec![7; 222]].concat();
+    for (state, offset, answer) in [(State::Idle, 0, 0x82), (State::WaitConfirm, 2, 0x83)] {
+        let mut bench = Bench::new(Sl4, Settings::new()).reach(state);
+        bench.sequence = 9;
+        assert_eq!(bench.next(offset, &body).sent[0][1], answer);
+        let link = bench.link.machine();
+        assert_eq!(
+            (link.peer_configuration(), link.peer_configuration_len()),
+            (&body[10..26], 226)
+        );
+    }
+}
+
+#[test]
+fn a_master_answers_no_request() {
+    let mut bench = Bench::new(Sl4, Settings::new());
+    bench.link.command(|link| *link = link.clone().as_master());
+    assert_eq!(bench.set_up(0, 500).discarded, Some(Discard::Unexpected));
+    bench.reach(State::WaitAcknowledgement);
+}
+
+#[test]
+fn a_slave_may_serve_every_level_up_to_its_own() {
+    for own in [Sl0, Sl2, Sl4] {
+        let mut bench = Bench::new(own, Settings::new());
+        bench
+            .link
+            .command(|link| *link = link.clone().with_lower_levels());
+        for asked in [Sl0, Sl4, Sl2, Sl0] {
+            bench.after_us(6_000_000);
+            bench.link.command(|link| link.set_random(OWN_RANDOM));
+            bench.level = asked;
+            if asked > own {
+                assert!(bench.set_up(0, PEER_RANDOM).sent.is_empty());
+                continue;
+            }
+            bench = bench.reach(State::Data);
+            assert_eq!(bench.link.machine().level(), asked);
+            assert_eq!(bench.next(9, b"x").delivered, [b"x"]);
+            assert_eq!(bench.send(b"x").sent[0][1], base(asked) | 9);
+            bench.next(5, &[1, 0]);
+        }
+        // Each Request is checked, and counted, at the level that it claims.
+        bench.level = own.min(Sl2);
+        for _ in 0..2 {
+            bench.after_us(1_000_000);
+            bench.bad();
+        }
+        assert_eq!(bench.state() == State::Defect, own != Sl0);
     }
 }

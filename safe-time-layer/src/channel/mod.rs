@@ -172,6 +172,10 @@ impl Channel {
             closure: self.closure,
             text: &self.text,
             tolerance: self.tolerance,
+            level: match self.carrier() {
+                Carrier::Connection(level) => Some(level),
+                Carrier::Multicast => None,
+            },
         }
     }
 

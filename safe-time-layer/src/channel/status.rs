@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::{Closure, Tolerance};
+use crate::{Closure, SafetyLevel, Tolerance};
 
 /// A channel's position in the storage that its node was given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,4 +61,6 @@ pub struct Status<'a> {
     pub text: &'a [u8],
     /// The tolerance for what the peer sends, once it has announced its times.
     pub tolerance: Option<Tolerance>,
+    /// The safety level of a connection.
+    pub level: Option<SafetyLevel>,
 }

@@ -33,7 +33,9 @@ struct Synchronised {
 
 #[derive(Clone, Debug)]
 pub(super) struct LocalClock {
-    pub(super) reference: u8,
+    pub(super) reference: Option<u8>,
+    /// The other sender of sync messages that was reported last.
+    stranger: Option<u8>,
     resynchronisation_interval: Ticks,
     max_inaccuracy: Millis,
     frame_length: Ticks,
@@ -50,10 +52,11 @@ pub(super) struct LocalClock {
 }
 
 impl LocalClock {
-    pub(super) fn new(config: &Config, reference: u8) -> Self {
+    pub(super) fn new(config: &Config, reference: Option<u8>) -> Self {
         let (constants, rate) = (&config.constants, config.rate);
         Self {
             reference,
+            stranger: None,
             resynchronisation_interval: constants.ticks(LocalClockMaxReSyncInterval, rate),
             max_inaccuracy: constants.millis(MaxClockInaccuracyAfterAdjustFactor),
             frame_length: constants.ticks(TimeForLongTermDriftCheck, rate),
@@ -113,6 +116,18 @@ impl LocalClock {
             };
         }
         Ok(())
+    }
+
+    /// Whether a sync message of `sender` counts. A clock that has nothing better says why not.
+    pub(super) fn follows(&mut self, now: Instant, sender: u8, outbox: &mut Outbox) -> bool {
+        let expected = *self.reference.get_or_insert(sender);
+        if sender != expected
+            && self.stale.is_none_or(|stale| stale <= now)
+            && self.stranger.replace(sender) != Some(sender)
+        {
+            outbox.report(Report::UnexpectedReference { sender, expected });
+        }
+        sender == expected
     }
 
     /// Takes a message that arrived `at`, which is `local_time`. Its age counts from then.

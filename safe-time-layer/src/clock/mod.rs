@@ -139,6 +139,12 @@ impl Clock {
         }
     }
 
+    /// Whether this is a Local Clock that follows the station at `address`.
+    #[cfg(feature = "stack")]
+    pub(crate) fn has_reference(&self, address: u8) -> bool {
+        matches!(&self.kind, Kind::Local(clock) if clock.reference == Some(address))
+    }
+
     pub(crate) fn deadline(&self) -> Option<Instant> {
         match &self.kind {
             Kind::Local(clock) => clock.deadline(),
@@ -190,9 +196,9 @@ impl Clock {
         data: &[u8],
     ) {
         if let Kind::Local(clock) = &mut self.kind
-            && sender == clock.reference
             && let Ok(Message::SyncAndReferenceTime(sync)) =
                 Message::parse(Carrier::Multicast, command, data)
+            && clock.follows(now, sender, &mut self.outbox)
             && let Err(cause) = clock.receive(
                 now,
                 at.min(now),

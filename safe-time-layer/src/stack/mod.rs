@@ -67,10 +67,10 @@ use safe_link_layer::{MulticastReceiver, MulticastSender, Payload};
 pub use station::Station;
 
 use crate::config::Function;
-use crate::layer::{self, Layer, Slot};
+use crate::layer::{Layer, Slot};
 use crate::{
-    Channel, ChannelId, ClockState, CommandError, Config, ConfigError, Delivery, DisconnectType,
-    Instant, LostSync, Machine, Status, Step, SyncMessage, TimeStamp,
+    ChannelId, ClockState, CommandError, Config, ConfigError, Delivery, DisconnectType, Instant,
+    LostSync, Machine, Status, Step, SyncMessage, TimeStamp,
 };
 
 /// The SAP of the Sync and Reference Time messages (SUBSET-035).
@@ -89,14 +89,47 @@ impl TimeLink {
         let sender = MulticastSender::new(station.address, REFERENCE_TIME_SAP)?;
         match config.function {
             Function::ReferenceClock(_) => Ok(Self::Sender(sender.with_dual_bus(station.dual_bus))),
-            Function::LocalClock(reference) if reference == station.address => {
+            Function::LocalClock(Some(reference)) if reference == station.address => {
                 Err(link::ConfigError::OwnAddress(reference))
             }
             Function::LocalClock(reference) => {
-                MulticastReceiver::new(reference, REFERENCE_TIME_SAP, station.level.into())
-                    .map(Self::Receiver)
+                // Until it latches, it has a receiver for the one address that it will never hear.
+                Self::receiver(reference.unwrap_or(station.address), station).map(Self::Receiver)
             }
         }
+    }
+
+    fn receiver(sender: u8, station: &Station) -> Result<MulticastReceiver, link::ConfigError> {
+        MulticastReceiver::new(sender, REFERENCE_TIME_SAP, station.level.into())
+    }
+
+    /// A receiver for a frame on `route`, if that is any other station's Reference Time.
+    fn receiver_for(&self, route: Route, station: &Station) -> Option<MulticastReceiver> {
+        match self {
+            _ if route.sender == station.address
+                || route != Route::multicast(route.sender, REFERENCE_TIME_SAP) =>
+            {
+                None
+            }
+            Self::Receiver(receiver) if receiver.route() == route => Some(receiver.clone()),
+            Self::Receiver(_) => Self::receiver(route.sender, station).ok(),
+            Self::Sender(_) => None,
+        }
+    }
+}
+
+/// Whether `port` may stand beside the `others` (7.5.1.2).
+fn check_route<'a>(
+    port: &Port,
+    mut others: impl Iterator<Item = &'a Port>,
+) -> Result<(), ConfigError> {
+    let (id, route) = (port.channel().id(), port.inbound);
+    if route.is_multicast() && route.dsap == REFERENCE_TIME_SAP {
+        Err(ConfigError::ReferenceTimeSap(id))
+    } else if !port.is_free() && others.any(|other| other.inbound == route) {
+        Err(ConfigError::NotUnique(id))
+    } else {
+        Ok(())
     }
 }
 
@@ -106,6 +139,7 @@ impl TimeLink {
 #[derive(Clone, Debug)]
 pub struct Stack<S> {
     layer: Layer,
+    station: Station,
     time_link: TimeLink,
     ports: S,
 }
@@ -126,16 +160,11 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
                 .map_err(|error| ConfigError::Port(id, error))?;
         }
         for (position, port) in ports.as_ref().iter().enumerate() {
-            let (id, route) = (port.channel().id(), port.inbound);
-            let mut earlier = ports.as_ref().iter().take(position);
-            if route.is_multicast() && route.dsap == REFERENCE_TIME_SAP {
-                return Err(ConfigError::ReferenceTimeSap(id));
-            } else if earlier.any(|other| other.inbound == route) {
-                return Err(ConfigError::NotUnique(id));
-            }
+            check_route(port, ports.as_ref().iter().take(position))?;
         }
         Ok(Self {
             layer,
+            station,
             time_link,
             ports,
         })
@@ -153,13 +182,15 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
                 route,
                 bytes,
             } => {
-                if let TimeLink::Receiver(receiver) = &mut self.time_link
-                    && receiver.route() == route
+                if let Some(mut receiver) = self.time_link.receiver_for(route, &self.station)
                     && let Ok(sync) = receiver.receive(bytes)
                 {
                     layer.clock_event(now, ports, |clock| {
                         clock.sync_received(now, at, route.sender, sync.command(), sync.data());
                     });
+                    if layer.clock.has_reference(route.sender) {
+                        self.time_link = TimeLink::Receiver(receiver);
+                    }
                 } else if let Some(port) = ports.iter().find(|port| port.inbound == route) {
                     let id = port.channel().id();
                     if let Some(port) = layer.channel_event(now, ports, id) {
@@ -211,6 +242,42 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     fn end<'a>(&'a mut self, now: Instant, first: Option<Transmission<'a>>) -> Step<Actions<'a>> {
         self.layer.expire(now, self.ports.as_mut());
         self.finish(first, None)
+    }
+
+    /// Puts `port` in the place of a [free](Port::free) or closed one, as an STM does when it has
+    /// learnt a function's address and level (SUBSET-035 8.2.1.5). A master then needs
+    /// [`Stack::connect`]. `Port::free()` frees the place.
+    ///
+    /// # Errors
+    ///
+    /// The node is isolated, or `port` cannot work. Or the old port is not closed, is final, is a
+    /// multicast sender, or has just been given up: see [`link::Connection::may_replace`].
+    pub fn open(
+        &mut self,
+        now: Instant,
+        channel: ChannelId,
+        mut port: Port,
+    ) -> Result<Step<Actions<'_>>, CommandError> {
+        let (ports, clock) = (self.ports.as_mut(), self.layer.clock.state());
+        if clock.is_isolated() {
+            return Err(CommandError::NoTime(clock));
+        }
+        self.layer.command(ports, channel)?.may_replace(now)?;
+        let (config, mut station) = (&self.layer.config, self.station);
+        station.reseed();
+        port.channel_mut().attach(channel, config);
+        port.attach(config, &station)
+            .map_err(|error| ConfigError::Port(channel, error))
+            .and_then(|()| {
+                check_route(
+                    &port,
+                    ports.iter().filter(|other| other.channel().id() != channel),
+                )
+            })
+            .map_err(CommandError::Config)?;
+        *self.layer.command(ports, channel)? = port;
+        self.station = station;
+        Ok(self.end(now, None))
     }
 
     /// Opens a connection as its master, or starts a multicast port again after a disconnect.
@@ -277,9 +344,10 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         Ok(self.end(now, telegram))
     }
 
-    /// How a port stands, if the stack has it.
+    /// How a port stands, unless the stack lacks it or it is free.
     pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
-        layer::channel(self.ports.as_ref(), channel).map(Channel::status)
+        let port = self.ports.as_ref().get(usize::from(channel.0))?;
+        (!port.is_free()).then(|| port.channel().status())
     }
 
     /// The Local_Reference_Time at `now`, unless the clock is unsynchronised or isolated (7.4.1.1).

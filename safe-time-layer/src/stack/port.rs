@@ -10,8 +10,8 @@ use super::{Action, Station};
 use crate::channel::Role;
 use crate::layer::{Context, Slot};
 use crate::{
-    Channel, Closure, CommandError, Config, Delivery, DisconnectType, Instant, Reason, Request,
-    SafetyLevel, TransferTimes, earlier, put,
+    Channel, ChannelState, Closure, CommandError, Config, Delivery, DisconnectType, Instant,
+    Reason, Request, SafetyLevel, TransferTimes, earlier, put,
 };
 
 #[derive(Clone, Debug)]
@@ -27,6 +27,9 @@ enum Link {
     Receiver(MulticastReceiver),
 }
 
+/// The peer and the SAP of a free port. No frame has them.
+const NOBODY: u8 = u8::MAX;
+
 /// A [`Channel`] with its place on the bus. A [`Stack`](super::Stack) keeps each in the user's
 /// storage, and its [`ChannelId`](crate::ChannelId) is its position there.
 #[derive(Clone, Debug)]
@@ -36,6 +39,8 @@ pub struct Port {
     peer: u8,
     sap: u8,
     peer_sap: u8,
+    /// The highest level of a slave that serves the lower ones too.
+    highest_level: Option<SafetyLevel>,
     settings: Settings,
     link: Link,
     /// The route of the frames that belong here.
@@ -51,6 +56,7 @@ impl Port {
             peer,
             sap,
             peer_sap: sap,
+            highest_level: None,
             settings: Settings::new(),
             link: Link::Detached,
             inbound: Route::multicast(peer, sap),
@@ -66,6 +72,19 @@ impl Port {
     /// The slave of a connection from the station `peer`, on `sap`.
     pub const fn slave(peer: u8, sap: u8, level: SafetyLevel) -> Self {
         Self::new(Channel::slave(level), peer, sap)
+    }
+
+    /// A slave that serves whichever level its master asks for, up to `level` (SUBSET-035 6.2.1.3).
+    /// Trust what it delivers only as far as [`Status::level`](crate::Status::level) says.
+    pub const fn slave_up_to(peer: u8, sap: u8, level: SafetyLevel) -> Self {
+        let mut port = Self::slave(peer, sap, level);
+        port.highest_level = Some(level);
+        port
+    }
+
+    /// Room for a port that [`Stack::open`](super::Stack::open) gives later.
+    pub const fn free() -> Self {
+        Self::new(Channel::slave(SafetyLevel::Sl0), NOBODY, NOBODY)
     }
 
     /// The sender of a multicast on `sap`.
@@ -105,6 +124,23 @@ impl Port {
         }
     }
 
+    pub(super) const fn is_free(&self) -> bool {
+        self.peer == NOBODY && self.sap == NOBODY
+    }
+
+    /// Whether another port may take its place. None may undo a final disconnect, cut short the
+    /// link's waits, or start a multicast's numbers again.
+    pub(super) fn may_replace(&self, now: Instant) -> Result<(), CommandError> {
+        match (&self.link, self.channel.state()) {
+            (Link::Sender(_), _) => Err(CommandError::Role),
+            (Link::Connection(link), ChannelState::Closed) => {
+                link.may_replace(now).map_err(CommandError::Link)
+            }
+            (_, ChannelState::Closed) => Ok(()),
+            (_, state) => Err(CommandError::State(state)),
+        }
+    }
+
     pub(super) fn attach(
         &mut self,
         config: &Config,
@@ -112,7 +148,9 @@ impl Port {
     ) -> Result<(), link::ConfigError> {
         self.transmissions.clear();
         self.link = match self.channel.role {
+            _ if self.is_free() => Link::Detached,
             Role::Master(level) | Role::Slave(level) => {
+                let level = self.highest_level.unwrap_or(level);
                 let route =
                     Route::new(station.address, self.peer, self.sap).with_dsap(self.peer_sap);
                 let settings = self.settings.with_dual_bus(station.dual_bus);
@@ -120,6 +158,11 @@ impl Port {
                 self.inbound = route.reversed();
                 let connection =
                     Connection::new(route, level.into(), &settings, config.rate, random)?;
+                let connection = match (self.channel.role, self.highest_level) {
+                    (Role::Master(_), _) => connection.as_master(),
+                    (_, Some(_)) => connection.with_lower_levels(),
+                    (_, None) => connection,
+                };
                 let configuration = self.channel.configuration_data(config).to_bytes();
                 Link::Connection(connection.with_configuration(&configuration)?)
             }
@@ -208,9 +251,13 @@ impl Port {
                         put(&mut self.transmissions, transmission);
                     }
                 }
-                link::Action::Established => self
-                    .channel
-                    .established(cx, connection.peer_configuration()),
+                link::Action::Established => {
+                    if let Role::Slave(level) = &mut self.channel.role {
+                        *level = connection.level().into();
+                    }
+                    self.channel
+                        .established(cx, connection.peer_configuration());
+                }
                 link::Action::Deliver { command, data, .. } => {
                     delivery = self.channel.receive(cx, at, command, data);
                 }
@@ -271,6 +318,9 @@ impl Slot for Port {
     }
 
     fn isolate(&mut self, now: Instant) {
+        if self.is_free() {
+            return;
+        }
         self.channel.isolate();
         // A link that is still authenticating is open too, although its channel has yet to hear.
         self.channel.requests.clear();

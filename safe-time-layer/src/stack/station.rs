@@ -38,6 +38,11 @@ impl Station {
         Self { level, ..self }
     }
 
+    /// Moves on to other random numbers, so that a port that is opened again repeats none.
+    pub(super) const fn reseed(&mut self) {
+        self.seed = self.seed.wrapping_add(0x6A09_E667);
+    }
+
     pub(super) fn random_for(&self, channel: ChannelId) -> u32 {
         // An odd factor keeps the ports' numbers apart, and those of stations with the same seed.
         let salt = u32::from(channel.0) << 8 | u32::from(self.address);

@@ -8,7 +8,7 @@ use safe_time_layer::stack::link::{self, MulticastSender, Payload};
 use safe_time_layer::stack::*;
 use safe_time_layer::{
     ChannelId, ChannelState, CommandError, Config, ConfigError, DisconnectType, Instant, Millis,
-    Step, TimeStamp, Tolerance, TransferTimes,
+    Report, Step, TimeStamp, Tolerance, TransferTimes,
 };
 
 use crate::bench::{FIRST, RATE, words};
@@ -146,4 +146,186 @@ fn a_station_does_not_listen_to_itself() {
     let own = link::ConfigError::OwnAddress(9);
     assert_eq!(error(9, 2), Some(ConfigError::Station(own)));
     assert_eq!(error(2, 9), Some(ConfigError::Port(ChannelId(1), own)));
+}
+
+#[test]
+fn a_master_port_answers_no_request() {
+    let mut other = stack(Station::new(9, 0), &[Port::master(2, 0x21, Sl4)]);
+    let asked = request(&mut other, FIRST);
+    let (at, bus, route, bytes) = (NOW, Bus::A, asked.route(), &asked.to_bytes());
+    for (port, answers) in [
+        (Port::slave(9, 0x21, Sl4), 1),
+        (Port::master(9, 0x21, Sl4), 0),
+    ] {
+        let mut stack = stack(Station::new(2, 0), &[port]);
+        let sent = telegrams(stack.handle(
+            NOW,
+            Event::Received {
+                at,
+                bus,
+                route,
+                bytes,
+            },
+        ));
+        assert_eq!(
+            sent.filter(|sent| sent.service() == Service::Sda).count(),
+            answers
+        );
+    }
+}
+
+#[test]
+fn a_running_stack_opens_retargets_and_frees_a_port() {
+    let mut stack = stack(Station::new(2, 0), &[Port::free(), Port::free()]);
+    let mut numbers = BTreeSet::new();
+    for (second, peer) in [(0, 9), (1, 7), (2, 9)] {
+        let now = Instant::from_ticks(second * 1000);
+        let _ = stack
+            .open(now, FIRST, Port::master(peer, 0x25, Sl2))
+            .unwrap();
+        let request = request(&mut stack, FIRST);
+        assert_eq!(
+            (request.route(), request.command()),
+            (Route::new(2, peer, 0x25), 0x00)
+        );
+        numbers.insert(request.sequence());
+        let free = |stack: &mut Stack<Vec<Port>>| stack.open(now, FIRST, Port::free()).err();
+        assert_eq!(
+            free(&mut stack),
+            Some(CommandError::State(ChannelState::Connecting))
+        );
+        let _ = stack.disconnect(now, FIRST, DisconnectType::NonFinal, b"");
+        assert_eq!(
+            free(&mut stack),
+            Some(CommandError::Link(link::CommandError::TooSoon))
+        );
+    }
+    assert_eq!(numbers.len(), 3);
+    let later = Instant::from_ticks(2_500);
+    let _ = stack.open(later, FIRST, Port::free()).unwrap();
+    assert_eq!(stack.status(FIRST), None);
+
+    let _ = stack
+        .open(later, FIRST, Port::multicast_receiver(9, 0x27))
+        .unwrap();
+    hear_startup(&mut stack, |_| ());
+    assert_eq!(stack.status(FIRST).unwrap().state, ChannelState::Running);
+}
+
+#[test]
+fn a_new_port_undoes_no_safety_rule() {
+    let ports = [
+        Port::master(9, 0x21, Sl4),
+        Port::slave(9, 0x25, Sl2),
+        Port::multicast_sender(0x27),
+        Port::free(),
+    ];
+    let mut stack = stack(Station::new(2, 0), &ports);
+    request(&mut stack, FIRST);
+    let _ = stack.disconnect(NOW, FIRST, DisconnectType::Final, b"");
+    // A Request at SL2 with a wrong CRC.
+    let (at, bus, route, bytes) = (NOW, Bus::A, Route::new(9, 2, 0x25), &[0; 16]);
+    let _ = stack.handle(
+        NOW,
+        Event::Received {
+            at,
+            bus,
+            route,
+            bytes,
+        },
+    );
+
+    let spare = ChannelId(3);
+    let config = CommandError::Config;
+    for (channel, port, error) in [
+        (0, Port::free(), CommandError::State(ChannelState::Final)),
+        (
+            1,
+            Port::free(),
+            CommandError::Link(link::CommandError::BadTelegramPeriod),
+        ),
+        (2, Port::free(), CommandError::Role),
+        (
+            3,
+            Port::master(9, 0x21, Sl2),
+            config(ConfigError::NotUnique(spare)),
+        ),
+        (
+            3,
+            Port::multicast_sender(0x20),
+            config(ConfigError::ReferenceTimeSap(spare)),
+        ),
+        (
+            3,
+            Port::slave(200, 1, Sl4),
+            config(ConfigError::Port(spare, link::ConfigError::Address(200))),
+        ),
+        (4, Port::free(), CommandError::NoSuchChannel(ChannelId(4))),
+    ] {
+        assert_eq!(stack.open(NOW, ChannelId(channel), port).err(), Some(error));
+        assert_eq!(stack.status(spare), None);
+    }
+    let _ = stack.handle(NOW, Event::Failure);
+    let refusal = stack.open(NOW, spare, Port::slave(7, 0x21, Sl4)).err();
+    assert_eq!(refusal, Some(CommandError::NoTime(stack.clock_state())));
+}
+
+/// Plays 10 s of sync messages from each of `senders`. Gives the time, and who is reported.
+fn listen(config: &Config, senders: &[u8]) -> (Option<TimeStamp>, Vec<(u8, u8)>) {
+    let mut stack = Stack::new(config, Station::new(79, 0), []).unwrap();
+    let mut reported = vec![];
+    for number in 0..20 {
+        let at = Instant::from_ticks(500 * u64::from(number));
+        for &sender in senders {
+            // Each has a time of its own: 1000 ms for each step of its address, at the start.
+            let time = (1000 * u32::from(sender) + 500 * number) - 500;
+            let sync = [&[3, 0, 0][..], &number.to_le_bytes(), &time.to_le_bytes()].concat();
+            let mut link = MulticastSender::new(sender, 0x20)
+                .unwrap()
+                .with_first_sequence(number);
+            let telegram = link.send(0xA1, Payload::new(&sync)).unwrap();
+            let (bus, route, mut bytes) = (Bus::A, telegram.route(), telegram.to_bytes());
+            bytes[9] ^= u8::from(sender == 66);
+            let bytes = &bytes;
+            for action in stack
+                .handle(
+                    at,
+                    Event::Received {
+                        at,
+                        bus,
+                        route,
+                        bytes,
+                    },
+                )
+                .actions
+            {
+                if let Action::Report(Report::UnexpectedReference {
+                    sender, expected, ..
+                }) = action
+                {
+                    reported.push((sender, expected));
+                }
+            }
+        }
+    }
+    (stack.time(Instant::from_ticks(10_000)), reported)
+}
+
+#[test]
+fn a_local_clock_may_latch_the_first_valid_sender() {
+    // The messages of 66 are corrupt, and 79 is the station itself.
+    let (time, _) = listen(&Config::latching_local_clock(RATE), &[66, 79, 5, 3]);
+    assert_eq!(time, Some(TimeStamp(15_000)));
+}
+
+#[test]
+fn sync_messages_from_an_unexpected_address_are_reported_once() {
+    assert_eq!(
+        listen(&Config::local_clock(RATE, 2), &[66, 5]),
+        (None, vec![(5, 2)])
+    );
+    assert_eq!(
+        listen(&Config::local_clock(RATE, 2), &[2]),
+        (Some(TimeStamp(12_000)), vec![])
+    );
 }

@@ -333,3 +333,44 @@ fn a_connection_is_unique_by_its_sap_and_addresses() {
         Some(ConfigError::Port(FIRST, link::ConfigError::OwnAddress(79)))
     );
 }
+
+#[test]
+fn a_slave_serves_the_level_that_a_retargeted_master_asks_for() {
+    use SafetyLevel::{Sl0, Sl2, Sl4};
+    let mut pair = Pair::new(Sl4, false, false);
+    pair.run(8_100);
+    let slave = || Port::slave_up_to(79, 0x25, Sl2);
+    pair.command(ONBOARD, |stack, now| stack.open(now, FIRST, slave()))
+        .unwrap();
+    for level in [Sl0, Sl2, Sl4] {
+        pair.command(STM, |stack, now| {
+            stack.open(now, FIRST, Port::master(2, 0x25, level))
+        })
+        .unwrap();
+        pair.command(STM, |stack, now| stack.connect(now, FIRST))
+            .unwrap();
+        pair.settle();
+        if level == Sl4 {
+            assert_eq!(
+                pair.states(),
+                [ChannelState::Closed, ChannelState::Connecting]
+            );
+            continue;
+        }
+        assert_eq!(
+            pair.nodes[ONBOARD].machine().status(FIRST).unwrap().level,
+            Some(level)
+        );
+        for node in [STM, ONBOARD] {
+            pair.command(node, |stack, now| stack.send(now, FIRST, b"x"))
+                .unwrap();
+        }
+        pair.settle();
+        pair.command(STM, |stack, now| {
+            stack.disconnect(now, FIRST, DisconnectType::NonFinal, b"")
+        })
+        .unwrap();
+        pair.settle();
+    }
+    assert_eq!(pair.wire.delivered, [b"x"; 4]);
+}
