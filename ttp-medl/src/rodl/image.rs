@@ -7,6 +7,8 @@ use crate::image::{self, ImageError, Kind};
 const ABSENT: u8 = 0;
 const SLAVE: u8 = 1;
 const MASTER: u8 = 2;
+/// A master whose tables are followed by its need of an echo, and by its fixed slaves.
+const CHECKING_MASTER: u8 = 3;
 
 struct Reader<'a>(&'a [u8]);
 
@@ -39,14 +41,23 @@ impl<'a> Reader<'a> {
         let rank = match role {
             ABSENT => return Ok(None),
             SLAVE => None,
-            MASTER => Some(Rank::new(place, masters)),
+            MASTER | CHECKING_MASTER => Some(Rank::new(place, masters)),
             _ => return Err(ImageError::Malformed("role")),
         };
         let (rodls, setups) = (self.table()?, self.table()?);
+        let (echo_required, fixed_slaves) = match role {
+            CHECKING_MASTER => match self.take()? {
+                [echo @ (0 | 1)] => (echo == 1, self.table()?),
+                _ => return Err(ImageError::Malformed("echo")),
+            },
+            _ => (false, &[][..]),
+        };
         Ok(Some(Attachment {
             rodls,
             rank,
             setups,
+            fixed_slaves,
+            echo_required,
         }))
     }
 }
@@ -134,18 +145,22 @@ impl<'a> Schedule<'a> {
             body.extend(time.to_le_bytes());
         }
         for attachment in self.buses {
-            let Some(Attachment {
-                rodls,
-                rank,
-                setups,
-            }) = attachment
-            else {
+            let Some(of) = attachment else {
                 body.extend([ABSENT, 0, 0]);
                 continue;
             };
-            body.extend(rank.map_or([SLAVE, 0, 0], |rank| [MASTER, rank.place(), rank.masters()]));
-            table(&mut body, rodls);
-            table(&mut body, setups);
+            let checks = of.echo_required || !of.fixed_slaves.is_empty();
+            let role = if checks { CHECKING_MASTER } else { MASTER };
+            body.extend(
+                of.rank
+                    .map_or([SLAVE, 0, 0], |rank| [role, rank.place(), rank.masters()]),
+            );
+            table(&mut body, of.rodls);
+            table(&mut body, of.setups);
+            if checks && of.rank.is_some() {
+                body.push(of.echo_required.into());
+                table(&mut body, of.fixed_slaves);
+            }
         }
         table(&mut body, self.messages);
         table(&mut body, self.fusions);

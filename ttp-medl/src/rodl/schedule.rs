@@ -78,6 +78,8 @@ pub struct Attachment<'a> {
     pub(super) rodls: &'a [Record],
     pub(super) rank: Option<Rank>,
     pub(super) setups: &'a [Record],
+    pub(super) fixed_slaves: &'a [Record],
+    pub(super) echo_required: bool,
 }
 
 impl<'a> Attachment<'a> {
@@ -87,15 +89,16 @@ impl<'a> Attachment<'a> {
             rodls,
             rank: None,
             setups: &[],
+            fixed_slaves: &[],
+            echo_required: false,
         }
     }
 
     /// A master or shadow master that follows `rodls`, starting with the first.
     pub const fn master(rodls: &'a [Record], rank: Rank) -> Self {
         Self {
-            rodls,
             rank: Some(rank),
-            setups: &[],
+            ..Self::slave(rodls)
         }
     }
 
@@ -104,6 +107,26 @@ impl<'a> Attachment<'a> {
     pub const fn with_setups(mut self, setups: &'a [Record]) -> Self {
         self.setups = setups;
         self
+    }
+
+    /// Tells a master which RODLs the slaves with a fixed alias should have, so that it can check
+    /// them. The table has the form of the setups, without physical names and parameters.
+    #[must_use]
+    pub const fn with_fixed_slaves(mut self, fixed_slaves: &'a [Record]) -> Self {
+        self.fixed_slaves = fixed_slaves;
+        self
+    }
+
+    /// Says whether a master must hear its own characters, and gives way if it does not.
+    #[must_use]
+    pub const fn with_echo_required(mut self, required: bool) -> Self {
+        self.echo_required = required;
+        self
+    }
+
+    /// Whether a master must hear its own characters.
+    pub const fn echo_required(&self) -> bool {
+        self.echo_required
     }
 
     /// The table of RODLs.
@@ -123,8 +146,12 @@ impl<'a> Attachment<'a> {
 
     /// What a master hands out at power-up.
     pub fn setups(&self) -> impl Iterator<Item = Setup<'a>> + use<'a> {
-        core::iter::successors(Setup::split(self.setups), |(_, rest)| Setup::split(rest))
-            .map(|(setup, _)| setup)
+        Setup::all(self.setups)
+    }
+
+    /// What a master expects of the slaves with a fixed alias.
+    pub fn fixed_slaves(&self) -> impl Iterator<Item = Setup<'a>> + use<'a> {
+        Setup::all(self.fixed_slaves)
     }
 }
 

@@ -37,6 +37,11 @@ impl<'a> Setup<'a> {
         [[a, b, c, d], [e, f, g, h], [alias, node, parameters, rodls]]
     }
 
+    pub(super) fn all(table: &'a [Record]) -> impl Iterator<Item = Self> {
+        core::iter::successors(Self::split(table), |(_, rest)| Self::split(rest))
+            .map(|(setup, _)| setup)
+    }
+
     /// The first setup of `table`, and the rest of the table.
     pub fn split(table: &'a [Record]) -> Option<(Self, &'a [Record])> {
         let (&[[a, b, c, d], [e, f, g, h], [alias, node, parameters, rodls]], rest) =

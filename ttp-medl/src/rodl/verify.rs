@@ -206,6 +206,8 @@ impl Schedule<'_> {
             rodls,
             rank,
             setups,
+            fixed_slaves,
+            echo_required,
         }) = self.attachment(bus)
         else {
             return Err(ScheduleError::Node);
@@ -217,13 +219,13 @@ impl Schedule<'_> {
                     && rank.place() < rank.masters()
                     && rank.masters() <= Rank::MAX_MASTERS
             }
-            None => setups.is_empty(),
+            None => setups.is_empty() && fixed_slaves.is_empty() && !echo_required,
         };
         if !role_fits || self.node as usize >= MAX_NODES || self.alias > MAX_ALIAS {
             return Err(ScheduleError::Node);
         }
         if matches!(self.timing.profile, Profile::Compact)
-            && (rc || self.alias != 0 || !setups.is_empty())
+            && (rc || self.alias != 0 || !setups.is_empty() || !fixed_slaves.is_empty())
         {
             return Err(ScheduleError::NeedsStandardProfile);
         }
@@ -256,6 +258,7 @@ impl Schedule<'_> {
             };
             self.verify_on(bus)?;
             verify_setups(attachment.setups)?;
+            verify_setups(attachment.fixed_slaves)?;
             if attachment.rank.is_some() {
                 self.verify_ports(attachment.rodls, bus)?;
             }

@@ -201,6 +201,7 @@ fn a_slave_with_a_physical_name_gets_everything_from_the_master() {
 #[test]
 fn what_is_unwise_gets_a_warning() {
     let text = ENGINE
+        .replace("echo =", "#")
         .replace("sender = \"coolant_b\"", "sender = \"coolant_a\"")
         .replace(
             "[sim]",
@@ -215,6 +216,7 @@ fn what_is_unwise_gets_a_warning() {
     assert_eq!(
         warnings,
         [
+            "a master whose receiver fails will take the bus from a sound one, and keep it",
             "two inputs come from one node, and fail together",
             "this message is in no mode, and is never sent"
         ]

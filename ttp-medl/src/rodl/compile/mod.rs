@@ -113,6 +113,7 @@ pub struct Design {
     buses: usize,
     ramp_ppm_per_s: u32,
     diagnostics: bool,
+    echo_required: bool,
     node_names: Names,
     nodes: Vec<NodeDesign>,
     message_names: Names,
@@ -165,6 +166,11 @@ impl Design {
     /// How fast an RC oscillator's error may move.
     pub fn ramp_ppm_per_s(&self) -> u32 {
         self.ramp_ppm_per_s
+    }
+
+    /// Whether masters must hear their own characters.
+    pub fn echo_required(&self) -> bool {
+        self.echo_required
     }
 
     /// The nodes' names.
@@ -276,9 +282,10 @@ impl Design {
                 &[]
             };
             let attachment = match self.rank(node, bus) {
-                Some(rank) => {
-                    Attachment::master(rodls, rank).with_setups(&tables.setups[bus.index()])
-                }
+                Some(rank) => Attachment::master(rodls, rank)
+                    .with_setups(&tables.setups[bus.index()])
+                    .with_fixed_slaves(&tables.fixed_slaves[bus.index()])
+                    .with_echo_required(self.echo_required),
                 None => Attachment::slave(rodls),
             };
             schedule = schedule.on(bus, attachment);

@@ -17,7 +17,7 @@ const MAX_FUSIONS: usize = 64;
 /// The steps of a short analog value from 0 % to 100 %, in 256ths.
 const FULL_SCALE: f64 = 199.0 * 256.0;
 
-const KEYS: [&str; 19] = [
+const KEYS: [&str; 20] = [
     "format",
     "protocol",
     "name",
@@ -32,6 +32,7 @@ const KEYS: [&str; 19] = [
     "processing",
     "sync_every",
     "diagnostics",
+    "echo",
     "node",
     "message",
     "fusion",
@@ -47,6 +48,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .error("this is not a TTP/A cluster"));
     }
     root.allow(&KEYS)?;
+    let echo = root.keyword("echo", &[("optional", false), ("required", true)])?;
     let mut design = Design {
         name: file.name()?,
         timing: timing(&root)?,
@@ -55,6 +57,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .get_within("ramp_ppm_per_s", 0..=1_000_000)?
             .unwrap_or(100_000),
         diagnostics: root.get("diagnostics")?.unwrap_or(false),
+        echo_required: echo == Some(true),
         node_names: Names::new("node"),
         nodes: Vec::new(),
         message_names: Names::new("message"),
@@ -70,6 +73,17 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         design.needs_standard(&root, "diagnostics", "addressing by alias")?;
     }
     design.read_nodes(&root)?;
+    let nodes = design.nodes.iter().zip(root.tables("node", MAX_NODES)?);
+    if let Some((_, shadow)) = nodes.filter(|(node, _)| node.is_master()).nth(1)
+        && echo.is_none()
+    {
+        let warning =
+            "a master whose receiver fails will take the bus from a sound one, and keep it";
+        let help = "set `echo = \"required\"`, or `\"optional\"` if masters cannot hear their own characters";
+        design
+            .warnings
+            .push(shadow.place_of("role").error(warning).with_help(help));
+    }
     for table in root.tables("message", MAX_MESSAGES)? {
         design.read_message(&table)?;
     }

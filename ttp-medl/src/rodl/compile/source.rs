@@ -209,6 +209,16 @@ impl Source<'_> {
                 self.table(&format!("SETUPS_{index}"), "Record", rows)?;
                 write!(part, ".with_setups(SETUPS_{index})")?;
             }
+            if !tables.fixed_slaves[index].is_empty() {
+                write!(
+                    part,
+                    "\n        .with_fixed_slaves(&{:?})",
+                    tables.fixed_slaves[index]
+                )?;
+            }
+            if attachment.echo_required() {
+                part += ".with_echo_required(true)";
+            }
             write!(built, "\n    .on(Bus::{bus:?}, Attachment::{part})")?;
         }
         if of.is_master() {

@@ -19,6 +19,7 @@ pub(super) struct Tables {
     pub(super) ports: Vec<(usize, Port)>,
     pub(super) rodls: [Vec<Record>; 2],
     pub(super) setups: [Vec<Record>; 2],
+    pub(super) fixed_slaves: [Vec<Record>; 2],
     pub(super) messages: Vec<MessageRecord>,
     pub(super) fusions: Vec<FusionRecord>,
 }
@@ -26,6 +27,7 @@ pub(super) struct Tables {
 pub(super) fn build(design: &Design, root: &Table<'_>) -> Result<Vec<Tables>, Diagnostic> {
     let places = root.tables("node", MAX_NODES)?;
     let (mut all, mut setups) = (Vec::new(), [Vec::new(), Vec::new()]);
+    let mut fixed_slaves = [Vec::new(), Vec::new()];
     for (number, (node, place)) in design.nodes.iter().zip(&places).enumerate() {
         let ports = ports(design, number).ok_or_else(|| {
             let error = place.place().error(format!(
@@ -59,6 +61,9 @@ pub(super) fn build(design: &Design, root: &Table<'_>) -> Result<Vec<Tables>, Di
                     records,
                 ));
                 setups.extend(node.parameters.iter().chain(&rodls));
+            } else if let Some((alias, records)) = node.alias.zip(u8::try_from(rodls.len()).ok()) {
+                let header = Setup::header(0, alias, number as u8, 0, records);
+                fixed_slaves[bus.index()].extend(header.iter().chain(&rodls));
             }
             tables.rodls[bus.index()] = rodls;
         }
@@ -70,6 +75,7 @@ pub(super) fn build(design: &Design, root: &Table<'_>) -> Result<Vec<Tables>, Di
         .filter(|(_, node)| node.is_master())
     {
         tables.setups = setups.clone();
+        tables.fixed_slaves = fixed_slaves.clone();
         fill_area(design, tables);
     }
     Ok(all)
