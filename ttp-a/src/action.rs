@@ -27,6 +27,9 @@ pub enum Event {
         /// When it changed.
         at: Instant,
     },
+    /// The UART has received a character, and the driver cannot tell when: it was waiting in a
+    /// buffer, for instance. It is a control error, but shows that the bus is in use.
+    Untimed,
 }
 
 /// A node's standing on the bus.
@@ -132,4 +135,9 @@ pub enum Action<'a> {
     Reply(Reply),
     /// The slave with this alias has its parameters and RODLs. Master and slave both report it.
     Configured(Alias),
+    /// The slave with this alias follows another schedule than the master's. Its messages are held
+    /// back until it is configured again, or has the right firmware.
+    Stale(Alias),
+    /// A master that requires an echo has not heard its own character, and has given way.
+    NoEcho,
 }

@@ -280,6 +280,24 @@ impl Round {
         self.report.due |= due::CONTROL_ERROR;
     }
 
+    /// Whether characters that start `apart` are too close for the wire: one is read in 10.5 cells.
+    #[inline]
+    pub(crate) const fn is_batch(&self, base: &TimeBase, apart: i32) -> bool {
+        let cell = self.bit_cell(base).0;
+        apart.unsigned_abs() < (cell >> 5) + (cell >> 7)
+    }
+
+    /// Aborts the round from the slot on that was closed as number `filled`, counted from 1, or
+    /// from the current one if that is 0. The round may be over already.
+    #[inline]
+    pub(crate) fn void(&mut self, filled: u8) {
+        if filled != 0 {
+            let back = self.closed.wrapping_sub(filled).wrapping_add(1);
+            (self.position, self.flags) = (self.position.wrapping_sub(back.into()), Flags::NONE);
+        }
+        self.abort();
+    }
+
     /// Sends in the current slot, unless it is too late for that at `clock`.
     #[inline(never)]
     fn send<const N: usize>(

@@ -104,9 +104,10 @@ impl<'a, const N: usize> Slave<'a, N> {
     /// # Errors
     ///
     /// A time error, to send in its place, if there is no local time or `at` is not within its
-    /// first 120 slots (network paper 4.1).
+    /// first 120 slots (network paper 4.1) and its period.
     pub fn time_stamp(&self, at: Instant) -> Result<TimeStamp, ErrorCode> {
-        self.follower.time_stamp(at)
+        self.follower
+            .time_stamp(&self.config.follower.round.base, at)
     }
 }
 

@@ -89,7 +89,7 @@ pub struct File(u8);
 
 impl File {
     /// Read only. Records 0 and 1: the physical name. 2: the product. 3: the alias, 1 if the slave
-    /// has RODLs, and the check over those that it was given and its parameters.
+    /// has RODLs, and the check over those and over any parameters that it was given with them.
     pub const IDENTIFICATION: Self = Self(0);
     /// Read only: the slave's documentation, four bytes of UTF-8 a record, with zeros after it.
     pub const TEXT: Self = Self(1);
@@ -97,6 +97,7 @@ impl File {
     pub const PARAMETERS: Self = Self(2);
     /// The table of RODLs. Writing to it stops the slave's periodic rounds. Executing record 0 with
     /// the number of RODL records, the number of parameters and the check over both starts them.
+    /// At [`Alias::ALL`] it is the table of every slave that follows none, and executing clears it.
     pub const RODLS: Self = Self(3);
     /// Executed at [`Alias::ALL`] with the high half of a physical name, and an alias as the record.
     /// It has no reply.

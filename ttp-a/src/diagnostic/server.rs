@@ -37,6 +37,8 @@ pub struct DiagnosticSlave<'a, const N: usize = 4, const R: usize = 32> {
     parameters: [Record; Setup::MAX_PARAMETERS],
     table: [Record; R],
     rodls: Rodls,
+    /// The check over its schedule's RODLs, which would take too long within a round.
+    own_check: [u8; 2],
     dialogue: Buffers<REQUEST>,
     /// The parameter byte of the client-server round under way.
     addressed: u8,
@@ -84,6 +86,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
             parameters: [[0; 4]; Setup::MAX_PARAMETERS],
             table: [[0; 4]; R],
             rodls: Rodls::Own,
+            own_check: check(&[config.follower.round.table.as_flattened()]),
             dialogue: Buffers::new(),
             addressed: 0,
             open: None,
@@ -209,6 +212,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
             return;
         };
         let answer = if request.alias == Alias::ALL {
+            self.take_shared(&request);
             let Some(answer) = self.baptise(&request) else {
                 return;
             };
@@ -233,13 +237,28 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
         [[a, b, c, d], [e, f, g, h]]
     }
 
+    /// Takes what is sent to the RODLs of all slaves that have none yet.
+    fn take_shared(&mut self, request: &Request) {
+        if request.file == File::RODLS && self.rodls().is_empty() {
+            match request.operation {
+                Operation::Write => _ = store(&mut self.table, request.record.into(), request.data),
+                Operation::Execute => self.table = [[0; 4]; R],
+                Operation::Read => {}
+            }
+        }
+    }
+
     /// Takes an alias that is offered to both halves of its physical name. Only then does it reply.
     fn baptise(&mut self, request: &Request) -> Option<Record> {
         let offer =
             Alias::new(request.record).filter(|_| request.operation == Operation::Execute)?;
         let [high, low] = self.name();
         match request.file {
-            File::SELECT => self.selected = (request.data == high).then_some(offer),
+            File::SELECT => {
+                self.selected = (request.data == high).then_some(offer);
+                self.alias
+                    .take_if(|own| *own == offer && request.data != high);
+            }
             File::ASSIGN if self.selected == Some(offer) && request.data == low => {
                 self.alias = Some(offer);
                 return Some(self.status());
@@ -254,6 +273,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
     fn status(&self) -> Record {
         let [high, low] = match self.rodls {
             Rodls::Given { check, .. } => check,
+            Rodls::Own if !self.rodls().is_empty() => self.own_check,
             _ => [0; 2],
         };
         [

@@ -30,8 +30,9 @@ const RECIPROCALS: [u8; 28] = [
 pub(super) struct Meter {
     count: u8,
     ticks: u32,
-    /// How long the line stayed low after it last fell; zero until it has risen.
-    low: u32,
+    /// At start-up, how long the line stayed low after it last fell; zero until it has risen.
+    /// Afterwards, when the latest character started.
+    pub(super) latest: u32,
 }
 
 impl Meter {
@@ -40,7 +41,8 @@ impl Meter {
         Self {
             count: 0,
             ticks: 0,
-            low: 0,
+            // Long before anything that it will hear.
+            latest: 1 << 31,
         }
     }
 
@@ -62,7 +64,7 @@ impl Meter {
         let is_good = |period: &u32| {
             *period < 1 << 22
                 && is_plausible(period << 9, nominal)
-                && is_two_cells(self.low, *period)
+                && is_two_cells(self.latest, *period)
         };
         let like_the_others =
             |period: u32| (period * u32::from(self.count)).abs_diff(self.ticks) <= self.ticks >> 4;
@@ -73,14 +75,14 @@ impl Meter {
             }
             Some(period) => (1, period),
         };
-        self.low = 0;
+        self.latest = 0;
     }
 
     /// Takes a rising edge that comes `low` after the last falling one. At the end of the pattern,
     /// returns a slot's length in 256ths of a tick.
     #[inline]
     pub(super) fn rise(&mut self, low: u32) -> Option<u32> {
-        self.low = low;
+        self.latest = low;
         // Four periods are two slots.
         (self.count == PERIODS && is_two_cells(low, self.ticks >> 2)).then_some(self.ticks << 7)
     }

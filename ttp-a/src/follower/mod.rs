@@ -24,6 +24,9 @@ use local_time::Reference;
 use meter::Meter;
 use stage::{Before, Stage};
 
+/// What a character is worth if its time is not known.
+const GARBAGE: Character = Character::SYNC.with_framing_error(true);
+
 /// How a node finds the rounds and keeps their time. Where the Rust compiler chooses the rules, the
 /// linker leaves the others out.
 #[derive(Clone, Copy, Debug)]
@@ -65,6 +68,8 @@ pub(crate) struct Follower {
     synchronised: bool,
     meter: Meter,
     before: Before,
+    /// How many slots were closed when the latest character had filled its own; 0 if it filled none.
+    filled: u8,
     /// In the compact profile, its start is that of the latest trusted round.
     reference: Reference,
     pub(crate) round: Round,
@@ -81,9 +86,11 @@ impl Follower {
             synchronised: false,
             meter: Meter::new(),
             before: Before::Character,
+            filled: 0,
             reference: Reference::new(),
             round: Round::new(base),
             expiry: 0,
+
             deadline: Deadline::NONE,
         }
     }
@@ -141,11 +148,17 @@ impl Follower {
         }
     }
 
-    pub(crate) fn time_stamp(&self, at: Instant) -> Result<TimeStamp, ErrorCode> {
+    pub(crate) fn time_stamp(&self, base: &TimeBase, at: Instant) -> Result<TimeStamp, ErrorCode> {
         if self.deadline.0.offset_from(at).unsigned_abs() >= 1 << 31 {
             return Err(ErrorCode::Time);
         }
-        self.reference.time_stamp(narrow(at), self.round.slot)
+        // The next round ends local time even if the slave misses it: one round later the round bit
+        // would name another round. An RC slave's count of slots may be a few per cent off.
+        let slots = base.period.checked_div(base.slot >> 8).unwrap_or(0);
+        let stamp = self.reference.time_stamp(narrow(at), self.round.slot)?;
+        (u32::from(stamp.slot()) <= slots + (slots >> 4))
+            .then_some(stamp)
+            .ok_or(ErrorCode::Time)
     }
 
     /// Takes one event. What came of it is in the round's report.
@@ -166,6 +179,13 @@ impl Follower {
         };
         let has_moved = match event {
             Event::Timer => false,
+            Event::Untimed => {
+                !self.wants_edges() && {
+                    // It counts as a batch of one, which leaves the character before it alone.
+                    (self.filled, self.meter.latest) = (0, clock);
+                    self.character(config, buffers, &GARBAGE, clock)
+                }
+            }
             Event::Character { start: at, .. } | Event::Edge { at, .. } => age(&now, at)
                 .ticks()
                 .is_some_and(|age| self.hear(config, buffers, event, clock.wrapping_sub(age))),
@@ -208,9 +228,17 @@ impl Follower {
         &mut self,
         config: &FollowerConfig<'_>,
         buffers: &mut Buffers<N>,
-        character: &Character,
+        mut character: &Character,
         start: u32,
     ) -> bool {
+        let apart = after(start, self.meter.latest);
+        self.meter.latest = start;
+        let filled = core::mem::take(&mut self.filled);
+        let is_batch = self.round.is_batch(&config.round.base, apart);
+        if is_batch {
+            self.round.void(filled);
+            character = &GARBAGE;
+        }
         if self.in_round() {
             match self.round.place(&config.round, buffers, start) {
                 Placed::Past => return false,
@@ -222,6 +250,9 @@ impl Follower {
                 Placed::InSlot => {
                     (config.rules.in_slot)(self, &config.round.base, character, start);
                     self.round.accept(&config.round, buffers, character);
+                    if self.round.report.announced {
+                        self.filled = self.round.closed;
+                    }
                     return true;
                 }
                 Placed::Astray => {
@@ -232,7 +263,7 @@ impl Follower {
             }
             // The character may be the true fireworks, if the round was a false one.
             self.end_round(&config.round.base);
-        } else if self.round.is_past(after(start, self.round.start)) {
+        } else if !is_batch && self.round.is_past(after(start, self.round.start)) {
             return false;
         }
         let gap = start.wrapping_sub(self.round.start);

@@ -3,13 +3,13 @@
 use super::common::Common;
 use super::grid::Grid;
 use super::plan::{Job, Planner};
-use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, sync_byte};
+use super::rivals::{Rivals, Sent, is_foreign_signature, sync_byte};
 use crate::clock::{HORIZON, is_end_of_time, narrow};
 use crate::data::ErrorCode;
-use crate::diagnostic::{Alias, Failure, REQUEST, Request, dialogue};
+use crate::diagnostic::{Alias, Failure, Request, dialogue};
 use crate::report::{Report, due};
 use crate::rodl::{CLIENT_SERVER, Flags, Record, Rodl, Slot};
-use crate::round::{Buffers, Placed, Round, RoundConfig};
+use crate::round::{Placed, Round, RoundConfig};
 use crate::{Character, Fireworks, Instant, Ticks};
 
 static DIALOGUE: [Record; 17] = dialogue(true);
@@ -18,7 +18,7 @@ static DIALOGUE: [Record; 17] = dialogue(true);
 const OWN_SLOTS: Flags = Flags::SEND.union(Flags::MASTER);
 
 /// `config` in a client-server round.
-const fn in_dialogue(config: &RoundConfig<'_>) -> RoundConfig<'static> {
+pub(super) const fn in_dialogue(config: &RoundConfig<'_>) -> RoundConfig<'static> {
     RoundConfig {
         table: &DIALOGUE,
         ..*config
@@ -26,7 +26,11 @@ const fn in_dialogue(config: &RoundConfig<'_>) -> RoundConfig<'static> {
 }
 
 /// The master must go back to listening.
-pub(super) struct GiveWay;
+pub(super) enum GiveWay {
+    /// Another master is active, or may be.
+    Rival,
+    NoEcho,
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Active {
@@ -39,7 +43,8 @@ pub(super) struct Active {
     in_slots: bool,
     fireworks: Fireworks,
     pub(super) round: Round,
-    dialogue: Buffers<REQUEST>,
+    /// How many slots were closed when the latest character had filled its own; 0 if it filled none.
+    filled: u8,
     grid: Grid,
     planner: Planner,
     rivals: Rivals,
@@ -69,7 +74,7 @@ impl Active {
             in_slots: false,
             fireworks: Fireworks::client_server(false),
             round,
-            dialogue: Buffers::new(),
+            filled: 0,
             grid: Grid::starting(start + common.lengths.sync + pause),
             planner: Planner {
                 refreshed: start,
@@ -91,7 +96,12 @@ impl Active {
         common: &mut Common<'_>,
     ) -> Result<(), GiveWay> {
         let base = common.config.base;
-        let mut rival = !self.established || is_sync(character, &base);
+        // No single character is a rival's sync round: one flipped bit makes a sync byte of data.
+        let mut rival = !self.established;
+        (self.filled, self.rivals.echo_due) = (0, None);
+        if character.has_framing_error() {
+            self.rivals.garbage = Some(start);
+        }
         if let Some(sent) = self.rivals.own(start, &base) {
             if sent.character == character {
                 return Ok(());
@@ -112,8 +122,11 @@ impl Active {
                     }
                     let (round, config) = (&mut self.round, &common.config);
                     match self.job {
-                        Job::Periodic => round.accept(config, &mut common.buffers, &character),
-                        _ => round.accept(&in_dialogue(config), &mut self.dialogue, &character),
+                        Job::Periodic => {
+                            round.accept(config, &mut common.buffers, &character);
+                            self.filled = round.closed;
+                        }
+                        _ => round.accept(&in_dialogue(config), &mut common.dialogue, &character),
                     }
                 }
                 placed => {
@@ -128,12 +141,38 @@ impl Active {
                     }
                 }
             }
-            rival |= opens_round;
+            // After noise a UART may start at the wrong edges for a while, and read anything.
+            let is_doubtful = self.established && self.rivals.follows_garbage(start, 4, &base);
+            rival = (rival || opens_round) && !is_doubtful;
         }
         if rival && common.has_rivals() {
-            Err(GiveWay)
+            Err(GiveWay::Rival)
         } else {
             Ok(())
+        }
+    }
+
+    /// Takes a character of unknown time. If it `is_batch`, the time of the one before is wrong too.
+    pub(super) fn untimed(&mut self, is_batch: bool, common: &Common<'_>) -> Result<(), GiveWay> {
+        let filled = core::mem::take(&mut self.filled);
+        self.round.void(if is_batch { filled } else { 0 });
+        self.rivals.disturbed = true;
+        if !self.established && common.has_rivals() {
+            return Err(GiveWay::Rival);
+        }
+        Ok(())
+    }
+
+    /// Notes a character that goes out in the slot that starts at `at`. A required echo must come
+    /// before the next one is sent, so that a deaf master's claim never grows into a sync round.
+    fn note(&mut self, sent: Sent, at: Instant, common: &Common<'_>) {
+        self.rivals.note(sent);
+        // On a line that noise holds low, the start bit has no edge.
+        if common.configurator.audit.attachment.echo_required()
+            && !self.rivals.follows_garbage(at, 2, &common.config.base)
+        {
+            let wait = self.round.slot_ticks().saturating_sub(self.round.ahead());
+            self.rivals.echo_due.get_or_insert(at + Ticks::from(wait));
         }
     }
 
@@ -144,7 +183,7 @@ impl Active {
             _ if !self.in_slots => Placed::Beyond,
             _ if !near => Placed::Astray,
             Job::Periodic => round.place(config, &mut common.buffers, narrow(start)),
-            _ => round.place(&in_dialogue(config), &mut self.dialogue, narrow(start)),
+            _ => round.place(&in_dialogue(config), &mut common.dialogue, narrow(start)),
         }
     }
 
@@ -158,10 +197,13 @@ impl Active {
         if common.has_rivals() && now.since(self.deadline) > Ticks::from(common.config.base.period)
         {
             common.missed();
-            return Err(GiveWay);
+            return Err(GiveWay::Rival);
         }
         if is_end_of_time(now) {
-            return Err(GiveWay);
+            return Err(GiveWay::Rival);
+        }
+        if self.rivals.echo_due.is_some_and(|due| now >= due) {
+            return Err(GiveWay::NoEcho);
         }
         self.deadline = loop {
             let wake = if self.in_slots {
@@ -170,7 +212,7 @@ impl Active {
                 self.opening(now, common)?
             };
             if let Some(wake) = wake {
-                break wake;
+                break wake.min(self.rivals.echo_due.unwrap_or(wake));
             }
         };
         Ok(())
@@ -216,7 +258,7 @@ impl Active {
             common.missed();
             // A claim that nobody could hear is none.
             if !self.established && common.has_rivals() {
-                return Err(GiveWay);
+                return Err(GiveWay::Rival);
             }
             self.plan(now, common);
             return Ok(None);
@@ -237,11 +279,16 @@ impl Active {
         let start = at.max(now);
         let within = (at + Ticks::from(base.latency)).since(now).get() as u32;
         (self.round.report).send(character.byte(), character.parity(), within);
-        self.rivals.note(Sent {
-            character,
-            start,
-            opens: self.job != Job::Sync,
-        });
+        let opens = self.job != Job::Sync;
+        self.note(
+            Sent {
+                character,
+                start,
+                opens,
+            },
+            at,
+            common,
+        );
         self.sent += 1;
         if self.sent == count {
             self.begin_slots(at, start, parameter, common);
@@ -260,10 +307,11 @@ impl Active {
             Job::ClientServer(_) | Job::Empty => self.planner.refreshed = self.start,
             Job::Periodic => {
                 if self.rivals.end_period() && common.has_rivals() {
-                    return Err(GiveWay);
+                    return Err(GiveWay::Rival);
                 }
                 if !core::mem::replace(&mut self.established, true) {
                     self.round.report.due |= due::STATE;
+                    common.configurator.restart();
                 }
                 // The bit counts only once the round has started, as it does for the slaves.
                 self.fireworks = Fireworks::periodic(common.rodl, !common.round_bit);
@@ -287,7 +335,7 @@ impl Active {
         let (table, name) = match self.job {
             Job::Sync | Job::Empty => return,
             Job::ClientServer(request) => {
-                self.dialogue.outgoing = request.encode();
+                common.dialogue.outgoing = request.encode();
                 (&DIALOGUE[..], CLIENT_SERVER)
             }
             Job::Periodic => {
@@ -313,7 +361,7 @@ impl Active {
                     at + Ticks::new(u64::from(first.wrapping_sub(narrow(at))) + before);
             }
             (self.round).begin(table, rodl.position, first, (sends, Flags::RECEIVE));
-            self.in_slots = true;
+            (self.in_slots, self.filled) = (true, 0);
         }
     }
 
@@ -325,16 +373,21 @@ impl Active {
         let (round, config) = (&mut self.round, &common.config);
         let wake = match self.job {
             Job::Periodic => round.run(config, &mut common.buffers, clock),
-            _ => round.run(&in_dialogue(config), &mut self.dialogue, clock),
+            _ => round.run(&in_dialogue(config), &mut common.dialogue, clock),
         };
         if round.report.has(due::SEND) && !had_sent {
             let ahead = (round.report.send_within).saturating_sub(config.base.send_window);
             let start = now + Ticks::from(ahead);
-            self.rivals.note(Sent {
-                character: round.report.character(),
+            let (character, opens) = (round.report.character(), false);
+            self.note(
+                Sent {
+                    character,
+                    start,
+                    opens,
+                },
                 start,
-                opens: false,
-            });
+                common,
+            );
         }
         if wake.is_none() {
             self.end_slots(common);
@@ -351,7 +404,7 @@ impl Active {
             self.round.report.due |= due::ENDED;
             return;
         };
-        let [reply @ .., _] = self.dialogue.receiving;
+        let [reply @ .., _] = common.dialogue.receiving;
         let report = &mut self.round.report;
         let result = match report.heard().map_or(report.lost, |(_, outcome)| outcome) {
             ErrorCode::NoError => request.decode_reply(reply),

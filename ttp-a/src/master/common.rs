@@ -6,8 +6,8 @@ use super::grid::Period;
 use super::plan::Lengths;
 use super::rivals::Timeouts;
 use crate::data::ErrorCode;
-use crate::diagnostic::{Failure, Reply, Request};
-use crate::report::due;
+use crate::diagnostic::{Failure, REQUEST, Reply, Request};
+use crate::report::{Report, due};
 use crate::rodl::{Record, Rodl, Slot, Timing};
 use crate::round::{Buffers, Round, RoundConfig, SendAhead};
 use crate::{Action, Actions, CommandError, Fireworks, Instant, RodlName, State, TickRate, Ticks};
@@ -23,6 +23,9 @@ pub(super) struct Common<'a> {
     pub(super) period: Period,
     pub(super) ahead: SendAhead,
     pub(super) buffers: Buffers<256>,
+    pub(super) dialogue: Buffers<REQUEST>,
+    /// The parameter byte of the latest client-server round that it heard.
+    pub(super) addressed: u8,
     pub(super) firewall: Firewall<'a>,
     pub(super) configurator: Configurator<'a>,
     /// The RODL of the next periodic round, and how long that round is.
@@ -38,8 +41,8 @@ pub(super) struct Common<'a> {
     pub(super) overdue: Instant,
     pub(super) request: Option<Request>,
     pub(super) host_is_next: bool,
-    /// A round that it was too late for, a reply, and the membership.
-    pub(super) notices: [Option<Action<'static>>; 3],
+    /// A round that it was too late for, a reply, the membership, and a stale slave or a lost echo.
+    pub(super) notices: [Option<Action<'static>>; 4],
 }
 
 impl Common<'_> {
@@ -64,13 +67,46 @@ impl Common<'_> {
     }
 
     pub(super) const fn missed(&mut self) {
-        let [notice, _, _] = &mut self.notices;
+        let [notice, ..] = &mut self.notices;
         *notice = Some(Action::Missed);
+    }
+
+    pub(super) const fn warn(&mut self, warning: Action<'static>) {
+        let [.., notice] = &mut self.notices;
+        *notice = Some(warning);
+    }
+
+    /// Takes the reply to the latest request on the bus.
+    pub(super) fn audit(&mut self, result: Result<Record, Failure>) {
+        if let Some(alias) = result
+            .ok()
+            .and_then(|record| self.configurator.audit.reply(record))
+        {
+            self.warn(Action::Stale(alias));
+        }
+    }
+
+    /// As a shadow, takes the request or the reply that has just arrived in a client-server round.
+    pub(super) fn overhear(&mut self, report: &Report) {
+        let (audit, [bytes @ .., _]) = (&mut self.configurator.audit, self.dialogue.receiving);
+        match report.heard() {
+            Some((REQUEST, ErrorCode::NoError)) => {
+                Request::decode(self.addressed, self.dialogue.receiving)
+                    .into_iter()
+                    .for_each(|request| audit.request(request));
+            }
+            Some((_, ErrorCode::NoError)) if let Some(request) = audit.request => {
+                self.audit(request.decode_reply(bytes))
+            }
+            _ => {}
+        }
     }
 
     /// The host and the configurator take turns, so that neither can starve the other.
     pub(super) fn next_request(&mut self) -> Option<Request> {
-        let own = self.configurator.request(self.firewall.membership);
+        let own = self
+            .configurator
+            .request(self.firewall.membership, self.firewall.taken_before);
         if self.host_is_next {
             self.request.or(own)
         } else {
@@ -80,23 +116,26 @@ impl Common<'_> {
 
     pub(super) fn finish_request(&mut self, request: Request, result: Result<Record, Failure>) {
         let reply = Reply { request, result };
+        self.configurator.audit.request(request);
+        self.audit(result);
         self.host_is_next = self.request != Some(request);
-        let [_, notice, _] = &mut self.notices;
+        let [_, notice, ..] = &mut self.notices;
         *notice = match self.request.take_if(|own| *own == request) {
             Some(_) => Some(Action::Reply(reply)),
             None => self.configurator.reply(reply),
         };
     }
 
-    /// Checks the message that has just arrived against its type, and updates the message area.
+    /// Checks the message that has just arrived against its type and its sender, and updates the message area.
     pub(super) fn present(&mut self, round: &mut Round) {
         let (table, received) = (self.config.table, &self.buffers.receiving);
         if let Some((position, ErrorCode::NoError)) = round.report.heard()
             && let Some(port) = Slot::at(table, position).map(Slot::port)
             && let Some(bytes) = received.get(..port.bytes())
-            && self.firewall.breaks_code_space(port, bytes)
         {
-            round.report.outcome = ErrorCode::CodeSpace;
+            round.report.outcome = self
+                .firewall
+                .screen(port, bytes, self.configurator.audit.held);
         }
         let (base, stamp) = (&self.config.base, self.last_character);
         let mut messages = Actions::new(Instant::ZERO, State::Shadow, round, base, table, received);
@@ -112,7 +151,7 @@ impl Common<'_> {
 
     pub(super) fn end_round(&mut self) {
         if let Some(membership) = self.firewall.end_round() {
-            let [_, _, notice] = &mut self.notices;
+            let [_, _, notice, _] = &mut self.notices;
             *notice = Some(Action::Membership(membership));
         }
     }

@@ -1,124 +1,283 @@
 //! Giving slaves their alias, parameters and RODLs at power-up (network paper 3).
 //!
-//! The master goes round the slaves that it has a setup for and does not hear from. It asks each for
-//! its status, and sets it up if it does not answer or holds something else. So a slave may be
-//! powered up, or replaced by one of the same name, at any time.
+//! The master works in cycles, so a slave may be powered up, or replaced by one of the same name, at
+//! any time. A cycle has three parts:
+//!
+//! 1. It asks each slave that it is not sure of for its status, and stops those with other RODLs.
+//! 2. If several need their RODLs, it sends the records that they share to all at once.
+//! 3. It gives each its parameters and the records that it still lacks, and starts it.
 
-use crate::diagnostic::{Alias, Failure, File, Reply, Request, check};
-use crate::rodl::{Record, Setup};
+use super::audit::{Audit, alias, all, baptism, bit, setup_check};
+use crate::diagnostic::{Alias, Failure, File, Refusal, Reply, Request};
+use crate::rodl::{Attachment, Record, Setup, Slot};
 use crate::{Action, Membership};
 
 /// How often a request to a slave that has taken its alias may go unanswered.
 const RETRIES: u8 = 3;
+/// What a table holds at power-up.
+const IDLE: Record = Slot::IDLE.record();
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
-    Status,
     Select,
     Assign,
-    /// The parameters and then the RODLs, record by record, and last the command to start.
-    Transfer(usize),
+    Stop,
+    /// Of a slave with a fixed schedule, as the next is.
+    Status,
+    ReadBack(usize),
+    Clear,
+    Share(usize),
+    Parameter(usize),
+    Record(Lack, usize),
+    Start(Lack),
 }
 
+/// Which slaves lack a record. One that refuses to start is sent the next kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Lack {
+    All,
+    /// Those that have missed the shared records, or are of the first release and ignore them.
+    Unshared,
+    /// Those that have an older record where this one is idle.
+    Uncleared,
+}
+
+/// The record at `index` that two of the first three setups agree on.
+fn shared(attachment: &Attachment<'_>, index: usize) -> Record {
+    let mut records = (attachment.setups()).map(|setup| setup.rodls.get(index).copied());
+    match [(); 3].map(|()| records.next().flatten()) {
+        [Some(a), b, c] if b == Some(a) || c == Some(a) => a,
+        [_, Some(b), Some(c)] if b == c => b,
+        _ => IDLE,
+    }
+}
+
+/// The positions from `from` on that have a shared record.
+fn shared_from<'a>(
+    attachment: &'a Attachment<'_>,
+    from: usize,
+) -> impl Iterator<Item = usize> + 'a {
+    let records = attachment
+        .setups()
+        .next()
+        .map_or(0, |setup| setup.rodls.len());
+    (from..records).filter(|index| shared(attachment, *index) != IDLE)
+}
+
+/// The sets have a bit for each node.
 #[derive(Clone, Debug)]
 pub(super) struct Configurator<'a> {
-    all: &'a [Record],
-    /// The setups from the present one on.
-    rest: &'a [Record],
-    stage: Stage,
+    pub(super) audit: Audit<'a>,
+    task: Option<(Setup<'a>, Stage)>,
     retries: u8,
-}
-
-fn setup_check(setup: &Setup<'_>) -> [u8; 2] {
-    check(&[setup.rodls.as_flattened(), setup.parameters.as_flattened()])
+    /// What is left of the cycle, and whether its second part has been.
+    to_ask: u64,
+    to_set_up: u64,
+    has_shared: bool,
+    /// The slaves with a fixed schedule that have answered since they last left the membership.
+    checked: u64,
+    members: u64,
+    /// The slaves that are still to be asked again, so that shadows can hear their status.
+    to_show: u64,
 }
 
 impl<'a> Configurator<'a> {
-    pub(super) const fn new(setups: &'a [Record]) -> Self {
+    pub(super) fn new(attachment: Attachment<'a>) -> Self {
         Self {
-            all: setups,
-            rest: setups,
-            stage: Stage::Status,
+            audit: Audit::new(attachment),
+            task: None,
             retries: 0,
+            to_ask: 0,
+            to_set_up: 0,
+            has_shared: false,
+            checked: 0,
+            members: 0,
+            to_show: 0,
         }
     }
 
-    /// What to ask next, if any slave is not known to be running.
-    pub(super) fn request(&mut self, membership: Membership) -> Option<Request> {
-        let from = self.rest.len();
-        let mut setup = Setup::split(self.rest)?.0;
-        while self.stage == Stage::Status && membership.contains(setup.node) {
-            self.next_slave();
-            if self.rest.len() == from {
-                return None;
-            }
-            setup = Setup::split(self.rest)?.0;
+    /// The master has taken the bus. Another may have set the slaves up in its own way.
+    pub(super) fn restart(&mut self) {
+        let mut audit = self.audit.clone();
+        audit.held |= all(audit.attachment.setups());
+        *self = Self {
+            audit,
+            ..Self::new(self.audit.attachment)
+        };
+    }
+
+    /// How many requests it takes until all slaves run, if they are powered up together.
+    pub(super) fn rounds(mut self) -> usize {
+        let attachment = self.audit.attachment;
+        self.has_shared = attachment.setups().count() > 1;
+        let own = attachment.setups().map(|setup| {
+            // Two requests for the alias, and one to start.
+            3 + setup.parameters.len() + self.lacking(setup, Lack::All, 0).count()
+        });
+        let shared = usize::from(self.has_shared) + shared_from(&attachment, 0).count();
+        own.sum::<usize>() + shared + attachment.fixed_slaves().count()
+    }
+
+    /// What to ask next, if anything. `taken` are the slaves in whose slots something is sent.
+    pub(super) fn request(&mut self, members: Membership, taken: u64) -> Option<Request> {
+        self.checked &= members.bits() | !core::mem::replace(&mut self.members, members.bits());
+        // A stale slave that could not be stopped would collide with this one.
+        self.task
+            .take_if(|(setup, stage)| matches!(stage, Stage::Start(_)) && taken & bit(setup) != 0);
+        if self.task.is_none() {
+            self.task = self.next_task();
         }
-        let alias = Alias::new(setup.alias)?;
-        let [a, b, c, d, e, f, g, h] = setup.physical_name.to_be_bytes();
-        Some(match self.stage {
-            Stage::Status => Request::read(alias, File::IDENTIFICATION, 3),
-            Stage::Select => Request::execute(Alias::ALL, File::SELECT, setup.alias, [a, b, c, d]),
-            Stage::Assign => Request::execute(Alias::ALL, File::ASSIGN, setup.alias, [e, f, g, h]),
-            Stage::Transfer(index) => {
-                let later = index.wrapping_sub(setup.parameters.len());
-                if let Some(parameter) = setup.parameters.get(index) {
-                    Request::write(alias, File::PARAMETERS, index as u8, *parameter)
-                } else if let Some(record) = setup.rodls.get(later) {
-                    Request::write(alias, File::RODLS, later as u8, *record)
-                } else {
-                    let [high, low] = setup_check(&setup);
-                    let counts = [
-                        setup.rodls.len() as u8,
-                        setup.parameters.len() as u8,
-                        high,
-                        low,
-                    ];
-                    Request::execute(alias, File::RODLS, 0, counts)
-                }
+        let (setup, stage) = self.task?;
+        let (slave, [select, assign]) = (alias(&setup), baptism(&setup));
+        let write =
+            |alias, file, index: usize, record| Request::write(alias, file, index as u8, record);
+        Some(match stage {
+            Stage::Select => select,
+            Stage::Assign => assign,
+            Stage::Stop => write(slave, File::RODLS, 0, IDLE),
+            Stage::Status => Request::read(slave, File::IDENTIFICATION, 3),
+            Stage::ReadBack(index) => Request::read(slave, File::RODLS, index as u8),
+            Stage::Clear => Request::execute(Alias::ALL, File::RODLS, 0, [0; 4]),
+            Stage::Share(index) => write(
+                Alias::ALL,
+                File::RODLS,
+                index,
+                shared(&self.audit.attachment, index),
+            ),
+            Stage::Parameter(index) => write(
+                slave,
+                File::PARAMETERS,
+                index,
+                *setup.parameters.get(index)?,
+            ),
+            Stage::Record(_, index) => write(slave, File::RODLS, index, *setup.rodls.get(index)?),
+            Stage::Start(_) => {
+                let [high, low] = setup_check(&setup);
+                let (records, parameters) = (setup.rodls.len() as u8, setup.parameters.len() as u8);
+                Request::execute(slave, File::RODLS, 0, [records, parameters, high, low])
             }
         })
     }
 
-    /// Takes the outcome of its request. The host hears of a success, and of a refusal.
+    fn next_task(&mut self) -> Option<(Setup<'a>, Stage)> {
+        let attachment = self.audit.attachment;
+        if self.to_ask | self.to_set_up == 0 {
+            let (named, fixed) = (all(attachment.setups()), all(attachment.fixed_slaves()));
+            if self.to_show == 0 && attachment.rank().is_some_and(|rank| rank.masters() > 1) {
+                self.to_show = named | fixed;
+            }
+            let shown = self.to_show & self.to_show.wrapping_neg();
+            self.to_show ^= shown;
+            self.to_ask = self.audit.held | named & !self.members | fixed & !self.checked | shown;
+            self.has_shared = false;
+        }
+        self.retries = 0;
+        // A fixed slave's messages are not held back until it is asked, so it comes first.
+        let fixed = attachment
+            .fixed_slaves()
+            .map(|setup| (setup, Stage::Status));
+        let mut asks = fixed.chain(attachment.setups().map(|setup| (setup, Stage::Select)));
+        if let Some(task @ (setup, _)) = asks.find(|(setup, _)| self.to_ask & bit(setup) != 0) {
+            self.to_ask &= !bit(&setup);
+            return Some(task);
+        }
+        let setup = attachment
+            .setups()
+            .find(|setup| self.to_set_up & bit(setup) != 0)?;
+        if !self.has_shared && self.to_set_up != bit(&setup) {
+            self.has_shared = true;
+            return Some((setup, Stage::Clear));
+        }
+        self.to_set_up &= !bit(&setup);
+        Some((setup, self.parameters_from(setup, 0)))
+    }
+
+    /// Takes the reply to its request, which the audit has had. The host hears of a success, and of
+    /// a refusal.
     pub(super) fn reply(&mut self, reply: Reply) -> Option<Action<'static>> {
-        let setup = Setup::split(self.rest)?.0;
-        let records = setup.parameters.len() + setup.rodls.len();
-        let retries = core::mem::take(&mut self.retries);
-        match (self.stage, reply.result) {
-            (Stage::Status, Ok([_, 1, high, low])) if [high, low] == setup_check(&setup) => {
-                self.next_slave();
+        let (setup, stage) = self.task.take()?;
+        let (retries, is_held) = (
+            core::mem::take(&mut self.retries),
+            self.audit.held & bit(&setup) != 0,
+        );
+        let share = |from| {
+            shared_from(&self.audit.attachment, from)
+                .next()
+                .map(Stage::Share)
+        };
+        let invalid = Err(Failure::Refused(Refusal::InvalidData));
+        let next = match (stage, reply.result) {
+            (Stage::Select, _) => Some(Stage::Assign),
+            (Stage::Clear, _) => share(0),
+            (Stage::Share(index), _) => share(index + 1),
+            (Stage::Assign, Ok([_, has_rodls, ..])) if is_held => {
+                self.to_set_up |= bit(&setup);
+                (has_rodls != 0).then_some(Stage::Stop)
             }
-            (Stage::Status, _) => self.stage = Stage::Select,
-            (Stage::Select, _) => self.stage = Stage::Assign,
-            (Stage::Assign, Ok(_)) => self.stage = Stage::Transfer(0),
-            (Stage::Transfer(index), Ok(_)) if index < records => {
-                self.stage = Stage::Transfer(index + 1);
+            (Stage::Status, Ok([_, 1, high, low])) if is_held || [high, low] == [0, 0] => {
+                Some(Stage::ReadBack(0))
             }
-            (Stage::Transfer(_), Ok(_)) => {
-                self.next_slave();
+            (Stage::ReadBack(index), Ok(_))
+                if self.audit.agreed > index && index + 1 < setup.rodls.len() =>
+            {
+                Some(Stage::ReadBack(index + 1))
+            }
+            (Stage::Status | Stage::ReadBack(_), Ok(_) | Err(Failure::Refused(_))) => {
+                self.checked |= bit(&setup);
+                None
+            }
+            (Stage::Assign | Stage::Stop, Ok(_)) => None,
+            (Stage::Parameter(index), Ok(_)) => Some(self.parameters_from(setup, index + 1)),
+            (Stage::Record(lack, index), Ok(_)) => Some(self.records_from(setup, lack, index + 1)),
+            (Stage::Start(_), Ok(_)) => {
+                self.audit.trust(&setup);
                 return Some(Action::Configured(reply.request.alias));
             }
-            (_, Err(Failure::Refused(_))) => {
-                self.next_slave();
-                return Some(Action::Reply(reply));
+            (Stage::Start(Lack::All), result) if result == invalid && self.has_shared => {
+                Some(self.records_from(setup, Lack::Unshared, 0))
             }
-            (Stage::Transfer(_), Err(_)) if retries < RETRIES => self.retries = retries + 1,
-            (_, Err(_)) => self.next_slave(),
-        }
+            (Stage::Start(Lack::All | Lack::Unshared), result) if result == invalid => {
+                Some(self.records_from(setup, Lack::Uncleared, 0))
+            }
+            (_, Err(Failure::Refused(_))) => return Some(Action::Reply(reply)),
+            (Stage::Assign | Stage::Status, Err(_)) => None,
+            (_, Err(_)) => {
+                self.retries = retries + 1;
+                (retries < RETRIES).then_some(stage)
+            }
+        };
+        self.task = next.map(|stage| (setup, stage));
         None
     }
 
-    /// Starts on the present slave again.
-    pub(super) const fn restart(&mut self) {
-        (self.stage, self.retries) = (Stage::Status, 0);
+    fn parameters_from(&self, setup: Setup<'_>, index: usize) -> Stage {
+        if index < setup.parameters.len() {
+            Stage::Parameter(index)
+        } else {
+            self.records_from(setup, Lack::All, 0)
+        }
     }
 
-    fn next_slave(&mut self) {
-        self.rest = Setup::split(self.rest)
-            .map(|(_, rest)| rest)
-            .filter(|rest| !rest.is_empty())
-            .unwrap_or(self.all);
-        self.restart();
+    fn records_from(&self, setup: Setup<'_>, lack: Lack, from: usize) -> Stage {
+        let next = self.lacking(setup, lack, from).next();
+        next.map_or(Stage::Start(lack), |index| Stage::Record(lack, index))
+    }
+
+    /// The positions from `from` on of the records of that kind.
+    fn lacking(&self, setup: Setup<'_>, lack: Lack, from: usize) -> impl Iterator<Item = usize> {
+        let kind = move |index, record| {
+            let has = if self.has_shared {
+                shared(&self.audit.attachment, index)
+            } else {
+                IDLE
+            };
+            match record {
+                _ if record != has => Lack::All,
+                IDLE => Lack::Uncleared,
+                _ => Lack::Unshared,
+            }
+        };
+        let records = setup.rodls.iter().copied().enumerate().skip(from);
+        records.filter_map(move |(index, record)| (kind(index, record) == lack).then_some(index))
     }
 }

@@ -1,9 +1,9 @@
 //! The temporal firewall: what the host sees in the message area (network paper 2, 3.1 and 6.3).
 
-use ttp_cni::{MessageArea, Status};
+use ttp_cni::{MessageArea, Reading, Status};
 
 use crate::clock::after;
-use crate::data::{self, Analog, Confidence, ErrorCode, Rated};
+use crate::data::{self, Analog, Confidence, DataType, ErrorCode, Rated};
 use crate::fusion::fuse;
 use crate::rodl::{Fusion, MAX_MESSAGE_BYTES, Message};
 use crate::{Bus, Handle, Membership, Port, Schedule};
@@ -16,47 +16,137 @@ pub(super) struct Firewall<'a> {
     pub(super) membership: Membership,
     /// The slaves that have been heard in this round.
     heard: u64,
-    /// One bit for each port that has had its slot in this round, and in the round before.
-    seen: [u32; 8],
-    seen_before: [u32; 8],
+    /// The slaves in whose slots a message has come, in this round and in the round before.
+    taken: u64,
+    pub(super) taken_before: u64,
+    /// The ports that have had their slots, and those whose messages have come.
+    seen: Ports,
+    seen_before: Ports,
+    arrived: Ports,
+    arrived_before: Ports,
+    /// The message that the latest character completed, with its value and stamp until then.
+    pub(super) replaced: Option<(Message, [u8; MAX_MESSAGE_BYTES], u32)>,
+}
+
+/// One bit for each port.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Ports([u32; 8]);
+
+impl Ports {
+    fn insert(&mut self, port: Port) {
+        if let Some(word) = self.0.get_mut(usize::from(port.number() / 32)) {
+            *word |= 1 << (port.number() % 32);
+        }
+    }
+
+    fn contains(&self, port: Port) -> bool {
+        let word = self.0.get(usize::from(port.number() / 32));
+        word.is_some_and(|word| word >> (port.number() % 32) & 1 != 0)
+    }
 }
 
 // Every handle lies inside the area, since `Master::new` has checked that. A read can still be
 // overtaken by a writer, which counts as no value.
 impl<'a> Firewall<'a> {
-    pub(super) const fn new(schedule: Schedule<'a>, bus: Bus, area: MessageArea<'a>) -> Self {
+    pub(super) fn new(schedule: Schedule<'a>, bus: Bus, area: MessageArea<'a>) -> Self {
         Self {
             schedule,
             bus,
             area,
             membership: Membership(0),
             heard: 0,
-            seen: [0; 8],
-            seen_before: [0; 8],
+            taken: 0,
+            taken_before: 0,
+            seen: Ports::default(),
+            seen_before: Ports::default(),
+            arrived: Ports::default(),
+            arrived_before: Ports::default(),
+            replaced: None,
         }
     }
 
-    /// Copies the host's messages into the send buffer.
+    /// Copies the host's messages into the send buffer. One that the host has withdrawn becomes an
+    /// error code (network paper 5.1). A free message has none, and keeps its last value.
     pub(super) fn fetch(&self, outgoing: &mut [u8]) {
         for message in self
             .schedule
             .messages()
             .filter(|message| message.sender().is_none())
         {
-            let mut buffer = [0; MAX_MESSAGE_BYTES];
-            if let Some((bytes, _)) = self.read(message.handle(), &mut buffer) {
-                let place = outgoing.iter_mut().skip(message.port().offset().into());
-                place.zip(bytes).for_each(|(to, from)| *to = *from);
+            let Some((mut bytes, reading)) = self.copy(message.handle()) else {
+                continue;
+            };
+            if !reading.status.is_correct() {
+                let code = match reading.status {
+                    _ if message.data_type() == DataType::Free => continue,
+                    Status::Empty => continue,
+                    Status::Missing => ErrorCode::NoMessage,
+                    _ => ErrorCode::SensorError,
+                };
+                data::encode_restricted(Err(code), &mut bytes);
             }
+            let place = outgoing.iter_mut().skip(message.port().offset().into());
+            place
+                .take(message.port().bytes())
+                .zip(bytes)
+                .for_each(|(to, from)| *to = from);
         }
     }
 
-    /// Whether `bytes` is neither a value nor an error code of its message's type.
-    pub(super) fn breaks_code_space(&self, port: Port, bytes: &[u8]) -> bool {
+    /// Why a message that has arrived intact must not reach the host, if there is a reason. `held`
+    /// has a bit for each slave that may follow another schedule.
+    pub(super) fn screen(&mut self, port: Port, bytes: &[u8], held: u64) -> ErrorCode {
+        let Some(message) = self.schedule.message(port.number()) else {
+            return ErrorCode::NoError;
+        };
+        let sender = message.sender().map_or(0, |node| 1 << (node % 64));
+        self.taken |= sender;
+        self.arrived.insert(port);
         let reported = bytes.first() == Some(&ErrorCode::CodeSpace.in_band());
-        let broken =
-            |message: Message| data::check(message.data_type(), bytes) == Err(ErrorCode::CodeSpace);
-        !reported && self.schedule.message(port.number()).is_some_and(broken)
+        match data::check(message.data_type(), bytes) {
+            _ if held & sender != 0 => ErrorCode::NoMessage,
+            Err(ErrorCode::CodeSpace) if !reported => ErrorCode::CodeSpace,
+            // The slave may have missed the round before, and the round bit tells only two apart.
+            Ok(())
+                if message.data_type().is_time()
+                    && sender != 0
+                    && !self.arrived_before.contains(port) =>
+            {
+                ErrorCode::Time
+            }
+            _ => ErrorCode::NoError,
+        }
+    }
+
+    /// Takes back the message that the latest character completed, if any.
+    pub(super) fn retract(&mut self) {
+        let Some((message, old, stamp)) = self.replaced.take() else {
+            return;
+        };
+        self.heard &= !message.sender().map_or(0, |node| 1 << (node % 64));
+        let write = |handle: Handle, bytes: &[u8], status, stamp| {
+            let _ = self.area.write(
+                handle,
+                bytes.get(..handle.bytes()).unwrap_or_default(),
+                status,
+                stamp,
+            );
+        };
+        for handle in message
+            .handle_on(self.bus)
+            .into_iter()
+            .chain([message.handle()])
+        {
+            write(handle, &old, Status::Invalid, stamp);
+        }
+        let mut buffer = [0; MAX_MESSAGE_BYTES];
+        let other = message.handle_on(self.bus.other());
+        if let Some((bytes, stamp)) = other.and_then(|other| self.read(other, &mut buffer)) {
+            write(message.handle(), bytes, Status::Correct, stamp);
+        }
+        self.schedule
+            .fusions()
+            .for_each(|fusion| self.fuse(&fusion));
     }
 
     /// Shows the host what became of a slave's message.
@@ -67,12 +157,12 @@ impl<'a> Firewall<'a> {
         let Some(sender) = message.sender() else {
             return;
         };
-        if let Some(word) = self.seen.get_mut(usize::from(port.number() / 32)) {
-            *word |= 1 << (port.number() % 32);
-        }
+        self.seen.insert(port);
         match outcome {
             Ok(bytes) => {
                 self.heard |= 1 << (sender % 64);
+                self.replaced = (self.copy(message.handle()))
+                    .map(|(old, reading)| (message, old, reading.stamp));
                 for handle in message
                     .handle_on(self.bus)
                     .into_iter()
@@ -103,17 +193,15 @@ impl<'a> Firewall<'a> {
         let seen = core::mem::take(&mut self.seen);
         let before = core::mem::replace(&mut self.seen_before, seen);
         // What has lost its slot must not go on looking fresh.
-        for (word, (now, before)) in (0..8_u8).zip(seen.into_iter().zip(before)) {
-            let gone = before & !now;
-            for bit in (0..32)
-                .take_while(|bit| gone >> bit != 0)
-                .filter(|bit| gone >> bit & 1 != 0)
-            {
-                if let Some(message) = self.schedule.message(word * 32 + bit) {
-                    self.fail(&message, Status::Missing);
-                }
-            }
+        if before != seen {
+            let is_gone = |message: &Message| {
+                before.contains(message.port()) && !seen.contains(message.port())
+            };
+            (self.schedule.messages().filter(is_gone))
+                .for_each(|message| self.fail(&message, Status::Missing));
         }
+        self.arrived_before = core::mem::take(&mut self.arrived);
+        self.taken_before = core::mem::take(&mut self.taken);
         self.schedule
             .fusions()
             .for_each(|fusion| self.fuse(&fusion));
@@ -148,6 +236,16 @@ impl<'a> Firewall<'a> {
             ),
             None => self.area.mark(fusion.handle(), Status::Missing),
         };
+    }
+
+    /// An entry, whatever its status.
+    fn copy(&self, handle: Handle) -> Option<([u8; MAX_MESSAGE_BYTES], Reading)> {
+        let mut buffer = [0; MAX_MESSAGE_BYTES];
+        let reading = self
+            .area
+            .read(handle, buffer.get_mut(..handle.bytes())?)
+            .ok()?;
+        Some((buffer, reading))
     }
 
     /// An entry's bytes and time stamp, if it is correct.

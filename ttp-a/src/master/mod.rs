@@ -1,6 +1,7 @@
 //! The master, active or shadow.
 
 mod active;
+mod audit;
 mod common;
 mod configurator;
 mod firewall;
@@ -10,28 +11,28 @@ mod rivals;
 
 use core::time::Duration;
 
-use crate::clock::narrow;
+use crate::clock::{after, narrow};
 use crate::data::TimeStamp;
-use crate::diagnostic::{Failure, Request};
+use crate::diagnostic::{Alias, Failure, Request};
 use crate::follower::{Follower, FollowerConfig, Rules};
 use crate::node::Sealed;
 use crate::redundancy::take_copy;
 use crate::report::due;
-use crate::rodl::{Flags, Rodl, ScheduleError};
+use crate::rodl::{Attachment, Flags, Rodl, ScheduleError};
 use crate::round::{Buffers, Round, RoundConfig, SendAhead};
 use crate::time_base::TimeBase;
 use crate::uart::BitCell;
 use crate::{
-    Actions, Bus, Character, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
+    Action, Actions, Bus, Character, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
     Membership, MessageArea, Node, RodlName, Schedule, State, Step, TickRate, Ticks,
 };
-use active::{Active, GiveWay};
+use active::{Active, GiveWay, in_dialogue};
 use common::Common;
 use configurator::Configurator;
 use firewall::Firewall;
 use grid::Period;
 use plan::Lengths;
-use rivals::{Timeouts, Watch, signature};
+use rivals::{DOUBLINGS, Timeouts, Watch, signature};
 
 /// A master on one bus. It starts as a shadow, and takes the bus if that stays silent.
 ///
@@ -84,6 +85,16 @@ enum Role {
     Active(Active),
 }
 
+/// What an event has brought from the bus.
+#[derive(Clone, Copy)]
+enum Heard {
+    Nothing,
+    Character(Character, Instant),
+    Untimed,
+    /// A character with the start of the one before, or nearly. Neither time can be true.
+    Batch,
+}
+
 impl Role {
     /// It holds the report of the latest call, which goes with each change of role.
     const fn round(&mut self) -> &mut Round {
@@ -128,6 +139,7 @@ impl<'a> Master<'a> {
             rank,
             takeover: rate.ticks(timing.takeover(rank)).get(),
             step: rate.ticks(timing.takeover_step()).get(),
+            doublings: 0,
         };
         let common = Common {
             timing,
@@ -150,18 +162,21 @@ impl<'a> Master<'a> {
             period: Period::new(timing.period(), rate),
             ahead: SendAhead::None,
             buffers: Buffers::new(),
+            dialogue: Buffers::new(),
+            addressed: 0,
             firewall: Firewall::new(*schedule, bus, area),
-            configurator: Configurator::new(attachment.setup_records()),
+            configurator: Configurator::new(attachment),
             rodl: RodlName::new(first.name).ok_or(ConfigError::Role)?,
             round_length: rate.ticks(timing.round(first.slots.len() as u8)),
             parameter: 0,
-            last_character: 0,
+            // Long before anything that it will hear.
+            last_character: narrow(now) ^ 1 << 31,
             round_bit: false,
             parameter_starts: [None; 2],
             overdue: Instant::MAX,
             request: None,
             host_is_next: true,
-            notices: [None; 3],
+            notices: [None; 4],
         };
         let watch = Watch::new(now, false);
         let deadline = watch.takeover(&timeouts);
@@ -172,28 +187,45 @@ impl<'a> Master<'a> {
         })
     }
 
+    /// How many client-server rounds a master takes to configure the slaves of `attachment`, if
+    /// they are powered up together. Slaves of release 0.1.0 take more.
+    pub fn configuration_rounds(attachment: Attachment<'_>) -> usize {
+        Configurator::new(attachment).rounds()
+    }
+
     /// Takes one event. `now` is the time of the call.
     pub fn handle(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
         self.step(now, event)
     }
 
-    /// Takes the character that was `heard`, if any, and does what is due.
-    fn work(&mut self, now: Instant, event: &Event, heard: Option<(Character, Instant)>) {
-        self.listen(now, event, heard.map(|(_, start)| start));
+    /// Takes what was `heard`, and does what is due.
+    fn work(&mut self, now: Instant, event: &Event, heard: Heard) {
+        match heard {
+            Heard::Nothing => {}
+            Heard::Batch => self.common.firewall.retract(),
+            Heard::Untimed => self.common.firewall.replaced = None,
+            Heard::Character(..) => {
+                (
+                    self.common.firewall.replaced,
+                    self.common.timeouts.doublings,
+                ) = (None, 0)
+            }
+        }
+        self.listen(now, event, heard);
         let common = &mut self.common;
         if let Role::Active(active) = &mut self.role {
-            let outcome = heard
-                .map_or(Ok(()), |(character, start)| {
-                    active.character(character, start, common)
-                })
-                .and_then(|()| active.catch_up(now, common));
-            if let Err(GiveWay) = outcome {
-                self.give_way(now);
+            let stays = match heard {
+                Heard::Nothing => Ok(()),
+                Heard::Character(character, start) => active.character(character, start, common),
+                Heard::Untimed | Heard::Batch => {
+                    active.untimed(matches!(heard, Heard::Batch), common)
+                }
+            };
+            if let Err(reason) = stays.and_then(|()| active.catch_up(now, common)) {
+                self.give_way(now, reason);
             }
         }
         let (common, round) = (&mut self.common, self.role.round());
-        // A timer completes a message only if its last repeat is lost, so its last byte is the latest.
-        common.last_character = heard.map_or(common.last_character, |(_, start)| narrow(start));
         if round.report.has(due::SLOTS) {
             common.present(round);
         }
@@ -213,20 +245,41 @@ impl<'a> Master<'a> {
     }
 
     /// A shadow follows the rounds as a slave does, and receives every message.
-    fn listen(&mut self, now: Instant, event: &Event, heard: Option<Instant>) {
+    fn listen(&mut self, now: Instant, event: &Event, heard: Heard) {
         let (Role::Shadow(follower, watch), common) = (&mut self.role, &mut self.common) else {
             return;
         };
+        let is_called = match heard {
+            Heard::Character(character, _) if follower.awaits_alias() => {
+                common.addressed = character.byte();
+                common.addressed != Alias::NOBODY.get() && common.configurator.audit.has_slaves()
+            }
+            _ => false,
+        };
         let (round, rules) = (common.config, Rules::of(&common.config.base));
-        follower.handle(
-            &FollowerConfig { round, rules },
-            &mut common.buffers,
-            now,
-            event,
-        );
+        if is_called || follower.in_client_server_round() {
+            let round = in_dialogue(&round);
+            follower.handle(
+                &FollowerConfig { round, rules },
+                &mut common.dialogue,
+                now,
+                event,
+            );
+            follower.round.report.due &= !due::SLOTS;
+            common.overhear(&follower.round.report);
+        } else {
+            follower.handle(
+                &FollowerConfig { round, rules },
+                &mut common.buffers,
+                now,
+                event,
+            );
+        }
         let report = &mut follower.round.report;
         report.due &= !due::STATE;
-        if let Some(start) = heard {
+        if matches!(heard, Heard::Untimed | Heard::Batch) && common.has_rivals() {
+            watch.heard_untimed(now);
+        } else if let Heard::Character(_, start) = heard {
             watch.heard_character(start);
             if report.has(due::STARTED | due::STARTED_NEXT)
                 && let Some(fireworks) = Fireworks::from_byte(report.fireworks)
@@ -243,8 +296,12 @@ impl<'a> Master<'a> {
         if now < takeover {
             return;
         }
-        // One that was not called in time does not know that the bus was silent.
-        if heard.is_some() || now.since(takeover) > Ticks::new(common.timeouts.step) {
+        if watch.cannot_time(&common.config.base) {
+            watch.restart(now);
+        } else if !matches!(heard, Heard::Nothing)
+            || now.since(takeover) > Ticks::new(common.timeouts.step)
+        {
+            // One that was not called in time does not know that the bus was silent.
             *watch = Watch::new(now, false);
         } else {
             follower.leave_round(&common.config.base);
@@ -252,7 +309,7 @@ impl<'a> Master<'a> {
         }
     }
 
-    fn give_way(&mut self, now: Instant) {
+    fn give_way(&mut self, now: Instant, reason: GiveWay) {
         let (Role::Active(active), common) = (&mut self.role, &mut self.common) else {
             return;
         };
@@ -265,7 +322,11 @@ impl<'a> Master<'a> {
         if let Some(request) = common.request {
             common.finish_request(request, Err(Failure::SteppedDown));
         }
-        common.configurator.restart();
+        if matches!(reason, GiveWay::NoEcho) {
+            common.warn(Action::NoEcho);
+            common.timeouts.doublings =
+                DOUBLINGS.min(common.timeouts.doublings + u8::from(common.has_rivals()));
+        }
         self.role = Role::Shadow(follower, Watch::new(now, true));
     }
 
@@ -387,12 +448,28 @@ impl Machine for Master<'_> {
 impl Sealed for Master<'_> {
     fn take(&mut self, now: Instant, event: &Event) {
         self.role.round().report.clear();
-        self.common.notices = [None; 3];
+        self.common.notices = [None; 4];
         match *event {
             Event::Character { character, start } => {
-                self.work(now, event, Some((character, start.min(now))));
+                let (common, start) = (&mut self.common, start.min(now));
+                // A timer completes a message only if its last repeat is lost, so its last byte is the latest.
+                let apart = after(
+                    narrow(start),
+                    core::mem::replace(&mut common.last_character, narrow(start)),
+                );
+                let is_batch = self.role.round().is_batch(&common.config.base, apart);
+                self.work(
+                    now,
+                    event,
+                    if is_batch {
+                        Heard::Batch
+                    } else {
+                        Heard::Character(character, start)
+                    },
+                );
             }
-            _ if now >= self.deadline => self.work(now, event, None),
+            Event::Untimed => self.work(now, event, Heard::Untimed),
+            _ if now >= self.deadline => self.work(now, event, Heard::Nothing),
             _ => {}
         }
     }

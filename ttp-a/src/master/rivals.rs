@@ -8,6 +8,8 @@ use crate::{Character, Fireworks, Instant, Ticks};
 const PATIENCE: u64 = 8;
 /// An active master gives way after this many disturbed periods in a row.
 const DISTURBED_PERIODS: u8 = 3;
+/// Each echo in a row that is missing doubles the timeout, up to this often.
+pub(super) const DOUBLINGS: u8 = 6;
 
 /// The multi-master timeouts in ticks (lecture chapter 8.5).
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +17,8 @@ pub(super) struct Timeouts {
     pub(super) rank: Rank,
     pub(super) takeover: u64,
     pub(super) step: u64,
+    /// A deaf master's claims cost the others a character each, so they become ever rarer.
+    pub(super) doublings: u8,
 }
 
 /// A shadow's watch on the bus.
@@ -24,6 +28,8 @@ pub(super) struct Watch {
     round: Instant,
     /// It gave way, perhaps because its own transmitter is broken, so all the others go first.
     gave_way: bool,
+    /// When it first and last heard a character of unknown time, since the last round.
+    untimed: Option<(Instant, Instant)>,
 }
 
 impl Watch {
@@ -32,6 +38,7 @@ impl Watch {
             character: now,
             round: now,
             gave_way,
+            untimed: None,
         }
     }
 
@@ -40,7 +47,23 @@ impl Watch {
     }
 
     pub(super) const fn heard_round(&mut self, now: Instant) {
-        (self.round, self.gave_way) = (now, false);
+        (self.round, self.gave_way, self.untimed) = (now, false, None);
+    }
+
+    /// The character may be part of a sound round.
+    pub(super) fn heard_untimed(&mut self, now: Instant) {
+        self.untimed = Some((self.untimed.map_or(now, |(first, _)| first), now));
+        self.restart(now);
+    }
+
+    pub(super) const fn restart(&mut self, now: Instant) {
+        (self.character, self.round) = (now, now);
+    }
+
+    /// Whether its driver has failed to time characters for so long that it could not run the bus.
+    pub(super) fn cannot_time(&self, base: &TimeBase) -> bool {
+        self.untimed
+            .is_some_and(|(first, last)| last.since(first) >= Ticks::from(base.period))
     }
 
     pub(super) fn takeover(&self, timeouts: &Timeouts) -> Instant {
@@ -49,7 +72,7 @@ impl Watch {
         } else {
             0
         };
-        let timeout = timeouts.takeover + behind * timeouts.step;
+        let timeout = (timeouts.takeover + behind * timeouts.step) << timeouts.doublings;
         let pause = (u64::from(timeouts.rank.place()) + behind + 1) * timeouts.step;
         let impatient =
             (self.round + Ticks::new(PATIENCE * timeout)).max(self.character + Ticks::new(pause));
@@ -86,6 +109,10 @@ pub(super) struct Rivals {
     foreign: Option<(Character, Instant)>,
     pub(super) disturbed: bool,
     disturbed_periods: u8,
+    /// By when it must have heard something, if it requires an echo and has sent since it last did.
+    pub(super) echo_due: Option<Instant>,
+    /// When the latest character with a framing error started.
+    pub(super) garbage: Option<Instant>,
 }
 
 impl Rivals {
@@ -111,6 +138,14 @@ impl Rivals {
         start: Instant,
         base: &TimeBase,
     ) -> bool {
+        // A UART that noise has thrown off starts at an edge inside the master's own character. From
+        // there its sync round reads as sync bytes too.
+        let length = 10 * i64::from(base.cell >> 8);
+        let mut sent = self.sent.iter().flatten();
+        if sent.any(|sent| (0..length).contains(&start.offset_from(sent.start))) {
+            self.foreign = None;
+            return false;
+        }
         let Some((first, then)) = self.foreign.replace((character, start)) else {
             return false;
         };
@@ -122,6 +157,12 @@ impl Rivals {
             && Fireworks::from_byte(first.byte()).is_some()
             && character.is_clean(base.data)
             && apart(base.fireworks_gap)
+    }
+
+    /// Whether a character with a framing error started less than `slots` before `at`.
+    pub(super) fn follows_garbage(&self, at: Instant, slots: u32, base: &TimeBase) -> bool {
+        (self.garbage)
+            .is_some_and(|garbage| at.since(garbage) < Ticks::from(slots * (base.slot >> 8)))
     }
 
     /// Ends a period. Returns whether the bus has been garbled for so long that another master may

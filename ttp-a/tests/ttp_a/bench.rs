@@ -73,6 +73,8 @@ pub(crate) enum Seen {
     Request(Request),
     Reply(Reply),
     Configured(u8),
+    Stale(u8),
+    NoEcho,
 }
 
 impl From<Action<'_>> for Seen {
@@ -95,6 +97,8 @@ impl From<Action<'_>> for Seen {
             Action::Request(request) => Self::Request(request),
             Action::Reply(reply) => Self::Reply(reply),
             Action::Configured(alias) => Self::Configured(alias.get()),
+            Action::Stale(alias) => Self::Stale(alias.get()),
+            Action::NoEcho => Self::NoEcho,
             other => panic!("unknown action {other:?}"),
         }
     }

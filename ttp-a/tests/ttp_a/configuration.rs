@@ -113,11 +113,11 @@ fn a_slave_that_falls_silent_in_its_setup_is_asked_four_times_and_then_passed_ov
     wire.run_for(10 * SLOT);
     wire.slaves.clear();
     wire.run_for(400_000);
-    let (status, select, assign, parameter) = (0x00, 0x84, 0x85, 0x42);
+    let (fixed, select, assign, parameter) = ((7, 0x00), (0xFF, 0x84), (0xFF, 0x85), (1, 0x42));
     let expected = [
-        &[(1, status), (0xFF, select), (0xFF, assign)][..],
-        &[(1, parameter); 4],
-        &[(2, status), (0xFF, select), (0xFF, assign), (1, status)],
+        &[fixed, select, assign, select, assign][..],
+        &[parameter; 4],
+        &[fixed, select],
     ];
     assert_eq!(requests(&wire.log), expected.concat());
 }
@@ -134,7 +134,7 @@ fn a_slave_that_only_receives_is_set_up_once_and_then_only_asked_for_its_status(
     assert!(wire.log.contains(&Configured(1)));
     wire.log.clear();
     wire.run_for(200_000);
-    assert_eq!(requests(&wire.log), [(1, 0x00); 4]);
+    assert_eq!(requests(&wire.log), [(0xFF, 0x84), (0xFF, 0x85)].repeat(2));
 
     // Its firmware had no RODLs, and yet it takes the good one of two copies.
     let (lamp, start) = (&mut wire.slaves[0], 2_000_000);
@@ -159,7 +159,7 @@ fn the_master_leaves_members_alone_and_goes_on_asking_for_the_others() {
     wire.run_for(300_000);
     let mut aliases = Vec::from_iter(requests(&wire.log).iter().map(|(alias, _)| *alias));
     aliases.sort_unstable();
-    assert_eq!(aliases, [2, 2, 0xFF, 0xFF, 0xFF, 0xFF]);
+    assert_eq!(aliases, [7, 7, 0xFF, 0xFF, 0xFF, 0xFF]);
 }
 
 #[test]
@@ -174,4 +174,60 @@ fn once_every_slave_is_a_member_the_master_asks_nothing() {
     wire.log.clear();
     wire.run_for(200_000);
     assert_eq!(requests(&wire.log), []);
+}
+
+/// Three equal sensors, and a byte from the master that they share.
+fn three_sensors() -> (Cluster, Wire) {
+    let list = |entry: fn(u64) -> String| Vec::from_iter((1..=3).map(entry)).join(", ");
+    let cluster = Cluster::new(&format!(
+        "round = '50 ms'
+         node = [{{ name = 'master', role = 'master' }}, {}]
+         message = [{}, {{ name = 'on', sender = 'master' }}]",
+        list(|n| format!("{{ name = 's{n}', physical_name = {n} }}")),
+        list(|n| format!("{{ name = 'v{n}', sender = 's{n}' }}")),
+    ));
+    let slaves = (1..=3).map(|name| server(cluster, "s1", name));
+    (cluster, Wire::new(cluster, slaves.collect()))
+}
+
+#[test]
+fn records_that_slaves_share_are_sent_once_and_idle_ones_never() {
+    let (cluster, mut wire) = three_sensors();
+    wire.run_for(1_200_000);
+    assert_eq!(wire.master.machine().membership().bits(), 0b1110);
+    // Three baptisms; clearing, the round's record and the master's slot; each one's slot and start.
+    let expected = [
+        &[(0xFF, 0x84), (0xFF, 0x85)].repeat(3)[..],
+        &[(0xFF, 0x83), (0xFF, 0x43), (0xFF, 0x43)],
+        &[1, 2, 3]
+            .map(|alias| [(alias, 0x43), (alias, 0x83)])
+            .concat(),
+    ]
+    .concat();
+    assert_eq!(requests(&wire.log)[..15], expected);
+    let attachment = cluster.schedule("master").attachment(Bus::First).unwrap();
+    assert_eq!(Master::configuration_rounds(attachment), 15);
+}
+
+#[test]
+fn slaves_that_ignore_shared_records_as_the_first_release_does_get_them_singly() {
+    let (_, mut wire) = three_sensors();
+    // Every request to the RODLs of all slaves is lost.
+    wire.tamper = |earlier, character| match earlier {
+        [.., opening, all]
+            if opening.byte() >> 1 == 126 && *all == data(0xFF) && character.byte() & 0x3F == 3 =>
+        {
+            data(0x3F)
+        }
+        _ => character,
+    };
+    wire.run_for(1_600_000);
+    assert_eq!(wire.master.machine().membership().bits(), 0b1110);
+    let to_first = requests(&wire.log)
+        .into_iter()
+        .filter(|(alias, _)| *alias == 1);
+    assert_eq!(
+        Vec::from_iter(to_first.map(|(_, head)| head)),
+        [0x43, 0x83, 0x43, 0x43, 0x83]
+    );
 }

@@ -96,7 +96,7 @@ fn a_master_reads_identification_and_text() {
             [0x11, 0x11, 0x22, 0x22],
             [0x33, 0x33, 0x44, 0x44],
             [0, 0xC0, 0xFF, 0xEE],
-            [7, 1, 0, 0]
+            [7, 1, 0x54, 0x3B]
         ]
     );
     let text = [0, 1, 2].map(|record| wire.ask(Request::read(FIXED, File::TEXT, record)));
@@ -214,6 +214,7 @@ fn a_request_that_cannot_be_served_is_refused_at_once() {
         (Ok(()), Err(CommandError::RequestPending))
     );
     master.hear(slot(start, 1) + 700, Character::SYNC);
+    master.hear(slot(start, 2) + 700, Character::SYNC);
     assert!(
         master
             .take()

@@ -510,3 +510,56 @@ fn whatever_fills_a_period_keeps_the_grid_and_the_gaps_between_rounds() {
         );
     }
 }
+
+#[test]
+fn a_withdrawn_value_is_sent_as_an_error_code_where_its_type_has_one() {
+    for (kind, status, expected) in [
+        ("type = 'standard-analog'", Status::Missing, [0xF1, 0]),
+        ("type = 'unrestricted'", Status::Invalid, [0xF6, 0]),
+        ("bytes = 2", Status::Missing, [0x30, 0x40]),
+    ] {
+        let cluster = Cluster::new(&CLUSTER.replace(
+            r#"sender = "master""#,
+            &format!("sender = 'master', {kind}"),
+        ));
+        let ((mut master, area), order) =
+            (cluster.master("master"), cluster.0.handle("order").unwrap());
+        let mut sent = || {
+            let start = master.next_round();
+            master.run_until(slot(start, 1));
+            Vec::from_iter(
+                master
+                    .take_sent()
+                    .iter()
+                    .map(|(_, character)| character.byte()),
+            )
+        };
+        area.publish(order, &[0x30, 0x40]).unwrap();
+        assert_eq!(sent(), [0x30, 0x40]);
+        area.mark(order, status).unwrap();
+        assert_eq!(sent(), expected, "{kind}");
+        area.publish(order, &[0x50, 0x60]).unwrap();
+        assert_eq!(sent(), [0x50, 0x60]);
+    }
+}
+
+#[test]
+fn a_time_stamp_after_a_gap_may_be_two_rounds_old_and_is_a_time_error() {
+    let cluster = Cluster::new(
+        &CLUSTER
+            .replace("standard-analog", "standard-time")
+            .replace("fusion", "#"),
+    );
+    let (mut master, area) = cluster.master("master");
+    let statuses = [Some(8), Some(8), None, Some(8), Some(8), None, Some(0xF7)].map(|byte| {
+        round(&mut master, [byte, byte.and(Some(0)), None, None]);
+        cluster.read(area, "a").0
+    });
+    use Status::{Correct, Invalid, Missing};
+    assert_eq!(
+        statuses,
+        [
+            Invalid, Correct, Missing, Invalid, Correct, Missing, Correct
+        ]
+    );
+}

@@ -462,3 +462,17 @@ fn a_slave_stays_synchronised_for_three_periods_after_a_round_s_last_slot() {
     sensor.run_until(slot(R, 5));
     assert_eq!(sensor.deadline(), slot(R, 4) + 60_000);
 }
+
+#[test]
+fn local_time_ends_with_the_period_though_the_slave_misses_the_next_rounds() {
+    let mut sensor = in_round();
+    sensor.run_until(R + 45_000);
+    // The master would count a stamp with this round's bit from the round at 40 ms.
+    let stamp = |after| {
+        sensor
+            .machine()
+            .time_stamp(Instant::from_ticks(R + 2133 + RECEIVE + after))
+    };
+    assert_eq!(stamp(19_999).map(TimeStamp::slot), Ok(12));
+    assert_eq!([stamp(21_000), stamp(41_000)], [Err(ErrorCode::Time); 2]);
+}

@@ -37,6 +37,10 @@ pub(crate) struct Wire {
     pub(crate) pending: Vec<(u64, Character)>,
     pub(crate) log: Vec<Seen>,
     pub(crate) answer: Option<Result<Record, Refusal>>,
+    pub(crate) shadow: Option<Bench<Master<'static>>>,
+    /// What the wire makes of a character, after the earlier ones.
+    pub(crate) tamper: fn(&[Character], Character) -> Character,
+    history: Vec<Character>,
 }
 
 impl Wire {
@@ -47,6 +51,9 @@ impl Wire {
             pending: Vec::new(),
             log: Vec::new(),
             answer: None,
+            shadow: None,
+            tamper: |_, character| character,
+            history: Vec::new(),
         }
     }
 
@@ -57,6 +64,15 @@ impl Wire {
         let mut wire = Self::new(cluster, vec![server(cluster, "fixed", LEFT)]);
         wire.run_for(150_000);
         wire
+    }
+
+    /// Replaces the master by that of `cluster`, while the slaves keep their power.
+    pub(crate) fn restart_master(&mut self, cluster: Cluster) -> MessageArea<'static> {
+        let (area, now) = (cluster.area("master"), self.master.now);
+        self.master = Bench::new(cluster.master_on("master", Bus::First, area, now));
+        self.master.now = now;
+        self.log.clear();
+        area
     }
 
     pub(crate) fn run_for(&mut self, time: u64) {
@@ -75,6 +91,11 @@ impl Wire {
                 .filter(|(start, _)| start + RECEIVE < timer)
             {
                 self.pending.remove(0);
+                let character = (self.tamper)(&self.history, character);
+                self.history.push(character);
+                self.shadow
+                    .iter_mut()
+                    .for_each(|shadow| shadow.hear(start, character));
                 self.master.hear(start, character);
                 self.slaves
                     .iter_mut()

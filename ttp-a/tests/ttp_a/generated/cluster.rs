@@ -112,8 +112,10 @@ pub mod main_unit {
     /// Its schedule.
     pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
         .with_oscillator(Oscillator::Crystal)
-        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(0, 2)))
-        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(0, 2)).with_setups(SETUPS_1))
+        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(0, 2))
+            .with_fixed_slaves(&[[0, 0, 0, 0], [0, 0, 0, 0], [9, 2, 0, 10], [3, 0, 5, 0], [9, 0, 0, 0], [17, 0, 1, 0], [46, 1, 0, 0], [86, 1, 0, 0], [128, 0, 0, 0], [3, 1, 3, 0], [9, 0, 0, 0], [17, 0, 1, 0], [128, 0, 0, 0]]).with_echo_required(true))
+        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(0, 2)).with_setups(SETUPS_1)
+            .with_fixed_slaves(&[[0, 0, 0, 0], [0, 0, 0, 0], [9, 2, 0, 11], [3, 0, 6, 0], [9, 0, 0, 0], [17, 0, 1, 0], [0, 0, 0, 0], [46, 1, 0, 0], [86, 1, 0, 0], [128, 0, 0, 0], [3, 1, 3, 0], [9, 0, 0, 0], [17, 0, 1, 0], [128, 0, 0, 0]]).with_echo_required(true))
         .with_messages(MESSAGES)
         .with_fusions(FUSIONS);
 }
@@ -195,8 +197,10 @@ pub mod type_ {
     /// Its schedule.
     pub const SCHEDULE: Schedule<'static> = Schedule::new(super::TIMING, NODE)
         .with_oscillator(Oscillator::Crystal)
-        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(1, 2)))
-        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(1, 2)).with_setups(SETUPS_1))
+        .on(Bus::First, Attachment::master(RODLS_0, Rank::new(1, 2))
+            .with_fixed_slaves(&[[0, 0, 0, 0], [0, 0, 0, 0], [9, 2, 0, 10], [3, 0, 5, 0], [9, 0, 0, 0], [17, 0, 1, 0], [46, 1, 0, 0], [86, 1, 0, 0], [128, 0, 0, 0], [3, 1, 3, 0], [9, 0, 0, 0], [17, 0, 1, 0], [128, 0, 0, 0]]).with_echo_required(true))
+        .on(Bus::Second, Attachment::master(RODLS_1, Rank::new(1, 2)).with_setups(SETUPS_1)
+            .with_fixed_slaves(&[[0, 0, 0, 0], [0, 0, 0, 0], [9, 2, 0, 11], [3, 0, 6, 0], [9, 0, 0, 0], [17, 0, 1, 0], [0, 0, 0, 0], [46, 1, 0, 0], [86, 1, 0, 0], [128, 0, 0, 0], [3, 1, 3, 0], [9, 0, 0, 0], [17, 0, 1, 0], [128, 0, 0, 0]]).with_echo_required(true))
         .with_messages(MESSAGES)
         .with_fusions(FUSIONS);
 }
