@@ -2,12 +2,12 @@
 
 use ttp_a::data::{ErrorCode, TimeStamp};
 use ttp_a::diagnostic::{Alias, Identity, Refusal, Reply, Request};
-use ttp_a::rodl::Record;
+use ttp_a::rodl::{Attachment, DataType, Record};
 use ttp_a::uart::BitCell;
 use ttp_a::{
     Action, Actions, Bus, Character, CommandError, ConfigError, DiagnosticSlave, Event, Fireworks,
-    Instant, Master, MessageArea, Node, RodlName, Schedule, Slave, SlaveConfig, State, Step,
-    TickRate, Word,
+    Instant, Master, MessageArea, Node, RodlName, Schedule, Slave, SlaveConfig, State, Status,
+    Step, TickRate, Word,
 };
 use ttp_medl::rodl::MAX_MESSAGE_BYTES;
 use ttp_medl::rodl::compile::Design;
@@ -87,6 +87,8 @@ pub(super) enum OwnedAction {
     Request(Request),
     Reply(Reply),
     Configured(Alias),
+    Stale(Alias),
+    NoEcho,
 }
 
 enum Machine<'a> {
@@ -116,6 +118,8 @@ pub(super) struct Device<'a> {
     written: Vec<Option<Bytes>>,
     /// Whether the host has tied the rounds to an external clock.
     pub(super) follows_clock: bool,
+    /// The older design, and whether the node's own image is of it.
+    pub(super) older: Option<(&'a Design, bool)>,
 }
 
 /// The physical name of a simulated slave whose cluster file gives it none.
@@ -123,6 +127,14 @@ pub(super) fn physical_name(design: &Design, node: usize) -> u64 {
     design.nodes()[node]
         .physical_name
         .unwrap_or(0x5454_5041_0000_0000 + node as u64)
+}
+
+/// What any master knows of `bus`.
+pub(super) fn masters_attachment(design: &Design, bus: Bus) -> Attachment<'_> {
+    let master = design.nodes().iter().position(|node| node.is_master());
+    master
+        .and_then(|master| design.schedule(master).attachment(bus))
+        .expect("a master is on every bus")
 }
 
 /// The number of the mode whose RODL is `rodl`.
@@ -178,6 +190,7 @@ impl<'a> Device<'a> {
             machines: [machine(Bus::First)?, machine(Bus::Second)?],
             written: vec![None; design.messages().len()],
             follows_clock: false,
+            older: None,
         })
     }
 
@@ -218,6 +231,8 @@ impl<'a> Device<'a> {
                 Action::Request(request) => OwnedAction::Request(request),
                 Action::Reply(reply) => OwnedAction::Reply(reply),
                 Action::Configured(alias) => OwnedAction::Configured(alias),
+                Action::Stale(alias) => OwnedAction::Stale(alias),
+                Action::NoEcho => OwnedAction::NoEcho,
                 _ => return None,
             })
         }));
@@ -261,6 +276,28 @@ impl<'a> Device<'a> {
             && self
                 .state_on(bus)
                 .is_some_and(|state| state != State::Unsynchronised)
+    }
+
+    /// Whether it follows the older design's rounds on `bus`.
+    pub(super) fn is_older(&self, bus: Bus) -> bool {
+        let was_given = |design| {
+            let Some(Machine::Diagnostic(slave)) = &self.machines[bus.index()] else {
+                return false;
+            };
+            masters_attachment(design, bus)
+                .setups()
+                .any(|setup| usize::from(setup.node) == self.node && setup.rodls == slave.rodls())
+        };
+        self.older.is_some_and(|(older, has_image)| {
+            has_image || was_given(older) && !was_given(self.design)
+        })
+    }
+
+    /// The design whose rounds it follows on `bus`.
+    pub(super) fn layout(&self, bus: Bus) -> &'a Design {
+        self.older
+            .filter(|_| self.is_older(bus))
+            .map_or(self.design, |(older, _)| older)
     }
 
     pub(super) fn master(&self, bus: Bus) -> Option<&Master<'a>> {
@@ -340,6 +377,23 @@ impl<'a> Device<'a> {
                 .map_err(|error| error.to_string())?;
         }
         self.written[message] = Some(Bytes::new(bytes));
+        Ok(())
+    }
+
+    /// Marks a master's message as missing. Receivers are then due the code F1h, "no message".
+    pub(super) fn withdraw(&mut self, message: usize) -> Result<(), String> {
+        let (of, name) = (
+            &self.design.messages()[message],
+            self.design.message_names().name(message),
+        );
+        let can = of.sender.is_none() && self.sends(message) && of.data_type != DataType::Free;
+        let handle = (self.design.handle(name).filter(|_| can)).ok_or_else(|| {
+            format!("`{name}` is not this master's, or its type has no error code")
+        })?;
+        self.area
+            .mark(handle, Status::Missing)
+            .map_err(|error| error.to_string())?;
+        self.written[message].insert(Bytes::filled(0, handle.bytes()))[0] = 0xF1;
         Ok(())
     }
 

@@ -116,6 +116,16 @@ impl<'n> HostInterface<'_, 'n> {
         self.device.write(message, bytes).map_err(Diagnostic::new)
     }
 
+    /// Marks a master's message as missing, so that an error code is sent in its place.
+    ///
+    /// # Errors
+    ///
+    /// If this is no master, the message is a slave's, or its type has no error code.
+    pub fn withdraw(&mut self, message: &str) -> Result<(), Diagnostic> {
+        let message = self.device.design.message_names().find(message)?;
+        self.device.withdraw(message).map_err(Diagnostic::new)
+    }
+
     /// A master's message area, to read. [`Design::handle`](ttp_medl::rodl::compile::Design::handle)
     /// finds its entries. Send with [`publish`](Self::publish), so that the checkers know the value.
     pub const fn area(&self) -> MessageArea<'n> {

@@ -3,8 +3,9 @@
 //! Every node reads the line with the software UART and its own oscillator. So RC slaves really
 //! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
 //!
-//! The source in reading order: `device` (a node's machines), `host` (users' hosts), `run` (the
-//! event loop), `checkers`, `random` (campaigns' designs and worlds), `story` (a run in a few
+//! The source in reading order: `device` (a node's machines), `host` (users' hosts), `equipment`
+//! (this protocol's keys in `[sim]`), `run` (the event loop),
+//! `checkers`, `random` (campaigns' designs and worlds), `story` (a run in a few
 //! lines), `plan` (the figures of `ttp check`), `packet` and `decode` (characters and messages as
 //! fields), `analyser` (captures) and `station` (a live node).
 //!
@@ -36,6 +37,7 @@ mod analyser;
 mod checkers;
 mod decode;
 mod device;
+mod equipment;
 mod host;
 mod packet;
 mod plan;
@@ -57,6 +59,7 @@ use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
 use device::{Device, Hardware};
+use equipment::Equipment;
 pub use host::{Host, HostEvent, HostInterface};
 pub(crate) use random::design::random_cluster;
 /// The crate `ttp-a`, whose types a [`Host`] meets.
@@ -74,6 +77,8 @@ fn time(duration: Duration) -> Time {
 pub struct Network {
     design: Design,
     world: World,
+    equipment: Vec<Equipment>,
+    older: Option<Design>,
     /// Every node's nominal clock.
     tick: Time,
     rate: TickRate,
@@ -95,8 +100,10 @@ impl Network {
             FaultKind::Duplicate,
             "nothing stores a character between sender and receiver",
         )];
+        (dialect.sim_keys, dialect.node_keys) = (equipment::SIM_KEYS, equipment::NODE_KEYS);
         let world = World::read(file, &dialect)?;
         check_world(&design, &world, file)?;
+        let (equipment, older) = equipment::read(file, &design)?;
 
         // The longest tick within the granularity that goes evenly into a second.
         let granularity = time(design.timing().granularity()).picos();
@@ -107,6 +114,8 @@ impl Network {
         let network = Self {
             design,
             world,
+            equipment,
+            older,
             tick: Time::from_picos(tick),
             rate,
         };

@@ -1,10 +1,11 @@
 //! A design's figures, for `ttp check`.
 
 use serde_json::json;
-use ttp_a::{Bus, Profile, RodlName};
+use ttp_a::{Bus, Master, Profile, RodlName};
 use ttp_medl::rodl::Oscillator;
 use ttp_medl::rodl::compile::{Copies, Design, Role, Usage};
 
+use super::device::masters_attachment;
 use super::time;
 use crate::Time;
 use crate::plan::{Block, Plan, Row, TextTable};
@@ -110,6 +111,37 @@ fn figures(design: &Design, plan: &mut Plan) {
         .push(("client-server rounds a period", room.to_string()));
     plan.details
         .insert("client_server_rounds".into(), json!(room));
+    let configuration = configuration(design, period - busy);
+    plan.figures
+        .extend(configuration.map(|time| ("Configuration takes", format!("{time:.1}"))));
+    plan.details.insert(
+        "configuration_ns".into(),
+        json!(configuration.map(Time::nanos)),
+    );
+}
+
+/// From the first periodic round until all slaves are configured, if the master's host asks nothing
+/// and each period has `spare` time.
+fn configuration(design: &Design, spare: Time) -> Option<Time> {
+    let timing = design.timing();
+    let attachments = design
+        .buses()
+        .iter()
+        .map(|bus| masters_attachment(design, *bus));
+    let named = attachments.filter(|attachment| attachment.setups().next().is_some());
+    let rounds = named.map(Master::configuration_rounds).max()? as u64;
+    let fit = |spare: Time| spare.picos() / time(timing.client_server_round()).picos();
+    let (every, beside_sync) = (
+        u64::from(timing.sync_every()),
+        fit(spare - time(timing.sync_round())),
+    );
+    let (periods, requests) = match (every, beside_sync) {
+        (0, _) => (1, fit(spare)),
+        // A sync round that is due waits one period for a request, and then has its own.
+        (_, 0) => (every + 1, every * fit(spare)),
+        _ => (every, (every - 1) * fit(spare) + beside_sync),
+    };
+    Some(time(timing.period()) * (rounds * periods).div_ceil(requests.max(1)))
 }
 
 fn nodes(design: &Design, plan: &mut Plan) {

@@ -10,6 +10,7 @@ use ttp_medl::rodl::Oscillator;
 
 use super::decode::{decoded, fused};
 use super::device::{Device, Hardware, OwnedAction, mode_of, names_of};
+use super::story::{no_echo, stale};
 use super::{Network, packet};
 use crate::report::{Change, Details, details};
 use crate::station::{Input, Output, Station, allow_keys, message_command, parse_hex, text_of};
@@ -31,10 +32,16 @@ impl<'a> LiveNode<'a> {
         if timing.profile() == Profile::Standard {
             timing = timing.with_latency(timing.bit_cells(1) / 4);
         }
-        let schedule = design
+        let mut schedule = design
             .schedule(node)
             .with_oscillator(Oscillator::Crystal)
             .with_timing(timing);
+        // A station is not sent its own datagrams.
+        for bus in Bus::BOTH {
+            if let Some(attachment) = schedule.attachment(bus) {
+                schedule = schedule.on(bus, attachment.with_echo_required(false));
+            }
+        }
         // The machines borrow these few kilobytes, and a process has one station for all its life.
         let hardware = Box::leak(Box::new(
             Hardware::new(schedule, network.rate).expect("`Network::new` has tried it"),
@@ -115,6 +122,8 @@ impl<'a> LiveNode<'a> {
                         format!("alias {} is configured", alias.get()),
                     )));
                 }
+                OwnedAction::Stale(alias) => outputs.push(Output::Change(stale(alias))),
+                OwnedAction::NoEcho => outputs.push(Output::Change(no_echo())),
                 OwnedAction::Missed => outputs.push(Output::Change(Change::other(
                     "missed",
                     "too late to send a character",

@@ -1,10 +1,24 @@
 //! The story of a run in a few lines.
 
+use ttp_a::diagnostic::Alias;
+
 use crate::Time;
 use crate::report::{Change, Report};
 
 /// A run that flaps has thousands of changes. The JSON keeps them all.
 const MAX_LINES: usize = 40;
+
+pub(super) fn stale(alias: Alias) -> Change {
+    let detail = format!(
+        "alias {} follows another schedule, and is held back",
+        alias.get()
+    );
+    Change::other("stale", detail)
+}
+
+pub(super) fn no_echo() -> Change {
+    Change::other("no-echo", "does not hear its own characters")
+}
 
 pub(super) fn story(report: &Report) -> Vec<(Time, String)> {
     let mut lines = Vec::new();

@@ -1,10 +1,10 @@
 //! Seeded faults on random clusters.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use ttp_sim::campaign::Trial;
 use ttp_sim::report::Report;
-use ttp_sim::{Cluster, Protocol, Severity};
+use ttp_sim::{Cluster, ClusterFile, Protocol, Severity};
 
 use crate::network;
 
@@ -70,6 +70,8 @@ fn no_property_fails_within_the_fault_hypothesis() {
         "mode change",
         "configured",
         "reply",
+        "stale slave",
+        "no echo",
     ] {
         assert!(reached.contains_key(what), "never reached {what}");
     }
@@ -89,6 +91,66 @@ fn a_drawn_world_replays_from_its_cluster_file() {
         let (report, file) = run(seed, Severity::Beyond);
         let replay = network(&file());
         assert_eq!(replay.run(replay.world(), &mut ()), report, "seed {seed}");
+    }
+}
+
+/// Adds the path of each key in `value`. The nodes' names under `sim.node` are all `m0`.
+fn collect_keys(value: &toml::Value, path: &str, keys: &mut BTreeSet<String>) {
+    for item in value.as_array().into_iter().flatten() {
+        collect_keys(item, path, keys);
+    }
+    for (key, value) in value.as_table().into_iter().flatten() {
+        let path = format!("{path}{}", if path == "sim.node." { "m0" } else { key });
+        collect_keys(value, &format!("{path}."), keys);
+        keys.insert(path);
+    }
+}
+
+#[test]
+fn every_key_of_the_cluster_file_is_drawn() {
+    let mut drawn = BTreeSet::new();
+    for seed in 0..400 {
+        let trial = Trial::varied(Protocol::TtpA, Severity::Hypothesis, seed).unwrap();
+        let text = trial
+            .world()
+            .to_cluster_file(trial.file(), trial.cluster().nodes());
+        collect_keys(
+            &toml::Value::Table(text.unwrap().parse().unwrap()),
+            "",
+            &mut drawn,
+        );
+    }
+    // These are common to all protocols, and have no effect on this one.
+    drawn.extend(["sim.restart", "sim.node.m0.guardian_drift_ppm"].map(str::to_owned));
+    // The reader lists the keys of a table when it meets one that is like none of them.
+    let headers = [
+        "",
+        "[[node]]",
+        "[[message]]",
+        "[[fusion]]",
+        "[[mode]]",
+        "[sim]",
+        "[sim.node.m0]",
+        "[[sim.command]]",
+        "[[sim.fault]]",
+    ];
+    for header in headers {
+        let text = format!(
+            "protocol = 'ttp-a'\n{header}\nqqqqqqqq = 0\n[[node]]\nname = 'm0'\nrole = 'master'"
+        );
+        let error = ttp_sim::load(&ClusterFile::parse("test.toml", &text).unwrap()).unwrap_err();
+        let known = Vec::from_iter(error.help().unwrap().split('`').skip(1).step_by(2));
+        assert!(
+            error.message().contains("qqqqqqqq") && known.len() > 1,
+            "{error}"
+        );
+        for key in known {
+            let path = format!("{}.{key}", header.trim_matches(['[', ']']));
+            assert!(
+                drawn.contains(path.trim_start_matches('.')),
+                "`{path}` is never drawn"
+            );
+        }
     }
 }
 

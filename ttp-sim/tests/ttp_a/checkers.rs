@@ -78,3 +78,16 @@ fn a_fault_that_never_ends_trips_recovery() {
         );
     }
 }
+
+#[test]
+fn a_node_that_harms_others_with_no_fault_to_explain_it_trips_containment() {
+    // The master is too late for some of its rounds.
+    assert!(trips("node.master.lateness = '9 us'").contains(&"containment"));
+    // The shadow's timeout ends between two rounds, so it takes the bus from a sound master.
+    let fault = "fault = [{ kind = 'clock-jump', node = 'shadow', at = '1.05 s', by = '180 ms' }]";
+    let report = run(&format!("{}{fault}", SMALL.replace("20 ms", "100 ms")));
+    let deposed = |violation: &ttp_sim::report::Violation| {
+        violation.detail == "master is sound, and gives up bus 0"
+    };
+    assert!(report.violations.iter().any(deposed));
+}

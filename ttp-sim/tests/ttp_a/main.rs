@@ -3,6 +3,7 @@
 mod analyser;
 mod campaign;
 mod checkers;
+mod containment;
 mod examples;
 mod faults;
 mod hosts;

@@ -1,6 +1,7 @@
 //! The checkers. They judge by true time and by what hosts really wrote, and never ask a machine
 //! which slot it believes it is in.
 
+mod containment;
 mod timing;
 mod values;
 
@@ -8,9 +9,10 @@ use ttp_a::{Bus, Profile, State};
 use ttp_medl::rodl::compile::{Design, Usage};
 
 use super::device::{Bytes, Device, mode_of};
-use super::time;
+use super::equipment::Equipment;
+use super::{Network, time};
 use crate::report::MessageReport;
-use crate::world::World;
+use crate::world::{Fault, World};
 use crate::{Oscillator, Recorder, Time};
 
 /// The latest round whose fireworks reached any other node.
@@ -26,6 +28,8 @@ struct Round {
     reference: (usize, Time),
     /// The start of the first slot.
     first: Time,
+    /// Whether it is of the older design.
+    is_older: bool,
 }
 
 /// One transmission of a message.
@@ -35,11 +39,15 @@ struct Transmission {
     sender: usize,
     bytes: Bytes,
     delivered: bool,
+    /// The moment that a time stamp in it stands for, if that is known.
+    stamped: Option<Time>,
 }
 
 #[derive(Clone, Debug, Default)]
 struct BusTruth {
     round: Option<Round>,
+    /// The latest periodic round.
+    periodic: Option<Round>,
     transmissions: Vec<Option<Transmission>>,
     /// The active masters, and since when there has been more than one.
     masters: u64,
@@ -47,6 +55,8 @@ struct BusTruth {
     /// When each node last sent, and the first round of each master's present term.
     last_sent: Vec<Option<Time>>,
     first_round: Vec<Option<Time>>,
+    /// When each node last took part in a round of another design than its own.
+    stale: Vec<Option<Time>>,
     /// When each node last received each message.
     received: Vec<Time>,
 }
@@ -59,6 +69,8 @@ struct NodeTruth {
     /// Whether its host last wrote wrong values, and when it last sent such.
     writes_wrong: bool,
     sent_wrong: Option<Time>,
+    /// When its built-in host last wrote.
+    stamped: Option<Time>,
     /// For each bus, a master's messages as they were when its latest round began.
     published: [Vec<Option<Bytes>>; 2],
 }
@@ -66,21 +78,25 @@ struct NodeTruth {
 pub(super) struct Checkers<'a> {
     design: &'a Design,
     world: &'a World,
+    equipment: &'a [Equipment],
+    /// The faults that have begun, and have not ended long ago.
+    recent: Vec<&'a Fault>,
     period: Time,
     buses: Vec<BusTruth>,
     nodes: Vec<NodeTruth>,
     messages: Vec<MessageReport>,
-
     first_master: Option<Time>,
 }
 
 impl<'a> Checkers<'a> {
-    pub(super) fn new(design: &'a Design, world: &'a World) -> Self {
+    pub(super) fn new(network: &'a Network, world: &'a World) -> Self {
+        let design = &network.design;
         let (nodes, messages) = (design.nodes().len(), design.messages().len());
         let bus = BusTruth {
             transmissions: vec![None; messages],
             last_sent: vec![None; nodes],
             first_round: vec![None; nodes],
+            stale: vec![None; nodes],
             received: vec![Time::ZERO; nodes * messages],
             ..BusTruth::default()
         };
@@ -91,11 +107,12 @@ impl<'a> Checkers<'a> {
         Self {
             design,
             world,
+            equipment: &network.equipment,
+            recent: Vec::new(),
             period: time(design.timing().period()),
             buses: vec![bus; design.buses().len()],
             nodes: vec![NodeTruth::default(); nodes],
             messages: design.message_names().iter().map(report).collect(),
-
             first_master: None,
         }
     }
@@ -123,8 +140,8 @@ impl<'a> Checkers<'a> {
         }
     }
 
-    pub(super) fn host_wrote(&mut self, node: usize, wrong: bool) {
-        self.nodes[node].writes_wrong = wrong;
+    pub(super) fn host_wrote(&mut self, node: usize, wrong: bool, stamped: Option<Time>) {
+        (self.nodes[node].writes_wrong, self.nodes[node].stamped) = (wrong, stamped);
     }
 
     pub(super) fn state(
@@ -155,7 +172,8 @@ impl<'a> Checkers<'a> {
                 );
             }
             State::Shadow => {
-                truth.resign(node);
+                self.check_gave_way(node, bus, now, recorder);
+                self.buses[bus.index()].resign(node);
                 recorder.reach("gave way");
             }
             State::Unsynchronised => recorder.reach("lost synchronisation"),
@@ -257,7 +275,10 @@ impl<'a> Checkers<'a> {
                     .sender
                     .unwrap_or(master.node);
                 let expects = sender != device.node
-                    && devices[sender].is_some()
+// A master with another image must hold its messages back.
+&& (device.master(bus).is_none() || device.is_older(bus) == master.is_older(bus))
+&& self.equipment[device.node].batch.is_none()
+&& devices[sender].is_some()
                     && self.design.port(device.node, message).is_some();
                 if expects
                     && now - truth.received[message * self.nodes.len() + device.node]
@@ -275,9 +296,20 @@ impl<'a> Checkers<'a> {
 }
 
 impl BusTruth {
+    fn takes_part(&mut self, device: &Device<'_>, bus: Bus, now: Time) {
+        if self
+            .round
+            .is_some_and(|round| round.is_older != device.is_older(bus))
+            && device.master(bus).is_none()
+        {
+            self.stale[device.node] = Some(now);
+        }
+    }
+
     fn resign(&mut self, node: usize) {
         self.masters &= !(1 << node);
         self.first_round[node] = None;
+        self.periodic.take_if(|round| round.master == node);
         if self.masters.count_ones() < 2 {
             self.crowded_since = None;
         }

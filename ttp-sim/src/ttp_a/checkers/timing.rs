@@ -27,6 +27,7 @@ impl Checkers<'_> {
         if mode.is_some() {
             self.check_grid(master, bus, start, recorder);
             self.check_single_master(bus, start, recorder);
+            self.check_flow(master, bus, start, recorder);
         }
         let Some(delay) = delay else { return };
         let pace = 1.0
@@ -42,14 +43,19 @@ impl Checkers<'_> {
         };
         let first = origin + delay + time(timing.slot_start(0)).scaled(pace);
         let slot = time(timing.slot()).picos() as f64 * pace;
-        self.buses[bus.index()].round = Some(Round {
+        let truth = &mut self.buses[bus.index()];
+        truth.round = Some(Round {
             master: node,
             mode,
             start,
             slot,
             reference: (0, first),
             first,
+            is_older: master.is_older(bus),
         });
+        if mode.is_some() {
+            truth.periodic = truth.round;
+        }
     }
 
     pub(in crate::ttp_a) fn round_started(&mut self, device: &Device<'_>, bus: Bus) {
@@ -155,7 +161,10 @@ impl Checkers<'_> {
         let slot = known
             .checked_add_signed(slots as isize)
             .unwrap_or(usize::MAX);
-        let owns = match round.mode.map(|mode| design.round(mode, bus).get(slot)) {
+        let owns = match round
+            .mode
+            .map(|mode| sender.layout(bus).round(mode, bus).get(slot))
+        {
             Some(Some(Usage::Byte { message, .. })) => sender.sends(*message),
             Some(other) => is_master && other.is_some(),
             None => !is_master && REPLY_SLOTS.contains(&slot),

@@ -1,12 +1,13 @@
 //! What hosts are shown: the properties `wrong-value`, `membership` and `fusion`.
 
 use ttp_a::Bus;
-use ttp_a::data::Analog;
+use ttp_a::data::{Analog, TimeStamp};
 use ttp_a::diagnostic::{File, Operation, Reply};
 use ttp_medl::rodl::compile::Usage;
 
 use super::{Checkers, Transmission};
 use crate::ttp_a::device::{Bytes, Device, physical_name};
+use crate::ttp_a::time;
 use crate::{Recorder, Time};
 
 impl Checkers<'_> {
@@ -19,8 +20,10 @@ impl Checkers<'_> {
         now: Time,
     ) -> Option<u8> {
         let truth = &mut self.buses[bus.index()];
+        truth.takes_part(sender, bus, now);
         let round = truth.round?;
-        let Usage::Byte { message, byte, .. } = *self.design.round(round.mode?, bus).get(slot)?
+        let Usage::Byte { message, byte, .. } =
+            *sender.layout(bus).round(round.mode?, bus).get(slot)?
         else {
             return None;
         };
@@ -32,11 +35,15 @@ impl Checkers<'_> {
             } else {
                 sender.value(message)
             };
+            // A stamp that is sent again has outlived its round bit.
+            let is_new = |at: &Time| transmission.is_none_or(|last| last.round < *at);
+            let stamped = self.nodes[sender.node].stamped.filter(is_new);
             *transmission = Some(Transmission {
                 round: round.start,
                 sender: sender.node,
                 bytes,
                 delivered: false,
+                stamped,
             });
             self.messages[message].sent += 1;
             let node = &mut self.nodes[sender.node];
@@ -49,14 +56,16 @@ impl Checkers<'_> {
     /// Property `wrong-value`: what a host gets is what the sender's host wrote, whole, in this round.
     pub(in crate::ttp_a) fn received(
         &mut self,
-        node: usize,
+        device: &Device<'_>,
         bus: Bus,
         message: usize,
         bytes: &[u8],
         now: Time,
         recorder: &mut Recorder<'_>,
     ) {
+        let node = device.node;
         let (truth, counts) = (&mut self.buses[bus.index()], &mut self.messages[message]);
+        truth.takes_part(device, bus, now);
         let fresh = |sent: &&mut Transmission| {
             now - sent.round <= self.period + self.period / 64 && sent.sender != node
         };
@@ -64,6 +73,9 @@ impl Checkers<'_> {
             Some(sent) if *sent.bytes == *bytes => {
                 counts.delivered += u64::from(!std::mem::replace(&mut sent.delivered, true));
                 truth.received[message * self.nodes.len() + node] = now;
+                if let Some(stamped) = sent.stamped {
+                    self.check_stamp(device, message, bytes, (stamped, now), recorder);
+                }
             }
             sent => {
                 counts.wrong += 1;
@@ -75,6 +87,40 @@ impl Checkers<'_> {
                     format_args!(
                         "{name} got {} as {message}, and {sent} was sent",
                         hex::encode(bytes)
+                    ),
+                );
+            }
+        }
+    }
+
+    /// Property `wrong-value` for time stamps: a master takes one for the round in which it was made.
+    /// A node on two buses has two local times, and its built-in host uses either.
+    fn check_stamp(
+        &self,
+        device: &Device<'_>,
+        message: usize,
+        bytes: &[u8],
+        (stamped, now): (Time, Time),
+        recorder: &mut Recorder<'_>,
+    ) {
+        let of = &self.design.messages()[message];
+        if of.data_type.is_time()
+            && self.buses.len() == 1
+            && let Ok(stamp) = TimeStamp::decode_short([bytes[0]])
+            && let Some(shown) = device
+                .master(Bus::First)
+                .and_then(|master| master.time_of(stamp))
+            && let Some(clock) = &self.nodes[device.node].clock
+        {
+            let off = (now - time(device.rate.duration(clock.reading(now).since(shown))))
+                .offset_from(stamped);
+            if off.magnitude() > self.period / 2 {
+                let (name, message) = (self.name(device.node), &self.messages[message].name);
+                recorder.violation(
+                    now,
+                    "wrong-value",
+                    format_args!(
+                        "{name} takes the time in {message} to be {off:.1} from the event"
                     ),
                 );
             }

@@ -2,10 +2,11 @@
 
 use rand::Rng;
 use rand::seq::IndexedRandom;
-use ttp_a::Profile;
+use ttp_a::{Bus, Profile};
 use ttp_medl::rodl::Oscillator;
 use ttp_medl::rodl::compile::Design;
 
+use crate::ttp_a::device::masters_attachment;
 use crate::ttp_a::{Network, time};
 use crate::world::{Command, Fault, FaultKind, NodeWorld, Request, World};
 use crate::{Offset, Random, Severity, Time};
@@ -48,6 +49,14 @@ pub(crate) fn random_world(network: &Network, severity: Severity, random: &mut R
             world.faults.push(fault);
         }
     }
+    dice.break_master(&mut world);
+    // Each master with the older image is restarted with the present one.
+    for node in (0..design.nodes().len()).filter(|node| network.equipment[*node].older) {
+        let at = period * POWER_ON_PERIODS + dice.up_to(recovery_time(design) / 2);
+        let restart =
+            Fault::new(FaultKind::Crash, at).until(at + slot * 2 + dice.up_to(period * 3));
+        world.faults.push(restart.of(node));
+    }
     if severity == Severity::Beyond {
         for _ in 0..dice.random.random_range(1..=3) {
             world.faults.push(dice.fault_beyond());
@@ -68,10 +77,17 @@ pub(crate) fn random_world(network: &Network, severity: Severity, random: &mut R
         ));
     }
     // A clock that is set back holds its node up for that long.
-    let ends = world
-        .faults
-        .iter()
-        .map(|fault| fault.end() + fault.by.magnitude() * 2);
+    // A master that misses its echo tries again at ever longer intervals.
+    let ends = world.faults.iter().map(|fault| {
+        let end = fault.end() + fault.every.unwrap_or_default() * (fault.times.unwrap_or(1) - 1);
+        let lasted =
+            if design.echo_required() && matches!(fault.kind, FaultKind::Drop | FaultKind::Deaf) {
+                end
+            } else {
+                Time::ZERO
+            };
+        end + fault.by.magnitude() * 2 + lasted
+    });
     let starts = world
         .nodes
         .iter()
@@ -96,23 +112,15 @@ fn recovery_time(design: &Design) -> Time {
     } else {
         2
     };
-    let setups = |bus| {
-        let master = (0..design.nodes().len()).find(|node| design.nodes()[*node].is_master())?;
-        let setups = design.schedule(master).attachment(bus)?.setups();
-        Some(
-            setups
-                .map(|setup| (setup.parameters.len() + setup.rodls.len()) as u64 + 10)
-                .sum::<u64>(),
-        )
+    let setups = |bus: &Bus| {
+        let master = masters_attachment(design, *bus);
+        let rounds = master
+            .setups()
+            .map(|setup| setup.parameters.len() + setup.rodls.len() + 10);
+        (rounds.sum::<usize>() + 2 * master.fixed_slaves().count()) as u64
     };
     // A request may wait for a sync round, and for the built-in host's own requests.
-    let configuring = design
-        .buses()
-        .iter()
-        .filter_map(|bus| setups(*bus))
-        .max()
-        .unwrap_or(0)
-        * 4;
+    let configuring = design.buses().iter().map(setups).max().unwrap_or(0) * 4;
     takeover * 2 + time(timing.period()) * (locking + configuring + 4)
 }
 
@@ -183,7 +191,7 @@ impl Dice<'_> {
         }
         let spread = self.up_to(self.slot * 2);
         for (node, of) in world.nodes.iter_mut().enumerate() {
-            if let Some(rank) = self.design.rank(node, ttp_a::Bus::First) {
+            if let Some(rank) = self.design.rank(node, Bus::First) {
                 let behind = u64::from(rank.masters() - rank.place());
                 of.power_on =
                     time(self.design.timing().takeover_step()) * behind + self.up_to(spread);
@@ -257,7 +265,35 @@ impl Dice<'_> {
             }
             _ => {}
         }
+        if self.random.random_bool(0.1) {
+            let every = fault.end() - fault.at + self.slot * 2 + self.up_to(self.period * 2);
+            fault = fault.repeated(every, self.random.random_range(2..=4));
+        }
         fault
+    }
+
+    /// Sometimes makes a master deaf, or pulls its plug. Its test of its echo collides with other
+    /// characters, which only time redundancy is sure to find.
+    fn break_master(&mut self, world: &mut World) {
+        let is_safe = self.design.echo_required()
+            && self
+                .design
+                .messages()
+                .iter()
+                .all(|message| message.redundant);
+        if is_safe && self.random.random() {
+            let master = self.pick(true);
+            let mut deaf = self.span(FaultKind::Deaf, master);
+            deaf.until = Some(deaf.end() + self.up_to(self.period * 10));
+            let kind = FaultKind::Drop;
+            world
+                .faults
+                .extend(self.random.random_bool(0.5).then(|| Fault {
+                    kind,
+                    ..deaf.clone()
+                }));
+            world.faults.push(deaf);
+        }
     }
 
     /// Whether `fault` and `others` together are still within the hypothesis.

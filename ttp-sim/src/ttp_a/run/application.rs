@@ -14,12 +14,20 @@ use crate::ttp_a::{HostEvent, HostInterface};
 /// Rounds from one diagnostic request to the next.
 const POLL_EVERY: usize = 5;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(super) struct BuiltIn {
     rounds: usize,
+    withdraw_every: Option<usize>,
 }
 
 impl BuiltIn {
+    pub(super) const fn new(withdraw_every: Option<usize>) -> Self {
+        Self {
+            rounds: 0,
+            withdraw_every,
+        }
+    }
+
     pub(super) fn handle(
         &mut self,
         event: HostEvent<'_>,
@@ -29,8 +37,13 @@ impl BuiltIn {
     ) {
         match event {
             HostEvent::PowerOn | HostEvent::RoundEnded => {
+                let withdraws = self
+                    .withdraw_every
+                    .is_some_and(|every| self.rounds.is_multiple_of(every));
                 for message in 0..node.device.design.messages().len() {
-                    if node.device.sends(message) {
+                    if node.device.sends(message)
+                        && !(withdraws && node.device.withdraw(message).is_ok())
+                    {
                         let bytes = value(message, node, wrong, random);
                         node.device
                             .write(message, &bytes)

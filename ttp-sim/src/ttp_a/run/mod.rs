@@ -12,6 +12,7 @@ use ttp_a::uart::Level;
 
 use super::checkers::Checkers;
 use super::device::{Hardware, OwnedAction};
+use super::equipment::Equipment;
 use super::{Host, Network, time};
 use crate::report::Report;
 use crate::trace::Trace;
@@ -36,6 +37,11 @@ enum Happening {
         active: bool,
     },
     Command(usize),
+    /// A buffered UART passes on a character.
+    Untimed {
+        node: usize,
+        bus: Bus,
+    },
     /// The next pulse of a fault's noise, or the next character of its babble.
     Disturb {
         fault: usize,
@@ -52,7 +58,8 @@ enum Happening {
 struct Run<'a, 't, 'h> {
     network: &'a Network,
     world: &'a World,
-    hardware: &'a [Hardware<'a>],
+    /// Each node's, with the present design's image and with the older one's.
+    hardware: &'a [[Hardware<'a>; 2]],
     recorder: Recorder<'t>,
     agenda: Agenda<Happening>,
     random: Random,
@@ -81,7 +88,9 @@ pub(super) fn run(
         "the world is for another cluster"
     );
     let hardware = |node| {
-        Hardware::new(design.schedule(node), network.rate).expect("`Network::new` has tried it")
+        [design, network.older.as_ref().unwrap_or(design)].map(|design| {
+            Hardware::new(design.schedule(node), network.rate).expect("`Network::new` has tried it")
+        })
     };
     let hardware: Vec<_> = (0..world.nodes.len()).map(hardware).collect();
     let recorder = Recorder::new(network, world, trace);
@@ -100,13 +109,14 @@ pub(super) fn run(
             time(design.timing().bit_cells(1000)) / 1000,
         )
     };
-    let node = |(host, of)| SimulatedNode {
+    let node = |((host, of), equipment): (_, &Equipment)| SimulatedNode {
+        older: equipment.older,
         device: None,
         clock: Oscillator::new(network.tick, of, Time::ZERO),
         uarts: [Uart::new(), Uart::new()],
         outages: 1,
         host,
-        built_in: BuiltIn::default(),
+        built_in: BuiltIn::new(equipment.withdraw_every),
         state: "off",
         membership: 0,
     };
@@ -118,9 +128,14 @@ pub(super) fn run(
         recorder,
         agenda: Agenda::new(),
         random: Random::seed_from_u64(world.seed),
-        nodes: hosts.into_iter().zip(&world.nodes).map(node).collect(),
+        nodes: hosts
+            .into_iter()
+            .zip(&world.nodes)
+            .zip(&network.equipment)
+            .map(node)
+            .collect(),
         faults: Vec::new(),
-        checkers: Checkers::new(design, world),
+        checkers: Checkers::new(network, world),
         wakes: vec![Time::MAX; world.nodes.len() * design.buses().len()],
         earliest_wake: Time::MAX,
         actions: Vec::new(),
@@ -193,6 +208,7 @@ impl Run<'_, '_, '_> {
                 sender,
                 audience,
             } => self.edge(bus, level, sender, audience),
+            Happening::Untimed { node, bus } => self.untimed(node, bus),
             Happening::PowerOn(node) => self.restore_power(node),
             Happening::Fault { fault, active } => self.fault(fault, active),
             Happening::Disturb { fault, bus } => self.disturb(fault, bus),
@@ -221,6 +237,9 @@ impl Run<'_, '_, '_> {
     fn fault(&mut self, number: usize, active: bool) {
         let fault = &self.world.faults[number];
         self.recorder.fault(self.now, fault, active);
+        if active {
+            self.checkers.fault_begins(fault);
+        }
         self.faults.retain(|other| *other != number);
         if active && fault.kind != FaultKind::ClockJump {
             self.faults.push(number);

@@ -4,9 +4,9 @@ use rand::Rng;
 use ttp_a::uart::{BitCell, Level, Receiver};
 use ttp_a::{Bus, Character, Event, Instant};
 
-use super::Run;
 use super::application::BuiltIn;
 use super::bus::{Audience, MONITOR};
+use super::{Happening, Run};
 use crate::ttp_a::device::{Device, OwnedAction, mode_of};
 use crate::ttp_a::packet::{Kind, kind};
 use crate::ttp_a::{Host, HostEvent, HostInterface};
@@ -23,10 +23,14 @@ pub(super) struct Uart {
     deadline: Option<Instant>,
     pub(super) armed: Option<Instant>,
     pub(super) mode: Option<usize>,
+    /// Whether the report has said that the master misses its echo, since its last round.
+    pub(super) no_echo: bool,
 }
 
 pub(super) struct SimulatedNode<'a, 'h> {
     pub(super) device: Option<Device<'a>>,
+    /// Whether it still has the older design's image.
+    pub(super) older: bool,
     pub(super) clock: Oscillator,
     pub(super) uarts: [Uart; 2],
     /// How many reasons it has to be without power.
@@ -47,6 +51,7 @@ impl Uart {
             deadline: None,
             armed: None,
             mode: None,
+            no_echo: false,
         }
     }
 }
@@ -57,7 +62,7 @@ impl Run<'_, '_, '_> {
         let of = &mut self.nodes[node];
         of.outages += 1;
         if of.device.take().is_some() {
-            (of.uarts, of.membership) = ([Uart::new(), Uart::new()], 0);
+            (of.uarts, of.membership, of.older) = ([Uart::new(), Uart::new()], 0, false);
             let buses = self.lines.len();
             self.wakes[node * buses..][..buses].fill(Time::MAX);
             self.checkers.lost_power(node, self.now);
@@ -72,13 +77,15 @@ impl Run<'_, '_, '_> {
             return;
         }
         of.clock = Oscillator::new(self.network.tick, &self.world.nodes[node], self.now);
-        let device = Device::new(design, &self.hardware[node], of.clock.reading(self.now))
+        let hardware = &self.hardware[node][usize::from(of.older)];
+        let mut device = Device::new(design, hardware, of.clock.reading(self.now))
             .expect("`Network::new` has tried it");
         for &bus in design.buses() {
             let uart = &mut of.uarts[bus.index()];
             uart.deadline = device.deadline(bus);
             (uart.cell, uart.wants_edges) = device.uart(bus).unwrap_or((uart.cell, false));
         }
+        device.older = self.network.older.as_ref().map(|older| (older, of.older));
         of.device = Some(device);
         self.checkers.got_power(node, self.now, of.clock.clone());
         self.report_state(node);
@@ -135,7 +142,23 @@ impl Run<'_, '_, '_> {
         self.arm(node, bus);
     }
 
-    fn step(&mut self, node: usize, bus: Bus, now: Instant, event: Event) {
+    pub(super) fn untimed(&mut self, node: usize, bus: Bus) {
+        self.step(
+            node,
+            bus,
+            self.nodes[node].clock.reading(self.now),
+            Event::Untimed,
+        );
+        self.arm(node, bus);
+    }
+
+    fn step(&mut self, node: usize, bus: Bus, now: Instant, mut event: Event) {
+        if let (Some(batch), Event::Character { .. }) = (self.network.equipment[node].batch, event)
+        {
+            let at = batch * self.now.picos().div_ceil(batch.picos());
+            self.agenda.add(at, Happening::Untimed { node, bus });
+            event = Event::Timer;
+        }
         let of = &mut self.nodes[node];
         let (Some(device), uart) = (&mut of.device, &mut of.uarts[bus.index()]) else {
             return;
@@ -268,7 +291,8 @@ impl Run<'_, '_, '_> {
                 .handle(event, &mut interface, wrong, &mut self.random),
         }
         if matches!(event, HostEvent::PowerOn | HostEvent::RoundEnded) {
-            self.checkers.host_wrote(node, wrong);
+            let stamped = of.host.is_none().then_some(self.now);
+            self.checkers.host_wrote(node, wrong, stamped);
         }
     }
 }

@@ -8,6 +8,7 @@ use super::Run;
 use crate::report::{Change, Details, NodeReport, Report, details};
 use crate::ttp_a::decode::fused;
 use crate::ttp_a::device::{OwnedAction, mode_of, names_of};
+use crate::ttp_a::story::{no_echo, stale};
 
 impl Run<'_, '_, '_> {
     pub(super) fn record(&mut self, node: usize, bus: Bus, local: Instant, action: &OwnedAction) {
@@ -34,6 +35,7 @@ impl Run<'_, '_, '_> {
             }
             OwnedAction::RoundStarted(fireworks) => {
                 self.checkers.round_started(device, bus);
+                of.uarts[bus.index()].no_echo = false;
                 let mode = fireworks.rodl().and_then(|rodl| mode_of(design, rodl));
                 let before = std::mem::replace(&mut of.uarts[bus.index()].mode, mode);
                 if let Some(mode) = mode.filter(|mode| before.unwrap_or(0) != *mode) {
@@ -44,7 +46,7 @@ impl Run<'_, '_, '_> {
             }
             OwnedAction::Received(message, bytes) => self
                 .checkers
-                .received(node, bus, message, &bytes, now, recorder),
+                .received(device, bus, message, &bytes, now, recorder),
             OwnedAction::Failed(_, ErrorCode::Parity) => recorder.reach("parity error"),
             OwnedAction::Failed(_, ErrorCode::CodeSpace) => recorder.reach("code space error"),
             OwnedAction::Missed => recorder.reach("missed send"),
@@ -64,6 +66,16 @@ impl Run<'_, '_, '_> {
                 recorder.reach("configured");
                 let detail = format!("configured as alias {}", alias.get());
                 recorder.change(now, Some(node), Change::other("configured", detail));
+            }
+            OwnedAction::Stale(alias) => {
+                recorder.reach("stale slave");
+                recorder.change(now, Some(node), stale(alias));
+            }
+            OwnedAction::NoEcho => {
+                recorder.reach("no echo");
+                if !std::mem::replace(&mut of.uarts[bus.index()].no_echo, true) {
+                    recorder.change(now, Some(node), no_echo());
+                }
             }
             OwnedAction::Failed(..) | OwnedAction::Request(_) | OwnedAction::Configured(_) => {}
         }
