@@ -4,6 +4,9 @@ use core::time::Duration;
 
 use crate::{ConfigError, SafetyLevel, TickRate, Ticks};
 
+/// For a second bad telegram at SL2 (11.4.5.4) and at SL4 (11.3.5.4).
+const SAMPLE_PERIODS: [Duration; 2] = [Duration::from_millis(5750), Duration::from_micros(135)];
+
 /// The settings of a [`Connection`](crate::Connection), which checks them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -117,7 +120,8 @@ impl Settings {
             announced,
             idle_interval: (announced != 0).then_some(rate.ticks(interval)),
             acknowledgement_timeout: rate.ticks(self.acknowledgement_timeout),
-            bad_telegram_period: self.bad_telegram_period.map(|period| rate.ticks(period)),
+            bad_telegram_periods: SAMPLE_PERIODS
+                .map(|sample| rate.ticks(self.bad_telegram_period.unwrap_or(sample))),
             straggler_time: rate.ticks(self.straggler_time),
             dual_bus: self.dual_bus,
             obey_final: self.obey_final,
@@ -137,7 +141,8 @@ pub(crate) struct Resolved {
     pub(crate) announced: u16,
     pub(crate) idle_interval: Option<Ticks>,
     pub(crate) acknowledgement_timeout: Ticks,
-    bad_telegram_period: Option<Ticks>,
+    /// At SL2 and at SL4.
+    bad_telegram_periods: [Ticks; 2],
     pub(crate) straggler_time: Ticks,
     pub(crate) dual_bus: bool,
     pub(crate) obey_final: bool,
@@ -145,11 +150,7 @@ pub(crate) struct Resolved {
 
 impl Resolved {
     pub(crate) fn bad_telegram_period(&self, level: SafetyLevel) -> Ticks {
-        let sample = match level {
-            SafetyLevel::Sl4 => Duration::from_micros(135),
-            SafetyLevel::Sl2 | SafetyLevel::Sl0 => Duration::from_millis(5750),
-        };
-        self.bad_telegram_period
-            .unwrap_or_else(|| self.rate.ticks(sample))
+        let [sl2, sl4] = self.bad_telegram_periods;
+        if level == SafetyLevel::Sl4 { sl4 } else { sl2 }
     }
 }

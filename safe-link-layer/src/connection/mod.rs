@@ -55,8 +55,8 @@ impl fmt::Display for State {
 pub struct Connection {
     route: Route,
     level: SafetyLevel,
-    /// If there is one, a Request chooses the level.
-    highest_level: Option<SafetyLevel>,
+    own_level: SafetyLevel,
+    lower_levels: bool,
     master_only: bool,
     settings: Resolved,
     configuration: Inline,
@@ -99,7 +99,8 @@ impl Connection {
         Ok(Self {
             route: route.check(false)?,
             level,
-            highest_level: None,
+            own_level: level,
+            lower_levels: false,
             master_only: false,
             settings: settings.resolve(rate)?,
             configuration: Inline::default(),
@@ -129,19 +130,15 @@ impl Connection {
         Ok(self)
     }
 
-    /// Makes this end a master for good, which answers no Connect Request (5.5.1.2).
-    #[must_use]
-    pub const fn as_master(mut self) -> Self {
-        self.master_only = true;
-        self
+    /// Whether this end is only ever the master, and so answers no Connect Request (5.5.1.2).
+    pub const fn set_master_only(&mut self, master_only: bool) {
+        self.master_only = master_only;
     }
 
-    /// Lets this end, as a slave, serve a Request of its level or of any lower one (3.3.1.4.4).
-    /// Trust what it delivers only as far as [`Connection::level`] says.
-    #[must_use]
-    pub const fn with_lower_levels(mut self) -> Self {
-        self.highest_level = Some(self.level);
-        self
+    /// Whether this end, as a slave, serves a Request of any level below its own too (3.3.1.4.4).
+    /// Then trust what it delivers only as far as [`Connection::level`] says.
+    pub const fn set_lower_levels(&mut self, lower_levels: bool) {
+        self.lower_levels = lower_levels;
     }
 
     /// The safety level of the present connection, or else of the last.

@@ -18,9 +18,15 @@ pub(super) struct Call<'c, 'a> {
     pub(super) actions: Actions<'a>,
 }
 
+// What many cells of the table do is out of line, to save flash.
 impl<'a> Call<'_, 'a> {
     fn emit(&mut self, action: Action<'a>) {
         self.actions.push(action);
+    }
+
+    #[inline(never)]
+    fn discard(&mut self, why: Discard) {
+        self.emit(Action::Discarded(why));
     }
 
     pub(super) fn transmit(&mut self, contents: Contents<'a>) {
@@ -64,6 +70,7 @@ impl<'a> Call<'_, 'a> {
         self.restart_idle_timeout();
     }
 
+    #[inline(never)]
     fn restart_idle_timeout(&mut self) {
         self.link.timeout = self
             .link
@@ -93,6 +100,7 @@ impl<'a> Call<'_, 'a> {
     }
 
     /// Closes for a fault that this layer found. At SL0 none is final (5.2.5.6).
+    #[inline(never)]
     fn fail(&mut self, kind: DisconnectType, reason: Reason) {
         let kind = if self.link.level == SafetyLevel::Sl0 {
             NonFinal
@@ -128,7 +136,7 @@ impl<'a> Call<'_, 'a> {
             && (link.last_bad.replace(at))
                 .is_some_and(|then| at.since(then).max(then.since(at)) <= period);
         match (idle, second) {
-            (true, false) => self.emit(Action::Discarded(Discard::Bad)),
+            (true, false) => self.discard(Discard::Bad),
             (true, true) => self.leave(
                 Origin::Local,
                 Disconnect::new(Final, Reason::SECOND_BAD_TELEGRAM),
@@ -149,7 +157,7 @@ impl<'a> Call<'_, 'a> {
             && let Some(&command) = bytes.get(1)
             && let Some(asked) = SafetyLevel::of_command(command)
             && command == asked.command(REQUEST)
-            && Some(asked) <= link.highest_level
+            && (asked == link.own_level || link.lower_levels && asked < link.own_level)
         {
             link.level = asked;
         }
@@ -168,7 +176,7 @@ impl<'a> Call<'_, 'a> {
             Verdict::Good(telegram) => self.good_telegram(bus, &telegram),
             Verdict::Bad => self.bad_telegram(at),
             Verdict::Unnumbered(telegram) => self.unnumbered_telegram(&telegram),
-            Verdict::Discard(why) => self.emit(Action::Discarded(why)),
+            Verdict::Discard(why) => self.discard(why),
         }
         if self.link.state == State::Idle {
             self.link.level = held;
@@ -190,7 +198,7 @@ impl<'a> Call<'_, 'a> {
                 },
             );
         } else {
-            self.emit(Action::Discarded(Discard::Unexpected));
+            self.discard(Discard::Unexpected);
         }
     }
 
@@ -204,10 +212,8 @@ impl<'a> Call<'_, 'a> {
         let kind = TelegramKind::of(telegram.command());
         match (link.state, telegram.body()) {
             // Neither is among the reasons of 5.2.5.7 and 5.2.5.8.
-            _ if kind == TelegramKind::FutureUse => {
-                self.emit(Action::Discarded(Discard::FutureUse))
-            }
-            _ if kind == TelegramKind::Unused => self.emit(Action::Discarded(Discard::Reserved)),
+            _ if kind == TelegramKind::FutureUse => self.discard(Discard::FutureUse),
+            _ if kind == TelegramKind::Unused => self.discard(Discard::Reserved),
             (_, Ok(Body::Disconnect(disconnect))) => {
                 let kind = if link.settings.obey_final {
                     disconnect.kind
@@ -219,7 +225,7 @@ impl<'a> Call<'_, 'a> {
 
             // 5.5.1.2.
             (Idle, _) if link.master_only && kind == TelegramKind::ConnectRequest => {
-                self.emit(Action::Discarded(Discard::Unexpected));
+                self.discard(Discard::Unexpected);
             }
             (Idle, Ok(Body::ConnectRequest(set_up))) => self.request(bus, &set_up),
             (Idle, Err(_)) if telegram.kind() == TelegramKind::ConnectRequest => self.refuse(),
@@ -235,7 +241,7 @@ impl<'a> Call<'_, 'a> {
             (WaitConfirm, Err(_)) if telegram.kind() == TelegramKind::ConnectConfirm => {
                 self.fail(NonFinal, Reason::SET_UP_ERROR);
             }
-            (Idle | WaitConfirm, _) => self.emit(Action::Discarded(Discard::Unexpected)),
+            (Idle | WaitConfirm, _) => self.discard(Discard::Unexpected),
 
             (Data, Ok(Body::Idle)) => self.restart_idle_timeout(),
             (Data, Ok(Body::Data(data))) => {

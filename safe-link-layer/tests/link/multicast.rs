@@ -96,3 +96,19 @@ fn every_level_checks_a_multicast_and_a_bad_one_changes_nothing() {
         assert_eq!(of_another.receive(&bytes), Err(MulticastError::Crc));
     }
 }
+
+#[test]
+fn a_multicast_with_another_command_is_ignored() {
+    let mut receiver = MulticastReceiver::new(1, 0x27, SafetyLevel::Sl4).unwrap();
+    for command in (0x8E..=0x9F).chain([0x8D]) {
+        let telegram = [3, 0, 0, command, 0, 0, 0, 0];
+        let crc = crate::peer::crc(
+            SafetyLevel::Sl4,
+            &[&[14, 127, 1, 0x27, 0x27][..], &telegram].concat(),
+        );
+        assert_eq!(
+            receiver.receive(&[&telegram[..], &crc].concat()).is_ok(),
+            command == 0x8D
+        );
+    }
+}

@@ -366,7 +366,7 @@ fn a_set_up_is_accepted_however_long_its_configuration_data() {
 #[test]
 fn a_master_answers_no_request() {
     let mut bench = Bench::new(Sl4, Settings::new());
-    bench.link.command(|link| *link = link.clone().as_master());
+    bench.link.command(|link| link.set_master_only(true));
     assert_eq!(bench.set_up(0, 500).discarded, Some(Discard::Unexpected));
     bench.reach(State::WaitAcknowledgement);
 }
@@ -375,9 +375,7 @@ fn a_master_answers_no_request() {
 fn a_slave_may_serve_every_level_up_to_its_own() {
     for own in [Sl0, Sl2, Sl4] {
         let mut bench = Bench::new(own, Settings::new());
-        bench
-            .link
-            .command(|link| *link = link.clone().with_lower_levels());
+        bench.link.command(|link| link.set_lower_levels(true));
         for asked in [Sl0, Sl4, Sl2, Sl0] {
             bench.after_us(6_000_000);
             bench.link.command(|link| link.set_random(OWN_RANDOM));

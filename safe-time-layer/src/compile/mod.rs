@@ -17,6 +17,7 @@ mod design;
 mod ports;
 mod read;
 mod source;
+mod stm_bus;
 mod warnings;
 
 use std::path::Path;
@@ -35,6 +36,9 @@ impl Design {
     pub fn compile(file: &ClusterFile) -> Result<Self, Diagnostic> {
         let mut design = read::design(file)?;
         design.warnings.extend(warnings::of(&design));
+        design
+            .warnings
+            .extend(stm_bus::warnings(&design, &file.root())?);
         Ok(design)
     }
 

@@ -7,10 +7,9 @@ use ttp_cluster::{Diagnostic, Table, Time};
 
 use super::design::{Connection, Design, End, Message, PortDesign, RATE};
 use super::read::{MILLISECOND, level};
+use super::stm_bus::STM_CONTROL_SAP;
 use crate::SafetyLevel;
 use crate::stack::{Port, REFERENCE_TIME_SAP, Route, Settings, link};
-
-const STM_CONTROL_SAP: u8 = 0x21;
 
 fn next_end(design: &Design, node: usize) -> End {
     End {

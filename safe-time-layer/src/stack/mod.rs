@@ -126,7 +126,7 @@ fn check_route<'a>(
     let (id, route) = (port.channel().id(), port.inbound);
     if route.is_multicast() && route.dsap == REFERENCE_TIME_SAP {
         Err(ConfigError::ReferenceTimeSap(id))
-    } else if !port.is_free() && others.any(|other| other.inbound == route) {
+    } else if !port.is_free && others.any(|other| other.inbound == route) {
         Err(ConfigError::NotUnique(id))
     } else {
         Ok(())
@@ -347,7 +347,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     /// How a port stands, unless the stack lacks it or it is free.
     pub fn status(&self, channel: ChannelId) -> Option<Status<'_>> {
         let port = self.ports.as_ref().get(usize::from(channel.0))?;
-        (!port.is_free()).then(|| port.channel().status())
+        (!port.is_free).then(|| port.channel().status())
     }
 
     /// The Local_Reference_Time at `now`, unless the clock is unsynchronised or isolated (7.4.1.1).

@@ -27,9 +27,6 @@ enum Link {
     Receiver(MulticastReceiver),
 }
 
-/// The peer and the SAP of a free port. No frame has them.
-const NOBODY: u8 = u8::MAX;
-
 /// A [`Channel`] with its place on the bus. A [`Stack`](super::Stack) keeps each in the user's
 /// storage, and its [`ChannelId`](crate::ChannelId) is its position there.
 #[derive(Clone, Debug)]
@@ -41,6 +38,7 @@ pub struct Port {
     peer_sap: u8,
     /// The highest level of a slave that serves the lower ones too.
     highest_level: Option<SafetyLevel>,
+    pub(super) is_free: bool,
     settings: Settings,
     link: Link,
     /// The route of the frames that belong here.
@@ -57,6 +55,7 @@ impl Port {
             sap,
             peer_sap: sap,
             highest_level: None,
+            is_free: false,
             settings: Settings::new(),
             link: Link::Detached,
             inbound: Route::multicast(peer, sap),
@@ -84,7 +83,10 @@ impl Port {
 
     /// Room for a port that [`Stack::open`](super::Stack::open) gives later.
     pub const fn free() -> Self {
-        Self::new(Channel::slave(SafetyLevel::Sl0), NOBODY, NOBODY)
+        // No frame has this address and SAP.
+        let mut port = Self::slave(u8::MAX, u8::MAX, SafetyLevel::Sl0);
+        port.is_free = true;
+        port
     }
 
     /// The sender of a multicast on `sap`.
@@ -124,10 +126,6 @@ impl Port {
         }
     }
 
-    pub(super) const fn is_free(&self) -> bool {
-        self.peer == NOBODY && self.sap == NOBODY
-    }
-
     /// Whether another port may take its place. None may undo a final disconnect, cut short the
     /// link's waits, or start a multicast's numbers again.
     pub(super) fn may_replace(&self, now: Instant) -> Result<(), CommandError> {
@@ -148,7 +146,7 @@ impl Port {
     ) -> Result<(), link::ConfigError> {
         self.transmissions.clear();
         self.link = match self.channel.role {
-            _ if self.is_free() => Link::Detached,
+            _ if self.is_free => Link::Detached,
             Role::Master(level) | Role::Slave(level) => {
                 let level = self.highest_level.unwrap_or(level);
                 let route =
@@ -156,15 +154,13 @@ impl Port {
                 let settings = self.settings.with_dual_bus(station.dual_bus);
                 let random = station.random_for(self.channel.id());
                 self.inbound = route.reversed();
-                let connection =
-                    Connection::new(route, level.into(), &settings, config.rate, random)?;
-                let connection = match (self.channel.role, self.highest_level) {
-                    (Role::Master(_), _) => connection.as_master(),
-                    (_, Some(_)) => connection.with_lower_levels(),
-                    (_, None) => connection,
-                };
                 let configuration = self.channel.configuration_data(config).to_bytes();
-                Link::Connection(connection.with_configuration(&configuration)?)
+                let mut connection =
+                    Connection::new(route, level.into(), &settings, config.rate, random)?
+                        .with_configuration(&configuration)?;
+                connection.set_master_only(matches!(self.channel.role, Role::Master(_)));
+                connection.set_lower_levels(self.highest_level.is_some());
+                Link::Connection(connection)
             }
             Role::MulticastSender => {
                 self.inbound = Route::multicast(station.address, self.sap);
@@ -318,7 +314,7 @@ impl Slot for Port {
     }
 
     fn isolate(&mut self, now: Instant) {
-        if self.is_free() {
+        if self.is_free {
             return;
         }
         self.channel.isolate();

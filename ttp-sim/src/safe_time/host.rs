@@ -241,3 +241,27 @@ pub(super) fn connections_with(
     }
     Ok(ends)
 }
+
+/// An STM that has failed twice to open a connection waits 10 s each time (SUBSET-035 7.1.1.3).
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Backoff {
+    connecting: bool,
+    failed: bool,
+    /// No attempt comes before then.
+    pub(super) until: Time,
+}
+
+impl Backoff {
+    pub(super) const WAIT: Time = Time::from_secs(10);
+
+    /// Follows the state of the port `end`. The Reference Clock node is no STM.
+    pub(super) fn follow(&mut self, design: &Design, end: End, now: Time, state: ChannelState) {
+        let was_connecting =
+            std::mem::replace(&mut self.connecting, state == ChannelState::Connecting);
+        if state == ChannelState::Running || end.node == design.reference {
+            *self = Self::default();
+        } else if was_connecting && std::mem::replace(&mut self.failed, true) {
+            self.until = now + Self::WAIT;
+        }
+    }
+}

@@ -4,7 +4,7 @@ use safe_time_layer::stack::{Action, Actions, Event, SendToken};
 use safe_time_layer::{ChannelState, CommandError, DisconnectType, Instant, Report, Step};
 use serde_json::Value;
 
-use super::host::{connections_with, message_of, outgoing};
+use super::host::{Backoff, connections_with, message_of, outgoing};
 use super::packet::Captured;
 use super::story;
 use super::{BUSES, Design, End, NodeStack, TICK, new_stack};
@@ -26,6 +26,7 @@ struct Driver<'a> {
     awaited: Option<(Vec<u8>, SendToken)>,
     /// For each port that this node is the master of, when to try to open it.
     attempts: Vec<Option<Time>>,
+    backoffs: Vec<Backoff>,
     /// The ports that the host has closed.
     held: Vec<bool>,
 }
@@ -43,7 +44,8 @@ impl Driver<'_> {
                 port,
             })
             .filter(|_| !self.held[port]);
-        self.attempts[port] = connection.map(|connection| at(connection.retry));
+        self.attempts[port] =
+            connection.map(|connection| at(connection.retry).max(self.backoffs[port].until));
     }
 
     fn open_connections(&mut self, now: Time) {
@@ -104,15 +106,13 @@ impl Driver<'_> {
                             state: safe_time_layer::ClockState::Synchronised,
                             ..
                         } => self.open_connections(now),
-                        Report::Channel {
-                            channel,
-                            state: ChannelState::Closed,
-                            ..
-                        } => {
-                            self.plan_attempt(channel.0.into(), |retry| now + retry);
-                        }
-                        Report::Channel { channel, .. } => {
-                            self.attempts[usize::from(channel.0)] = None;
+                        Report::Channel { channel, state, .. } => {
+                            let (node, port) = (self.node, usize::from(channel.0));
+                            self.backoffs[port].follow(design, End { node, port }, now, state);
+                            self.attempts[port] = None;
+                            if state == ChannelState::Closed {
+                                self.plan_attempt(port, |retry| now + retry);
+                            }
                         }
                         _ => {}
                     }
@@ -134,6 +134,7 @@ impl<'a> Live<'a> {
                 node,
                 awaited: None,
                 attempts: vec![None; ports],
+                backoffs: vec![Backoff::default(); ports],
                 held: vec![false; ports],
             },
             started: false,

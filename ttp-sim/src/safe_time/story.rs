@@ -39,6 +39,7 @@ pub(super) fn change(
 ) -> Option<Change> {
     use safe_time_layer::Report::{
         Channel, Clock, Prefix, Rejected, SendTimeMissing, SynchronisationRestarted,
+        UnexpectedReference,
     };
     let label = |channel: safe_time_layer::ChannelId| {
         let port = design.port(End {
@@ -118,6 +119,14 @@ pub(super) fn change(
                 channel.map_or("the Reference Clock".to_owned(), |channel| label(channel).1);
             Change::other("prefix", format!("{whose} announces version {x}.{y}.{z}"))
         }
+        UnexpectedReference {
+            sender, expected, ..
+        } => Change::other(
+            "clock",
+            format!(
+                "sync messages come from address {sender}, and the Reference Clock is expected at {expected}"
+            ),
+        ),
         _ => return None,
     })
 }

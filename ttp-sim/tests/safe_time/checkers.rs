@@ -1,4 +1,4 @@
-//! Each checker can fail. `isolation` needs a broken node, and has its run among the unit tests.
+//! Each checker can fail. `isolation` and `link` need broken nodes, and have their runs among the unit tests.
 
 use crate::*;
 

@@ -220,3 +220,27 @@ fn the_loss_of_one_bus_isolates_only_if_the_other_can_lag_by_100_ms() {
         assert_eq!(error, isolates.then_some("short-term-drift"));
     }
 }
+
+#[test]
+fn an_stm_that_has_failed_twice_waits_10_s() {
+    // The TIU is synchronised at about 15 s, and refuses with 21h until then.
+    let report = run("protocol = 'safe-time'
+        node = [{ name = 'onboard' }, { name = 'stm' }, { name = 'tiu' }]
+        connection = [{ master = 'stm', slave = 'tiu', sap = 0x25 }]
+        sim = { duration = '22 s', node.tiu.power_on = '7 s' }");
+    let [(first, 0x21), (second, 0x21)] = closures(&report, "stm")[..] else {
+        panic!("{:?}", closures(&report, "stm"))
+    };
+    let waits = [second - first, report.startup.unwrap() - second];
+    assert_eq!(waits.map(|wait| wait.secs() as u32), [1, 10]);
+}
+
+#[test]
+fn a_stream_of_corrupt_telegrams_at_sl2_ends_in_defect() {
+    let fault = "fault = [{ kind = 'corrupt', node = 'stm', at = '20 s', until = '22 s' }]";
+    let report = run(&pair("", "safety_level = 2", fault));
+    assert_eq!(
+        (reasons(&report, "onboard"), report.is_clean()),
+        (vec![0x06, 0x07], true)
+    );
+}

@@ -211,3 +211,86 @@ fn a_safety_level_may_be_spelt_as_check_shows_it() {
         [0, 2, 4].map(Some)
     );
 }
+
+#[test]
+fn a_design_outside_the_rules_of_the_stm_bus_gets_a_warning_for_each() {
+    let connection = |keys: &str| {
+        format!(
+            "[[connection]]\nmaster = 'stm_b'\nslave = 'onboard'\nsafety_level = 2\n{keys}\n[sim]\n"
+        )
+    };
+    let message = |keys: &str| format!("[[message]]\nname = 'more'\n{keys}\n[sim]\n");
+    for (from, to, warning) in [
+        (
+            "address = 2\n",
+            "address = 7\n".to_owned(),
+            "`onboard` has address 7",
+        ),
+        (
+            "address = 79",
+            "address = 49".to_owned(),
+            "`stm_a` has address 49",
+        ),
+        (
+            "[sim]\n",
+            "[[node]]\nname = 'tiu'\naddress = 20\n".to_owned()
+                + &connection("sap = 0x25").replace("onboard", "tiu"),
+            "`tiu` has address 20",
+        ),
+        (
+            "address = 79",
+            "address = 79\nsafety_level = 2".to_owned(),
+            "`stm_a` has SL2, and this connection SL4",
+        ),
+        (
+            "[sim]\n",
+            "[[node]]\nname = 'low'\nsafety_level = 2\n".to_owned()
+                + &message("sender = 'low'\nsap = 0x28"),
+            "`low` has SL2, and sends multicasts",
+        ),
+        (
+            "[sim]\n",
+            connection("sap = 63"),
+            "SAP 63 is reserved for PROFIBUS",
+        ),
+        ("[sim]\n", connection("sap = 0x22"), "SAP 34 is reserved"),
+        (
+            "[sim]\n",
+            connection("sap = 0x27"),
+            "which is a multicast's",
+        ),
+        (
+            "[sim]\n",
+            connection("sap = 0x20"),
+            "which is a multicast's",
+        ),
+        (
+            "[sim]\n",
+            message("sender = 'onboard'\nsap = 0x26"),
+            "which is for connections",
+        ),
+        (
+            "[sim]\n",
+            message("sender = 'stm_a'\nsap = 0x27"),
+            "both send on the odometer's SAP",
+        ),
+        // Twice 42 bytes at 20 Hz, and twice 25 bytes at 2 Hz and at 0.5 Hz.
+        (
+            "period = \"100 ms\"",
+            "period = '50 ms'".to_owned(),
+            "the odometer is 14.4 kbit/s",
+        ),
+        // 24 bytes at 4 Hz, and 244 at 10 Hz.
+        (
+            "[sim]\n",
+            message("sender = 'onboard'\nreceiver = 'stm_a'\nbytes = 232\nperiod = '100 ms'"),
+            "on-board functions is 20.3 kbit/s",
+        ),
+    ] {
+        let warnings = network(&EXAMPLE.replace(from, &to)).plan().warnings;
+        assert!(
+            warnings.len() == 1 && warnings[0].message().contains(warning),
+            "{to}: {warnings:?}"
+        );
+    }
+}

@@ -9,6 +9,7 @@ use rand::seq::IndexedRandom;
 use safe_time_layer::Constant;
 
 use crate::safe_time::Design;
+use crate::safe_time::host::Backoff;
 use crate::world::{Fault, FaultKind, World};
 use crate::{Offset, Random, Severity, Time};
 
@@ -140,7 +141,8 @@ fn calm(design: &Design) -> Time {
         clock
             .max(stuck)
             .max(design.constant(Constant::ConnectionSetupTimeLimit))
-            + connection.retry * 2
+            + connection.retry.max(Backoff::WAIT)
+            + connection.retry
     });
     connections.max().unwrap_or(clock) + SECOND
 }

@@ -33,7 +33,7 @@ impl Scene<'_> {
     pub(super) fn retry(&mut self, end: End) {
         if let Some(connection) = self.design.mastered_by(end) {
             self.agenda.add(
-                self.now + connection.retry,
+                (self.now + connection.retry).max(self.port(end).backoff.until),
                 Event::Connect {
                     end,
                     session: self.port(end).session,

@@ -15,7 +15,8 @@ use safe_time_layer::{ChannelState, ClockState, Closure, Instant};
 pub(super) use self::bus::Tag;
 use self::bus::{Arrival, Frame, Line};
 use super::Network;
-use super::host::{Host, Order};
+use super::checkers::LinkWatch;
+use super::host::{Backoff, Host, Order};
 use super::{Design, End, NodeStack, TICK, new_stack};
 use crate::report::{MessageReport, Report};
 use crate::trace::Trace;
@@ -84,6 +85,8 @@ pub(super) struct PortState {
     pub(super) session: u32,
     /// The host has closed it, and does not want it opened.
     pub(super) held: bool,
+    backoff: Backoff,
+    pub(super) watch: LinkWatch,
     sends: u64,
     /// The serial of the latest delivery, the session that it came in, and its time.
     pub(super) delivered: Option<(u64, u32, Time)>,
@@ -148,6 +151,8 @@ impl<'a> Scene<'a> {
             closure: None,
             session: 0,
             held: false,
+            backoff: Backoff::default(),
+            watch: LinkWatch::default(),
             sends: 0,
             delivered: None,
         };

@@ -51,6 +51,7 @@ impl Scene<'_> {
         state.queues.iter_mut().for_each(Vec::clear);
         for port in &mut state.ports {
             (port.state, port.closure, port.held) = (ChannelState::Closed, None, false);
+            (port.backoff, port.watch) = Default::default();
             port.session += 1;
         }
         self.recorder.state(self.now, node, "off", None);
@@ -72,6 +73,7 @@ impl Scene<'_> {
                     telegram, token, ..
                 } => {
                     self.check_silence(node, was_isolated, telegram.command());
+                    self.check_transmission(node, &telegram);
                     self.enqueue(node, &telegram, token, tag.take());
                 }
                 Action::Deliver(delivered) => delivery = Some(delivered),
@@ -133,12 +135,16 @@ impl Scene<'_> {
                     self.measure_detection(end);
                     self.check_closure(end, closure);
                 }
-                let now = self.now;
+                let (design, now) = (self.design, self.now);
                 let port = self.port_mut(end);
                 (port.state, port.since, port.closure) = (state, now, closure.or(port.closure));
+                port.backoff.follow(design, end, now, state);
                 port.session += 1;
                 match state {
-                    ChannelState::Running => self.start_messages(end),
+                    ChannelState::Running => {
+                        port.watch.requests = 0;
+                        self.start_messages(end);
+                    }
                     ChannelState::Closed => self.retry(end),
                     _ => {}
                 }
@@ -215,11 +221,25 @@ impl Run<'_, '_> {
     pub(super) fn receive(&mut self, node: usize, arrival: &Arrival) {
         let (scene, frame) = (&mut self.scene, &*arrival.frame);
         let corrupted = arrival.corruption.map(|seed| frame.corrupted(seed));
+        let (at, bytes) = (
+            scene.nodes[node].oscillator.reading(arrival.at),
+            corrupted.as_ref().unwrap_or(&frame.bytes),
+        );
+        let due = scene.nodes[node]
+            .deadline
+            .is_some_and(|due| due <= scene.reading(node));
+        let demand = scene.demand(
+            node,
+            (frame.route, &frame.bytes, frame.tag.as_ref()),
+            at,
+            bytes,
+            due,
+        );
         let event = stack::Event::Received {
-            at: scene.nodes[node].oscillator.reading(arrival.at),
+            at,
             bus: BUSES[usize::from(arrival.bus)],
             route: frame.route,
-            bytes: corrupted.as_ref().unwrap_or(&frame.bytes),
+            bytes,
         };
         if let Some(delivery) = scene.carry_out(
             node,
@@ -245,6 +265,7 @@ impl Run<'_, '_> {
                 });
             }
         }
+        self.scene.check_demand(demand);
         self.serve_host(node);
     }
 }
