@@ -16,6 +16,7 @@
 //! | `layer`, `node` | The order in which a call serves them, and the machine |
 //! | `event`, `report`, `error` | What goes in and comes out |
 //! | `stack` | The machine on the Safe Link Layer |
+//! | `profibus` | With the feature `profirust`: FDL under that machine |
 //! | `compile` | With that feature and std: from a cluster file to each node's configuration |
 //!
 //! Nothing here is certified.
@@ -79,6 +80,8 @@ mod event;
 mod layer;
 mod message;
 mod node;
+#[cfg(feature = "profirust")]
+pub mod profibus;
 mod report;
 #[cfg(feature = "stack")]
 pub mod stack;

@@ -7,6 +7,7 @@ mod local_clock;
 mod messages;
 mod multicast;
 mod ports;
+mod profibus;
 mod random;
 mod reference_clock;
 mod stack;
