@@ -3,7 +3,7 @@
 use super::common::Common;
 use super::grid::Grid;
 use super::plan::{Job, Planner};
-use super::rivals::{Rivals, Sent, is_foreign_signature, sync_byte};
+use super::rivals::{Rivals, Sent, is_foreign_signature, is_sync, sync_byte};
 use crate::clock::{HORIZON, is_end_of_time, narrow};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, Request, dialogue};
@@ -112,11 +112,13 @@ impl Active {
                 self.abandon(start, common);
             }
         } else {
-            let opens_round = self.rivals.opens_round(character, start, &base);
+            let mut opens_round = self.rivals.opens_round(character, start, &base);
             let signed = is_foreign_signature(character, common.timeouts.rank, &base);
             match self.place(start, common) {
                 Placed::InSlot => {
                     rival = signed && self.round.is(Flags::SIGNATURE);
+                    // In its own slots, a faulty slave can make any number of sync bytes.
+                    opens_round &= !(is_sync(character, &base) && self.round.is(Flags::RECEIVE));
                     if base.compact && !character.has_framing_error() {
                         self.round.restart(narrow(start));
                     }

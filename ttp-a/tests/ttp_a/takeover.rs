@@ -221,16 +221,19 @@ fn a_master_gives_way_to_fireworks_and_the_byte_after_it_and_to_nothing_less() {
 }
 
 #[test]
-fn in_a_slave_s_slots_it_takes_two_sync_bytes_a_slot_apart_to_give_way() {
-    let stays = |number, second| {
+fn it_takes_two_sync_bytes_a_slot_apart_and_outside_the_slaves_slots_to_give_way() {
+    let stays = |at, slots, second| {
         stays_after(
             CLUSTER,
-            &[(slot(0, 1), Character::SYNC), (slot(0, number), second)],
+            &[(at, Character::SYNC), (at + slots * SLOT, second)],
         )
     };
-    assert!(!stays(2, Character::SYNC));
-    assert!(stays(2, data(0x7E)));
-    assert!(stays(3, Character::SYNC));
+    assert!(!stays(14_000, 1, Character::SYNC));
+    assert!(stays(14_000, 1, data(0x7E)));
+    assert!(stays(14_000, 2, Character::SYNC));
+    // Both copies of a slave's byte 7Ch, with the same bit flipped.
+    assert!(stays(slot(0, 1), 1, Character::SYNC));
+    assert!(!stays(slot(0, 1) + 201, 1, Character::SYNC));
 }
 
 #[test]
@@ -342,9 +345,9 @@ fn a_shadow_s_values_stay_fresh_for_a_period_and_little_more() {
 fn a_master_that_gives_way_inside_a_round_ends_it_for_its_host() {
     let (mut master, _) = Cluster::new(CLUSTER).master("master");
     let start = master.next_round();
-    master.hear(slot(start, 1), Character::SYNC);
+    master.hear(slot(start, 1) + 200, Character::SYNC);
     master.take();
-    master.hear(slot(start, 2), Character::SYNC);
+    master.hear(slot(start, 2) + 201, Character::SYNC);
     assert_eq!(
         master.take(),
         [
