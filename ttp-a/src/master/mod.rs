@@ -8,13 +8,14 @@ mod firewall;
 mod grid;
 mod plan;
 mod rivals;
+mod shadow;
 
 use core::time::Duration;
 
 use crate::clock::{after, narrow};
 use crate::data::TimeStamp;
-use crate::diagnostic::{Alias, Failure, Request};
-use crate::follower::{Follower, FollowerConfig, Rules};
+use crate::diagnostic::{Failure, Request};
+use crate::follower::Follower;
 use crate::node::Sealed;
 use crate::redundancy::take_copy;
 use crate::report::due;
@@ -23,16 +24,17 @@ use crate::round::{Buffers, Round, RoundConfig, SendAhead};
 use crate::time_base::TimeBase;
 use crate::uart::BitCell;
 use crate::{
-    Action, Actions, Bus, Character, CommandError, ConfigError, Event, Fireworks, Instant, Machine,
-    Membership, MessageArea, Node, RodlName, Schedule, State, Step, TickRate, Ticks,
+    Action, Actions, Bus, CommandError, ConfigError, Event, Instant, Machine, Membership,
+    MessageArea, Node, RodlName, Schedule, State, Step, TickRate, Ticks,
 };
-use active::{Active, GiveWay, in_dialogue};
+use active::{Active, GiveWay};
 use common::Common;
 use configurator::Configurator;
 use firewall::Firewall;
 use grid::Period;
 use plan::Lengths;
 use rivals::{DOUBLINGS, Timeouts, Watch, signature};
+use shadow::Heard;
 
 /// A master on one bus. It starts as a shadow, and takes the bus if that stays silent.
 ///
@@ -83,16 +85,6 @@ pub struct Master<'a> {
 enum Role {
     Shadow(Follower, Watch),
     Active(Active),
-}
-
-/// What an event has brought from the bus.
-#[derive(Clone, Copy)]
-enum Heard {
-    Nothing,
-    Character(Character, Instant),
-    Untimed,
-    /// A character with the start of the one before, or nearly. Neither time can be true.
-    Batch,
 }
 
 impl Role {
@@ -211,8 +203,13 @@ impl<'a> Master<'a> {
                 ) = (None, 0)
             }
         }
-        self.listen(now, event, heard);
         let common = &mut self.common;
+        if let Role::Shadow(follower, watch) = &mut self.role
+            && shadow::listen(follower, watch, common, now, event, heard)
+        {
+            follower.leave_round(&common.config.base);
+            self.role = Role::Active(Active::claim(now, common, follower.round.report));
+        }
         if let Role::Active(active) = &mut self.role {
             let stays = match heard {
                 Heard::Nothing => Ok(()),
@@ -242,71 +239,6 @@ impl<'a> Master<'a> {
                 .min(follower.deadline().unwrap_or(Instant::MAX)),
             Role::Active(active) => active.deadline,
         });
-    }
-
-    /// A shadow follows the rounds as a slave does, and receives every message.
-    fn listen(&mut self, now: Instant, event: &Event, heard: Heard) {
-        let (Role::Shadow(follower, watch), common) = (&mut self.role, &mut self.common) else {
-            return;
-        };
-        let is_called = match heard {
-            Heard::Character(character, _) if follower.awaits_alias() => {
-                common.addressed = character.byte();
-                common.addressed != Alias::NOBODY.get() && common.configurator.audit.has_slaves()
-            }
-            _ => false,
-        };
-        let (round, rules) = (common.config, Rules::of(&common.config.base));
-        if is_called || follower.in_client_server_round() {
-            let round = in_dialogue(&round);
-            follower.handle(
-                &FollowerConfig { round, rules },
-                &mut common.dialogue,
-                now,
-                event,
-            );
-            follower.round.report.due &= !due::SLOTS;
-            common.overhear(&follower.round.report);
-        } else {
-            follower.handle(
-                &FollowerConfig { round, rules },
-                &mut common.buffers,
-                now,
-                event,
-            );
-        }
-        let report = &mut follower.round.report;
-        report.due &= !due::STATE;
-        if matches!(heard, Heard::Untimed | Heard::Batch) && common.has_rivals() {
-            watch.heard_untimed(now);
-        } else if let Heard::Character(_, start) = heard {
-            watch.heard_character(start);
-            if report.has(due::STARTED | due::STARTED_NEXT)
-                && let Some(fireworks) = Fireworks::from_byte(report.fireworks)
-            {
-                // After a takeover it carries on where the other left off.
-                watch.heard_round(now);
-                common.start_round(fireworks, start);
-                if let Some(rodl) = fireworks.rodl().filter(|rodl| *rodl != common.rodl) {
-                    let _ = common.select(rodl);
-                }
-            }
-        }
-        let takeover = watch.takeover(&common.timeouts);
-        if now < takeover {
-            return;
-        }
-        if watch.cannot_time(&common.config.base) {
-            watch.restart(now);
-        } else if !matches!(heard, Heard::Nothing)
-            || now.since(takeover) > Ticks::new(common.timeouts.step)
-        {
-            // One that was not called in time does not know that the bus was silent.
-            *watch = Watch::new(now, false);
-        } else {
-            follower.leave_round(&common.config.base);
-            self.role = Role::Active(Active::claim(now, common, follower.round.report));
-        }
     }
 
     fn give_way(&mut self, now: Instant, reason: GiveWay) {

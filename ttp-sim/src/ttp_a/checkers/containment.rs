@@ -3,9 +3,8 @@
 //! Where the protocol cannot keep a fault from a sound node, that is a loss and no violation.
 
 use ttp_a::{Bus, Profile};
-use ttp_medl::rodl::compile::Usage;
 
-use super::Checkers;
+use super::{Checkers, messages_in};
 use crate::ttp_a::device::Device;
 use crate::ttp_a::time;
 use crate::world::{Fault, FaultKind};
@@ -138,13 +137,7 @@ impl<'a> Checkers<'a> {
                 || compact && matches!(fault.kind, FaultKind::Drop | FaultKind::Deaf)
         };
         let skipped = now - last.start > self.period + self.period / 2;
-        for usage in master.layout(bus).round(last.mode.unwrap_or(0), bus) {
-            let Usage::Byte {
-                message, byte: 0, ..
-            } = *usage
-            else {
-                continue;
-            };
+        for message in messages_in(master.layout(bus).round(last.mode.unwrap_or(0), bus)) {
             let sender = self.design.messages()[message]
                 .sender
                 .unwrap_or(master.node);

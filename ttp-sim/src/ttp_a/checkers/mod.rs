@@ -6,7 +6,7 @@ mod timing;
 mod values;
 
 use ttp_a::{Bus, Profile, State};
-use ttp_medl::rodl::compile::{Design, Usage};
+use ttp_medl::rodl::compile::{Copies, Design, Usage};
 
 use super::device::{Bytes, Device, mode_of};
 use super::equipment::Equipment;
@@ -264,13 +264,7 @@ impl<'a> Checkers<'a> {
                     self.name(device.node)
                 ));
             }
-            for usage in self.design.round(mode, bus) {
-                let Usage::Byte {
-                    message, byte: 0, ..
-                } = *usage
-                else {
-                    continue;
-                };
+            for message in messages_in(self.design.round(mode, bus)) {
                 let sender = self.design.messages()[message]
                     .sender
                     .unwrap_or(master.node);
@@ -293,6 +287,19 @@ impl<'a> Checkers<'a> {
             }
         }
     }
+}
+
+/// The messages that have slots in `round`.
+fn messages_in(round: &[Usage]) -> impl Iterator<Item = usize> {
+    round.iter().filter_map(|usage| match *usage {
+        Usage::Byte {
+            message,
+            byte: 0,
+            copy: Copies::Only | Copies::Original,
+            ..
+        } => Some(message),
+        _ => None,
+    })
 }
 
 impl BusTruth {
