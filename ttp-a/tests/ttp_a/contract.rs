@@ -64,6 +64,7 @@ fn any_move() -> impl Strategy<Value = Move> {
         1 => span().prop_map(Move::Jump),
         2 => (any_character(), span()).prop_map(|(character, age)| Move::Wild(Event::Character { character, start: Instant::ZERO }, age)),
         2 => (any::<bool>(), span()).prop_map(|(high, age)| Move::Wild(Event::Edge { level: high.into(), at: Instant::ZERO }, age)),
+        1 => Just(Move::Wild(Event::Untimed, 0)),
         2 => Just(Move::Play(vec![(1600, Character::SYNC); 3])),
         3 => (0..4_u8, slots()).prop_map(move |(byte, slots)| round(byte, 0, slots)),
         1 => (0..3_usize, 0..10_u8).prop_map(move |which| round(0xFC, 7, request(which))),
@@ -109,7 +110,7 @@ fn exercise<M: Machine>(
                     },
                 )?;
             }
-            Move::Wild(..) => {}
+            Move::Wild(event, _) => call(&mut contract, now, event)?,
             Move::Play(ref characters) => {
                 let mut start = now;
                 for &(gap, character) in characters {
@@ -169,7 +170,9 @@ fn clusters() -> [Cluster; 3] {
         Cluster::new(&format!(
             "{body}alias = 7\n[[node]]\nname = 'new'\nphysical_name = 1"
         )),
-        Cluster::new(&format!("{body}alias = 7\noscillator = 'rc'\n{shadow}")),
+        Cluster::new(&format!(
+            "echo = 'required'\ncheck_rodls = true\n{body}alias = 7\noscillator = 'rc'\n{shadow}"
+        )),
         Cluster::new(&format!("profile = 'compact'\n{body}{shadow}")),
     ]
 }

@@ -13,6 +13,7 @@ const ALIASED: [&str; 2] = ["alias = 1", "alias = 2"];
 fn design([a, b]: [&str; 2], order: &str) -> Cluster {
     Cluster::new(&format!(
         "round = '50 ms'
+         check_rodls = true
          node = [{{ name = 'master', role = 'master' }}, {{ name = 'a', {a} }}, {{ name = 'b', {b} }}, {{ name = 'shadow', role = 'shadow' }}]
          message = [{{ name = 'a', sender = 'a' }}, {{ name = 'b', sender = 'b' }}]
          mode = [{{ name = 'only', messages = {order} }}]"

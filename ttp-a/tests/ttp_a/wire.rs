@@ -9,6 +9,7 @@ use crate::bench::*;
 
 pub(crate) const CLUSTER: &str = r#"
 round = "50 ms"
+check_rodls = true
 node = [
     { name = "master", role = "master" },
     { name = "fixed", alias = 7 },

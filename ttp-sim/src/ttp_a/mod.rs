@@ -4,10 +4,9 @@
 //! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
 //!
 //! The source in reading order: `device` (a node's machines), `host` (users' hosts), `equipment`
-//! (this protocol's keys in `[sim]`), `run` (the event loop),
-//! `checkers`, `random` (campaigns' designs and worlds), `story` (a run in a few
-//! lines), `plan` (the figures of `ttp check`), `packet` and `decode` (characters and messages as
-//! fields), `analyser` (captures) and `station` (a live node).
+//! (this protocol's keys in `[sim]`), `run` (the event loop), `checkers`, `random` (campaigns'
+//! designs and worlds), `story` (a run in a few lines), `plan` (the figures of `ttp check`), `packet`
+//! and `decode` (characters and messages as fields), `analyser` (captures) and `station` (a live node).
 //!
 //! ```
 //! use ttp_sim::ttp_a::{HostEvent, HostInterface, Network};

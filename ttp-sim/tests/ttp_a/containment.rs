@@ -116,6 +116,7 @@ fn a_withdrawn_value_reaches_the_actuator_as_an_error_code() {
 fn swapped([a, b]: [&str; 2], world: &str) -> String {
     format!(
         "protocol = 'ttp-a'
+         check_rodls = true
          node = [{{ name = 'm', role = 'master' }}, {{ name = 'a', {a} }}, {{ name = 'b', {b} }}]
          message = [{{ name = 'a', sender = 'a' }}, {{ name = 'b', sender = 'b' }}]
          [sim]

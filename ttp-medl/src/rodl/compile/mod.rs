@@ -114,6 +114,7 @@ pub struct Design {
     ramp_ppm_per_s: u32,
     diagnostics: bool,
     echo_required: bool,
+    check_rodls: bool,
     node_names: Names,
     nodes: Vec<NodeDesign>,
     message_names: Names,

@@ -17,7 +17,7 @@ const MAX_FUSIONS: usize = 64;
 /// The steps of a short analog value from 0 % to 100 %, in 256ths.
 const FULL_SCALE: f64 = 199.0 * 256.0;
 
-const KEYS: [&str; 20] = [
+const KEYS: [&str; 21] = [
     "format",
     "protocol",
     "name",
@@ -33,6 +33,7 @@ const KEYS: [&str; 20] = [
     "sync_every",
     "diagnostics",
     "echo",
+    "check_rodls",
     "node",
     "message",
     "fusion",
@@ -49,6 +50,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
     }
     root.allow(&KEYS)?;
     let echo = root.keyword("echo", &[("optional", false), ("required", true)])?;
+    let check_rodls = root.get("check_rodls")?;
     let mut design = Design {
         name: file.name()?,
         timing: timing(&root)?,
@@ -58,6 +60,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .unwrap_or(100_000),
         diagnostics: root.get("diagnostics")?.unwrap_or(false),
         echo_required: echo == Some(true),
+        check_rodls: check_rodls == Some(true),
         node_names: Names::new("node"),
         nodes: Vec::new(),
         message_names: Names::new("message"),
@@ -83,6 +86,15 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         design
             .warnings
             .push(shadow.place_of("role").error(warning).with_help(help));
+    }
+    let is_fixed = |node: &NodeDesign| node.alias.is_some() && node.physical_name.is_none();
+    let mut nodes = design.nodes.iter().zip(root.tables("node", MAX_NODES)?);
+    if let Some((_, slave)) = nodes.find(|(node, _)| is_fixed(node) && check_rodls.is_none()) {
+        let warning = "the master will not notice if this slave has an older schedule";
+        let help = "set `check_rodls = true`, or `false` to keep the master's image smaller";
+        design
+            .warnings
+            .push(slave.place_of("alias").error(warning).with_help(help));
     }
     for table in root.tables("message", MAX_MESSAGES)? {
         design.read_message(&table)?;

@@ -61,7 +61,9 @@ pub(super) fn build(design: &Design, root: &Table<'_>) -> Result<Vec<Tables>, Di
                     records,
                 ));
                 setups.extend(node.parameters.iter().chain(&rodls));
-            } else if let Some((alias, records)) = node.alias.zip(u8::try_from(rodls.len()).ok()) {
+            } else if let Some((alias, records)) = node.alias.zip(u8::try_from(rodls.len()).ok())
+                && design.check_rodls
+            {
                 let header = Setup::header(0, alias, number as u8, 0, records);
                 fixed_slaves[bus.index()].extend(header.iter().chain(&rodls));
             }

@@ -106,6 +106,9 @@ fn head(random: &mut Random) -> Head {
     if diagnostics && random.random() {
         text += "diagnostics = true\n";
     }
+    if diagnostics && random.random_bool(0.7) {
+        text += "check_rodls = true\n";
+    }
     Head {
         text,
         compact,
