@@ -6,6 +6,8 @@
 
 #[cfg(feature = "compile")]
 pub mod compile;
+#[cfg(feature = "compile")]
+mod design;
 mod entry;
 mod layout;
 mod parameters;
@@ -229,6 +231,14 @@ impl<'a> Medl<'a> {
     pub fn port(&self, port: u8) -> Option<Membership> {
         let bytes = self.ports.get(usize::from(port))?;
         Some(Membership::from_bits(u64::from_le_bytes(*bytes)))
+    }
+
+    /// In a central guardian's MEDL, the turn of the node at `port` at a vacant role, and how many
+    /// turns there are: its [`takeover_turn`](Parameters::takeover_turn) and `takeover_turns`.
+    pub fn port_turn(&self, port: u8) -> (u8, u8) {
+        // A guardian has no messages, so the turns stand in their place.
+        let entry = self.layouts.received.get(usize::from(port));
+        entry.map_or((0, 1), |[turn, turns]| (*turn, *turns))
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use std::prelude::rust_2024::*;
 
-use super::design::Design;
+use crate::medl::design::Design;
 use crate::Handle;
 
 /// The handles of one node's messages.

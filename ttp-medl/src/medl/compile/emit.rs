@@ -8,7 +8,7 @@ use ttp_frame::{
     RoundSlot, Seed,
 };
 
-use super::design::Access;
+use crate::medl::design::{Access, Node, Pinned};
 use super::tables::{EntryFields, Tables};
 use super::{Area, Frames, Schedule};
 use crate::cluster::Time;
@@ -54,6 +54,9 @@ impl Schedule {
             received: area.received.clone(),
             layouts: Vec::new(),
         };
+        if matches!(seat, Seat::Hub(_)) && self.takeover_turns.iter().any(|turn| turn[1] > 1) {
+            tables.received.clone_from(&self.takeover_turns);
+        }
         let mut offsets = Vec::new();
         let round_slots = self
             .cycles
@@ -119,11 +122,22 @@ impl Schedule {
         let microtick = self.microtick(seat).picos();
         let microticks = |time: Time| Microticks::new(self.microticks(seat, time));
         let home = &timing.slots[self.home_slot(seat)];
-        let (round, startup_timeout) = (
+        let (round, usual) = (
             timing.round_macroticks().get(),
             home.start.get() + home.duration.get(),
         );
-        let (takeover_turn, takeover_turns) = node.map_or((0, 1), |node| self.takeover_turn(node));
+        let macroticks = |pin: &Option<Pinned<Time>>| {
+            Some((pin.as_ref()?.value.picos() / timing.macrotick.picos()) as u32)
+        };
+        let mut pinned = design.nodes.iter().map(|node| macroticks(&node.startup_timeout));
+        let startup_timeout = match seat {
+            Seat::Node(node) => pinned.nth(node).flatten().unwrap_or(usual),
+            // It must let the most frequent cold starter through.
+            Seat::Hub(_) => pinned.flatten().fold(usual, u32::min),
+            Seat::Observer => usual,
+        };
+        let listen_timeout = node.and_then(|node| macroticks(&design.nodes[node].listen_timeout));
+        let [takeover_turn, takeover_turns] = node.map_or([0, 1], |node| self.takeover_turns[node]);
         Parameters {
             microtick: Picoseconds::new(microtick as u32),
             ratio: Ratio::from_bits(
@@ -160,29 +174,11 @@ impl Schedule {
             big_bang: design.big_bang,
             max_cold_starts: design.max_cold_starts,
             startup_timeout: Macroticks::new(startup_timeout),
-            listen_timeout: Macroticks::new(2 * round + startup_timeout),
+            listen_timeout: Macroticks::new(listen_timeout.unwrap_or(2 * round + startup_timeout)),
             min_integration_count: design.min_integration_count,
             max_acknowledgement_failures: design.max_acknowledgement_failures,
             mode_lock: design.mode_lock,
             area_words: area.words(),
-        }
-    }
-
-    /// The turn of `node`, and how many there are: one for each shadow, and one for the usual nodes.
-    pub(super) fn takeover_turn(&self, node: usize) -> (u8, u8) {
-        let nodes = &self.design.nodes;
-        let shadows = |nodes: &[super::Node]| {
-            nodes
-                .iter()
-                .filter(|node| !node.shadow_for.is_empty())
-                .count() as u8
-        };
-        if !nodes[node].shadow_for.is_empty() {
-            (shadows(&nodes[..=node]), shadows(nodes) + 1)
-        } else if nodes.iter().any(|other| other.shadow_for.contains(&node)) {
-            (0, shadows(nodes) + 1)
-        } else {
-            (0, 1)
         }
     }
 
@@ -262,20 +258,20 @@ impl Schedule {
             (entry::MIRRORED, frames.is_mirrored()),
             (entry::VOTES, self.votes(frames).next().is_some()),
         ];
-        let successors = design.modes[mode].successors.len();
-        let may_change_mode = successors > 0 && sender.is_some_and(|sender| sender.may_change_mode);
+        // A bit for each successor, from bit 1, and bit 4 for clearing (8.6.1).
+        let permitted = |sender: &Node| {
+            let successors = &design.modes[mode].successors;
+            let bits = successors.iter().zip(1..);
+            let requests = bits.map(|(mode, bit)| u8::from(sender.may_request.contains(mode)) << bit);
+            requests.sum::<u8>() | u8::from(sender.may_clear_mode && !successors.is_empty()) << 4
+        };
         let slot = &timing.slots[slot];
         EntryFields {
             duration: slot.duration.get() as u16,
             action_time: slot.action_time.get() as u16,
             transmission_phase: slot.transmission_phase.get() as u16,
             sender: sender.and_then(|sender| sender.flag),
-            // A bit for each successor, and bit 4 for clearing.
-            permitted: if may_change_mode {
-                ((1 << successors) - 1) << 1 | 1 << 4
-            } else {
-                0
-            },
+            permitted: sender.map_or(0, permitted),
             attributes: attributes
                 .iter()
                 .filter(|(_, set)| *set)
@@ -398,6 +394,16 @@ impl Schedule {
                 .iter()
                 .flat_map(|name| name.bytes().chain([0])),
         );
+        // The observer's image shows neither rivals nor timeouts, and a node that had others would
+        // collide. A design without them adds nothing here.
+        for (number, node) in design.nodes.iter().enumerate() {
+            if !node.shadow_for.is_empty() || node.timeouts().next().is_some() {
+                let own = self.parameters(Seat::Node(number), &Area::default());
+                (number as u8).write(&mut bytes);
+                own.roles.write(&mut bytes);
+                [own.startup_timeout, own.listen_timeout].write(&mut bytes);
+            }
+        }
         let seed = Crc24::default().update(Seed::MAX.get(), &bytes);
         [seed, seed ^ Seed::MAX.get()].map(|seed| Seed::new(seed).unwrap_or_default())
     }

@@ -2,12 +2,15 @@
 //!
 //! A node, mode, message or unit is known by its number: its position in the file, from 0. So mode
 //! number 0 is [`Mode::STARTUP`](ttp_frame::Mode::STARTUP), which is 1 on the bus.
+//!
+//! In the order of the work: `read` makes a [`Design`]; `timing` finds the time base, and for each
+//! try has `slots` say who sends when and `packing` what; `rules` looks for what is wrong or
+//! unwise; `area`, `takeover`, `emit` and `tables` make the images; and `source` the Rust code.
 
 // The compiler runs on a workstation, and indexes only with numbers that it gave out itself.
 #![allow(clippy::indexing_slicing)]
 
 mod area;
-mod design;
 mod emit;
 mod packing;
 mod read;
@@ -15,15 +18,17 @@ mod rules;
 mod slots;
 mod source;
 mod tables;
+mod takeover;
 mod timing;
 
+use std::collections::BTreeSet;
 use std::format;
 use std::prelude::rust_2024::*;
 
-use ttp_frame::{Channel, Seed};
+use ttp_frame::{Channel, FrameKind, Seed};
 
 pub use area::Area;
-pub use design::{ClusterMode, Design, Gateway, Message, Node, Topology};
+pub use super::design::{ClusterMode, Design, Gateway, Message, Node, Topology};
 pub(super) use emit::Seat;
 pub use packing::Frames;
 #[cfg(test)]
@@ -42,6 +47,8 @@ pub struct Schedule {
     assignment: slots::Assignment,
     cycles: Vec<Vec<Frames>>,
     layout_numbers: Vec<usize>,
+    /// Each node's turn at a vacant role, and how many turns there are.
+    takeover_turns: Vec<[u8; 2]>,
     seeds: [Seed; 2],
     areas: Vec<Area>,
     /// Each node's image, and then each central guardian's, with their names.
@@ -69,6 +76,7 @@ impl Schedule {
             areas: (0..design.nodes.len())
                 .map(|node| Area::new(&design, node))
                 .collect(),
+            takeover_turns: takeover::turns(&design),
             design,
             timing,
             assignment,
@@ -81,7 +89,7 @@ impl Schedule {
         };
         schedule.warnings = schedule.check()?;
         schedule.layout_numbers = schedule.number_layouts();
-        schedule.seeds = schedule.derive_seeds();
+        schedule.seeds = (schedule.design.seeds).unwrap_or_else(|| schedule.derive_seeds());
         schedule.observer = schedule.tables(Seat::Observer).image();
 
         let design = &schedule.design;
@@ -108,11 +116,7 @@ impl Schedule {
         let images: Vec<&[u8]> = (0..schedule.design.nodes.len())
             .map(|node| schedule.image(node))
             .collect();
-        verify::verify(&schedule.design, &images).map_err(|breach| {
-            schedule.design.place.error(format!(
-                "the verifier refuses the compiled schedule: {breach}"
-            ))
-        })?;
+        verify::verify(&schedule.design, &images).map_err(|breach| schedule.refusal(&breach))?;
         Ok(schedule)
     }
 
@@ -143,7 +147,19 @@ impl Schedule {
 
     /// The position in the round of the slot in which `node` sends.
     pub fn slot_of(&self, node: usize) -> Option<usize> {
-        self.assignment.turns.get(node)?.map(|(slot, _)| slot)
+        *self.assignment.slot_of.get(node)?
+    }
+
+    /// How many nodes, lost at the same time, can lock the mode with that number: they are all that
+    /// send an explicit C-state, and two others run on, whom no node can join any more.
+    pub fn losses_that_lock(&self, mode: usize) -> Option<usize> {
+        let (mut senders, mut explicit) = (BTreeSet::new(), BTreeSet::new());
+        for frames in self.cycle(mode) {
+            let mut kinds = self.design.channels.iter().map(|c| frames.kind(*c));
+            senders.extend(frames.sender);
+            explicit.extend(frames.sender.filter(|_| kinds.any(FrameKind::is_explicit)));
+        }
+        (explicit.len() + 2 <= senders.len()).then_some(explicit.len())
     }
 
     /// Each node's message area.
@@ -171,9 +187,9 @@ impl Schedule {
 
     /// The MEDL image of the central guardian of `channel`, on a star. Port n is node n.
     pub fn central_guardian_image(&self, channel: Channel) -> Option<&[u8]> {
-        self.images
-            .get(self.design.nodes.len() + channel.number())
-            .map(|(_, image)| image.as_slice())
+        let hub = self.design.channels.iter().position(|c| *c == channel)?;
+        let (_, image) = self.images.get(self.design.nodes.len() + hub)?;
+        Some(image)
     }
 
     /// The MEDL image for a monitor that counts nanoseconds, at position 0 of a bus or at the

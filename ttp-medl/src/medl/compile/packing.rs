@@ -6,7 +6,7 @@ use std::{format, vec};
 
 use ttp_frame::{Channel, FrameKind, MAX_DATA_BYTES};
 
-use super::design::{Access, Carriage, Design};
+use crate::medl::design::{Carriage, Design};
 use super::slots::{Assignment, interval};
 use crate::cluster::{Diagnostic, Time};
 
@@ -58,23 +58,20 @@ pub(super) fn pack(
     round: Time,
     max_rounds: usize,
 ) -> Result<Vec<Frames>, Diagnostic> {
-    let turn = |node: usize| assignment.turns[node].unwrap_or_default();
+    let turn = |node: usize| assignment.turns[mode][node].unwrap_or_default();
+    let slot_of = |node: usize| assignment.slot_of[node].unwrap_or_default();
     let mut messages: Vec<(usize, usize)> = (design.messages.iter().enumerate())
         .filter(|(_, message)| message.modes.contains(&mode))
         .map(|(number, message)| {
             // A period that is too short is reported once the round is settled.
-            let every = turn(message.senders[0]).1.every;
+            let every = turn(message.senders[0]).every;
             (
                 number,
-                interval(message, round, max_rounds).unwrap_or(0).max(every),
+                interval(message, mode, round, max_rounds).unwrap_or(0).max(every),
             )
         })
         .collect();
-    let node_intervals = assignment
-        .turns
-        .iter()
-        .flatten()
-        .map(|(_, turn)| turn.every);
+    let node_intervals = assignment.turns[mode].iter().flatten().map(|turn| turn.every);
     let rounds = messages
         .iter()
         .map(|(_, every)| *every)
@@ -98,7 +95,7 @@ pub(super) fn pack(
         let message = &design.messages[number];
         let only = |channel: Channel| Channel::BOTH.map(|other| other == channel);
         let carriages: Vec<[bool; 2]> = match message.carriage {
-            Carriage::All => vec![[true, design.channels.len() == 2]],
+            Carriage::All => vec![Channel::BOTH.map(|channel| design.channels.contains(&channel))],
             Carriage::Only(channel) => vec![only(channel)],
             Carriage::Either => design.channels.iter().copied().map(only).collect(),
         };
@@ -108,7 +105,7 @@ pub(super) fn pack(
                 message
                     .senders
                     .iter()
-                    .map(move |sender| round * slots + turn(*sender).0)
+                    .map(move |sender| round * slots + slot_of(*sender))
             })
         };
         let load = |phase: usize, carriage: [bool; 2]| {
@@ -126,7 +123,7 @@ pub(super) fn pack(
                 .max()
                 .unwrap_or(0)
         };
-        let own = turn(message.senders[0]).1;
+        let own = turn(message.senders[0]);
         let choices = (own.phase..every)
             .step_by(own.every)
             .flat_map(|phase| carriages.iter().map(move |c| (phase, *c)));
@@ -163,21 +160,11 @@ fn empty_cycle(
     rounds: usize,
 ) -> Vec<Frames> {
     // In a mode of N-frames, two nodes stay explicit so that it can be joined with either one dead.
-    let mode = &design.modes[mode];
-    let explicit = |node: &usize| {
-        let node = &design.nodes[*node];
-        node.access == Access::Own
-            && design
-                .channels
-                .iter()
-                .all(|channel| *channel.of(&node.explicit))
-    };
-    let kept: Vec<usize> = (0..design.nodes.len())
-        .filter(explicit)
-        .take(if mode.joinable { 2 } else { 0 })
-        .collect();
+    let (number, mode) = (mode, &design.modes[mode]);
+    let two = design.explicit_nodes().take(if mode.joinable { 2 } else { 0 });
+    let kept = mode.explicit.clone().unwrap_or_else(|| two.collect());
     let frames = |(round, slot)| {
-        let sender = assignment.sender(slot, round);
+        let sender = assignment.sender(number, slot, round);
         let implicit = sender.map_or([false; 2], |node| {
             design.nodes[node]
                 .explicit

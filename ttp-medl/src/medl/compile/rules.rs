@@ -4,10 +4,11 @@ use std::format;
 use std::prelude::rust_2024::*;
 
 use super::Schedule;
-use super::design::{Access, Design};
-use super::timing::{longest_propagation, nearest};
+use crate::medl::design::{Access, Design};
+use super::timing::{achievable_precision, longest_propagation, nearest};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Correction;
+use crate::medl::verify::{Breach, Rule};
 
 /// AS6003 Table B1.
 const MAX_PROPAGATION: Time = Time::from_nanos(25_600);
@@ -68,7 +69,33 @@ impl Schedule {
             );
             warnings.push(self.design.place.error(warning));
         }
+        let needed = achievable_precision(&self.design, self.timing.round());
+        if let Some(pin) = (self.design.resync_every.as_ref()).filter(|_| needed > self.timing.precision) {
+            let warning = format!(
+                "the precision holds only while master clocks run in every part of the round; \
+                 with those of one part alone, as during a slow power-up, the clocks need {needed:.2}"
+            );
+            warnings.push(pin.place.error(warning));
+        }
         Ok(warnings)
+    }
+
+    /// The verifier's objection. Timeouts that the file sets by hand are judged there alone.
+    pub(super) fn refusal(&self, breach: &Breach) -> Diagnostic {
+        let design = &self.design;
+        let nodes = || design.node_names.iter().zip(&design.nodes);
+        let named = nodes().filter(|(name, _)| breach.detail.contains(&format!("`{name}`")));
+        let pin = named.chain(nodes()).find_map(|(_, node)| node.timeouts().next());
+        match (breach.rule, pin) {
+            (Rule::StartupTimeouts | Rule::ListenTimeout | Rule::ExplicitCState, Some(pin)) => {
+                pin.place.error(&breach.detail).with_help(format!(
+                    "startup timeouts must be a cold start frame apart and at most the round, {}; \
+                     a listen timeout is usually two rounds more (AS6003 8.1.2.1)",
+                    self.timing.round()
+                ))
+            }
+            _ => (design.place).error(format!("the verifier refuses the compiled schedule: {breach}")),
+        }
     }
 
     fn check_cables(&self) -> Result<(), Diagnostic> {
@@ -100,11 +127,12 @@ impl Schedule {
     }
 
     fn check_periods(&self) -> Result<(), Diagnostic> {
-        for message in &self.design.messages {
-            let every = self.assignment.turns[message.senders[0]].map_or(1, |(_, turn)| turn.every);
+        let messages = self.design.messages.iter();
+        for (message, &mode) in messages.flat_map(|m| m.modes.iter().map(move |mode| (m, mode))) {
+            let every = self.assignment.turns[mode][message.senders[0]].map_or(1, |turn| turn.every);
             let gap = self.timing.round() * every as u64;
             let shortest = gap * message.copies.into();
-            if let Some(period) = message.period.filter(|period| *period < shortest) {
+            if let Some(period) = message.periods[mode].filter(|period| *period < shortest) {
                 let copies = if message.copies > 1 {
                     format!(" for {} copies", message.copies)
                 } else {
@@ -152,12 +180,12 @@ impl Schedule {
     fn check_shadows(&self) -> Result<(), Diagnostic> {
         let rounds = (1 << 16) / self.timing.round_macroticks().get();
         match (0..self.design.nodes.len())
-            .find(|node| u32::from(self.takeover_turn(*node).0) >= rounds)
+            .find(|node| u32::from(self.takeover_turns[*node][0]) >= rounds)
         {
             Some(node) => Err(self.design.nodes[node]
                 .place
                 .error(format!(
-                    "with so long a round, a cluster can have only {} shadows",
+                    "with so long a round, a role can have only {} shadows",
                     rounds - 1
                 ))
                 .with_help("raise `macrotick`, or shorten the round")),
@@ -213,8 +241,19 @@ impl Schedule {
             let name = design.mode_names.name(number);
             if !mode.joinable {
                 warnings.push(mode.place.error(format!(
-                    "mode `{name}` waives the explicit C-state, so no node can count on joining it"
+                    "mode `{name}` waives the explicit C-state, so no node can count on joining it, \
+                     nor a guardian that has restarted or heard nothing for two rounds"
                 )));
+            } else if let Some(losses) = self.losses_that_lock(number)
+                && mode.implicit
+                && mode.explicit.is_none()
+            {
+                let warning = format!(
+                    "{losses} simultaneous losses lock mode `{name}`: only that many nodes send an \
+                     explicit C-state, and without them no node can join the others again"
+                );
+                let help = "set the mode's `explicit` to a larger number, or to a list of nodes";
+                warnings.push(mode.place.error(warning).with_help(help));
             }
             for channel in design.channels.iter().filter(|_| mode.joinable) {
                 // The shortest listen timeout is over two rounds.

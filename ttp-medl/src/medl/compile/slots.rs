@@ -6,7 +6,7 @@
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
-use super::design::{Access, Design, Message};
+use crate::medl::design::{Access, Design, Message};
 use crate::cluster::{Diagnostic, Time};
 
 /// A multiplexed node that has no periods to go by sends at least this often.
@@ -29,21 +29,29 @@ impl Turn {
 #[derive(Clone, Debug)]
 pub(super) struct Assignment {
     pub(super) slots: Vec<Vec<usize>>,
-    /// For each node, its slot and its rounds.
-    pub(super) turns: Vec<Option<(usize, Turn)>>,
+    pub(super) slot_of: Vec<Option<usize>>,
+    /// For each mode and node, its rounds.
+    pub(super) turns: Vec<Vec<Option<Turn>>>,
+}
+
+/// Whether the modes may share out a multiplexed slot differently (8.2.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sharing {
+    Alike,
+    ByMode,
 }
 
 impl Assignment {
-    pub(super) fn sender(&self, slot: usize, round: usize) -> Option<usize> {
-        let sends = |node: &usize| self.turns[*node].is_some_and(|(_, turn)| turn.includes(round));
+    pub(super) fn sender(&self, mode: usize, slot: usize, round: usize) -> Option<usize> {
+        let sends = |node: &usize| self.turns[mode][*node].is_some_and(|turn| turn.includes(round));
         self.slots[slot].iter().copied().find(sends)
     }
 }
 
 /// The most rounds that may pass from one transmission of `message` to the next. 0 if even one
-/// round is too long; `None` if it has no period.
-pub(super) fn interval(message: &Message, round: Time, max_rounds: usize) -> Option<usize> {
-    let rounds = message.period?.picos() / u64::from(message.copies) / round.picos().max(1);
+/// round is too long; `None` if it has no period in `mode`.
+pub(super) fn interval(message: &Message, mode: usize, round: Time, max_rounds: usize) -> Option<usize> {
+    let rounds = message.periods[mode]?.picos() / u64::from(message.copies) / round.picos().max(1);
     Some(
         rounds
             .min(max_rounds as u64)
@@ -54,30 +62,48 @@ pub(super) fn interval(message: &Message, round: Time, max_rounds: usize) -> Opt
 
 pub(super) fn assign(
     design: &Design,
+    sharing: Sharing,
     round: Time,
     max_rounds: usize,
 ) -> Result<Assignment, Diagnostic> {
-    let mut longest: Vec<Option<usize>> = vec![None; design.nodes.len()];
+    let (modes, count) = (0..design.modes.len(), design.nodes.len());
+    // For each mode and node, whether it has messages, and the longest interval that they allow.
+    let mut needs = vec![vec![(false, None); count]; modes.len()];
     for message in &design.messages {
-        let interval = interval(message, round, max_rounds).map(|rounds| rounds.max(1));
-        for sender in &message.senders {
-            longest[*sender] = longest[*sender].into_iter().chain(interval).min();
+        for &mode in &message.modes {
+            let interval = interval(message, mode, round, max_rounds).map(|rounds| rounds.max(1));
+            for sender in &message.senders {
+                let need = &mut needs[mode][*sender];
+                *need = (true, need.1.into_iter().chain(interval).min());
+            }
         }
     }
+    let longest = |node: usize| needs.iter().filter_map(|needs| needs[node].1).min();
     let slots = group(design, |node| {
-        design.nodes[node]
-            .every
-            .or(longest[node])
-            .unwrap_or(DEFAULT_EVERY.min(max_rounds))
+        let wanted = design.nodes[node].every.or(longest(node));
+        wanted.unwrap_or(DEFAULT_EVERY.min(max_rounds))
     });
-    let mut turns = vec![None; design.nodes.len()];
+    let (mut slot_of, mut turns) = (vec![None; count], vec![vec![None; count]; modes.len()]);
     for (slot, nodes) in slots.iter().enumerate() {
-        let limit = |node: usize| longest[node].unwrap_or(max_rounds);
-        for (node, turn) in share(design, nodes, limit, max_rounds)? {
-            turns[node] = Some((slot, turn));
+        nodes.iter().for_each(|node| slot_of[*node] = Some(slot));
+        for mode in modes.clone() {
+            let limit = |node: usize| match sharing {
+                Sharing::Alike => longest(node).unwrap_or(max_rounds),
+                Sharing::ByMode => needs[mode][node].1.unwrap_or(max_rounds),
+            };
+            let mut shares = share(design, nodes, limit, max_rounds);
+            if shares.is_err() && sharing == Sharing::ByMode {
+                // A node whose messages are all for other modes gives way.
+                let mut busy = nodes.clone();
+                busy.retain(|node| needs[mode][*node].0 || needs.iter().all(|n| !n[*node].0));
+                shares = share(design, &busy, limit, max_rounds);
+            }
+            for (node, turn) in shares? {
+                turns[mode][node] = Some(turn);
+            }
         }
     }
-    Ok(Assignment { slots, turns })
+    Ok(Assignment { slots, slot_of, turns })
 }
 
 /// A node's part of a slot, in 1,024ths.

@@ -9,9 +9,9 @@ use std::{format, vec};
 
 use ttp_frame::{Channel, FrameKind, RoundSlot};
 
-use super::design::{Access, Design, Pinned, Topology};
+use crate::medl::design::{Access, Design, Pinned, Topology};
 use super::packing::{Frames, pack};
-use super::slots::{Assignment, assign};
+use super::slots::{Assignment, Sharing, assign};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Macroticks;
 
@@ -137,8 +137,20 @@ pub(super) fn nearest(value: impl std::fmt::Display) -> String {
 }
 
 pub(super) fn solve(design: &Design) -> Result<Solution, Diagnostic> {
+    // A node keeps its rounds through all modes wherever that works.
+    with_sharing(design, Sharing::Alike).or_else(|error| {
+        let shared = |node: &super::Node| matches!(node.access, Access::Multiplexed(_));
+        if design.modes.len() > 1 && design.nodes.iter().any(shared) {
+            with_sharing(design, Sharing::ByMode)
+        } else {
+            Err(error)
+        }
+    })
+}
+
+fn with_sharing(design: &Design, sharing: Sharing) -> Result<Solution, Diagnostic> {
     if let Some(macrotick) = &design.macrotick {
-        return with_macrotick(design, macrotick.value);
+        return with_macrotick(design, sharing, macrotick.value);
     }
     let wanted = design
         .precision
@@ -147,7 +159,7 @@ pub(super) fn solve(design: &Design) -> Result<Solution, Diagnostic> {
     let usual = USUAL_MACROTICKS.map(Time::from_nanos);
     let mut errors = Vec::new();
     for macrotick in usual.into_iter().filter(|macrotick| *macrotick > wanted) {
-        match with_macrotick(design, macrotick) {
+        match with_macrotick(design, sharing, macrotick) {
             Ok(solution) => return Ok(solution),
             Err(error) => errors.push(error),
         }
@@ -159,11 +171,11 @@ pub(super) fn solve(design: &Design) -> Result<Solution, Diagnostic> {
     Err(errors.swap_remove(telling.unwrap_or(0)))
 }
 
-fn with_macrotick(design: &Design, macrotick: Time) -> Result<Solution, Diagnostic> {
+fn with_macrotick(design: &Design, sharing: Sharing, macrotick: Time) -> Result<Solution, Diagnostic> {
     let pins = design
         .nodes
         .iter()
-        .filter_map(|node| node.slot_length.as_ref());
+        .flat_map(|node| node.timeouts().chain(&node.slot_length));
     if let Some(pin) = pins
         .chain(&design.round)
         .find(|pin| !pin.value.picos().is_multiple_of(macrotick.picos()))
@@ -183,7 +195,7 @@ fn with_macrotick(design: &Design, macrotick: Time) -> Result<Solution, Diagnost
         });
     let mut precision = wanted;
     let solution = loop {
-        let solution = with_precision(design, macrotick, precision)?;
+        let solution = with_precision(design, sharing, macrotick, precision)?;
         let needed = solution.timing.achievable_precision;
         if needed <= precision {
             break solution;
@@ -267,6 +279,7 @@ fn check_pins(design: &Design, timing: &Timing) -> Result<(), Diagnostic> {
 
 fn with_precision(
     design: &Design,
+    sharing: Sharing,
     macrotick: Time,
     precision: Time,
 ) -> Result<Solution, Diagnostic> {
@@ -288,7 +301,7 @@ fn with_precision(
     let mut round = pinned(&design.round);
     let mut max_rounds = 1 << design.max_rounds.ilog2();
     loop {
-        let assignment = assign(design, round, max_rounds)?;
+        let assignment = assign(design, sharing, round, max_rounds)?;
         if assignment.slots.len() * max_rounds > usize::from(RoundSlot::COUNT) {
             max_rounds /= 2;
             continue;
@@ -299,7 +312,7 @@ fn with_precision(
         timing.slots = lay_out(design, &timing, &assignment, &cycles)?;
         if timing.round() <= round {
             spread(design, &mut timing, round)?;
-            timing.achievable_precision = achievable_precision(design, &timing);
+            timing.achievable_precision = achievable_precision(design, timing.resynchronisation_intervals().0);
             return Ok(Solution {
                 timing,
                 assignment,
@@ -465,7 +478,7 @@ fn spread(design: &Design, timing: &mut Timing, round: Time) -> Result<(), Diagn
 
 /// Twice the textbook bound for four clocks with one faulty: a correction may not exceed half the
 /// precision, and the zeroed FIFO corrects little just after startup.
-fn achievable_precision(design: &Design, timing: &Timing) -> Time {
+pub(super) fn achievable_precision(design: &Design, interval: Time) -> Time {
     // Receivers expect a role's frames from where its usual node is.
     let shadows = design
         .nodes
@@ -489,5 +502,5 @@ fn achievable_precision(design: &Design, timing: &Timing) -> Time {
     let reading_error =
         longest_microtick(design) * 2 + design.jitter + displacement.unwrap_or_default();
     let drift = 1e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction.get()));
-    (reading_error + timing.resynchronisation_intervals().0.scaled(2.0 * drift)) * 4
+    (reading_error + interval.scaled(2.0 * drift)) * 4
 }

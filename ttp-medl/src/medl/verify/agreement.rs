@@ -6,7 +6,7 @@ use std::prelude::rust_2024::*;
 use ttp_frame::{CState, Channel, MAX_FRAME_BYTES, Mode, ModeRequest};
 
 use super::{Breach, Rule, View, require};
-use crate::medl::compile::Design;
+use crate::medl::design::Design;
 use crate::medl::{Entry, Layout, Mirror};
 
 pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {

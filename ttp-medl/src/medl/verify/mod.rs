@@ -17,7 +17,7 @@ use std::{fmt, format};
 
 use ttp_frame::{Channel, Mode, RoundSlot};
 
-use super::compile::Design;
+use super::design::Design;
 use super::{Entry, Medl};
 
 /// A rule that a set of MEDLs must meet.

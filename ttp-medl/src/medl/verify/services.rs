@@ -7,7 +7,7 @@ use ttp_frame::{Mode, Successor};
 
 use super::timing::Physics;
 use super::{Breach, View, require};
-use crate::medl::compile::Design;
+use crate::medl::design::Design;
 
 pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {
     let first = &views[0];

@@ -5,7 +5,7 @@ use std::prelude::rust_2024::*;
 use ttp_frame::{Channel, FrameKind};
 
 use super::{Breach, View, require};
-use crate::medl::compile::{Design, Topology};
+use crate::medl::design::{Design, Topology};
 use crate::medl::{Correction, Entry, Macroticks};
 
 /// Forgives the rounding of floating point and of the 16-bit fraction of a ratio.

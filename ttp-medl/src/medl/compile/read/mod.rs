@@ -6,20 +6,41 @@ use std::prelude::rust_2024::*;
 use std::{format, vec};
 
 use ttp_frame::line::{Code, LineCodec, StartOfFrame};
-use ttp_frame::{Channel, Polynomial};
+use ttp_frame::{Channel, Polynomial, Seed};
 
-use super::design::{ClusterMode, Design, Gateway, Pinned, Topology};
+use crate::medl::design::{ClusterMode, Design, Gateway, Pinned, Topology};
 use super::timing::{MACROTICKS, MAX_PRECISION};
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
 use crate::medl::{Correction, MAX_MODES, Ppm};
-use parts::{add_gateway_message, check_roles, read_message, read_mode, read_node, read_unit};
+use parts::{add_gateway_message, check_roles, read_explicit, read_message, read_mode, read_node, read_unit};
 
 /// 64 with a membership flag, and the rest without.
 const MAX_NODES: usize = 100;
 const MAX_MESSAGES: usize = 20_000;
 
-fn keys(list: &str) -> Vec<&str> {
-    list.split_whitespace().collect()
+impl Design {
+    /// The keys that a `"node"`, `"mode"`, `"unit"` or `"message"` table takes, or with any other
+    /// `table` those of the file's top level.
+    pub fn keys(table: &str) -> Vec<&'static str> {
+        let keys = match table {
+            "node" => {
+                "name microtick position frame may_change_mode may_clear_mode master_clock cold_start
+                 startup_timeout listen_timeout slot multiplexed every slot_length shadow_for guardian"
+            }
+            "mode" => "name successors immediate frame explicit joinable",
+            "unit" => "name nodes",
+            "message" => "name sender receivers bytes period copies modes channel",
+            _ => {
+                "format protocol name bit_rate line_code start_of_frame channels channel topology guardians
+                 polynomial seeds macrotick precision receive_window round max_rounds slot_order
+                 max_drift_ppm jitter pre_send_microticks post_receive_microticks correction
+                 free_running_macroticks resync_every time_gateway max_rate_correction_ppm big_bang
+                 max_cold_starts min_integration_count max_acknowledgement_failures lock_modes
+                 mode node unit message sim"
+            }
+        };
+        keys.split_whitespace().collect()
+    }
 }
 
 fn pinned<T>(table: &Table<'_>, key: &str, value: Option<T>) -> Option<Pinned<T>> {
@@ -49,9 +70,8 @@ fn named<'a>(
     root: &Table<'a>,
     what: &'static str,
     limit: usize,
-    allowed: &str,
 ) -> Result<(Vec<Table<'a>>, Names), Diagnostic> {
-    let (tables, allowed) = (root.tables(what, limit)?, keys(allowed));
+    let (tables, allowed) = (root.tables(what, limit)?, Design::keys(what));
     let mut names = Names::new(what);
     for table in &tables {
         table.allow(&allowed)?;
@@ -74,33 +94,12 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .place_of("protocol")
             .error("this is not a TTP/C cluster"));
     }
-    root.allow(&keys(
-        "format protocol name bit_rate line_code start_of_frame channels topology guardians polynomial macrotick
-         precision receive_window round max_rounds slot_order max_drift_ppm jitter pre_send_microticks
-         post_receive_microticks correction free_running_macroticks resync_every time_gateway
-         max_rate_correction_ppm big_bang max_cold_starts min_integration_count
-         max_acknowledgement_failures lock_modes mode node unit message sim",
-    ))?;
-    let (nodes, node_names) = named(
-        &root,
-        "node",
-        MAX_NODES,
-        "name microtick position frame may_change_mode master_clock cold_start slot multiplexed every
-         slot_length shadow_for guardian",
-    )?;
-    let (modes, mode_names) = named(
-        &root,
-        "mode",
-        MAX_MODES,
-        "name successors immediate frame joinable",
-    )?;
-    let (units, unit_names) = named(&root, "unit", MAX_NODES, "name nodes")?;
-    let (messages, message_names) = named(
-        &root,
-        "message",
-        MAX_MESSAGES,
-        "name sender receivers bytes period copies modes channel",
-    )?;
+    root.allow(&Design::keys(""))?;
+    let (nodes, node_names) = named(&root, "node", MAX_NODES)?;
+    let (modes, mode_names) = named(&root, "mode", MAX_MODES)?;
+    let (units, unit_names) = named(&root, "unit", MAX_NODES)?;
+    let (messages, message_names) = named(&root, "message", MAX_MESSAGES)?;
+    let channels = read_channels(&root)?;
 
     let time = |key, range| Ok::<_, Diagnostic>(pinned(&root, key, root.get_within(key, range)?));
     let gateway = root
@@ -122,11 +121,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .unwrap_or(BitRate::from_bits_per_second(5_000_000)),
         start_of_frame_bits,
         line_codes,
-        channels: if root.get_within("channels", 1..=2)? == Some(1) {
-            &[Channel::Zero]
-        } else {
-            &Channel::BOTH
-        },
+        channels,
         topology: root
             .keyword(
                 "topology",
@@ -187,6 +182,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .get_within("max_acknowledgement_failures", 1..=255)?
             .unwrap_or(3),
         mode_lock: root.get("lock_modes")?.unwrap_or(false),
+        seeds: read_seeds(&root, channels)?,
         node_names,
         mode_names,
         message_names,
@@ -201,6 +197,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             place,
             immediate: vec![],
             implicit: false,
+            explicit: None,
         });
     }
     let guardians = root.get("guardians")?.unwrap_or(false);
@@ -208,6 +205,9 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         design.nodes.push(read_node(table, &design, guardians)?);
     }
     check_roles(&design, &nodes, &root)?;
+    for (mode, table) in modes.iter().enumerate() {
+        design.modes[mode].explicit = read_explicit(table, &design, mode)?;
+    }
     for table in &units {
         design.units.push(read_unit(table, &design)?);
     }
@@ -218,6 +218,31 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         add_gateway_message(&mut design, gateway, &root)?;
     }
     Ok(design)
+}
+
+fn read_channels(root: &Table<'_>) -> Result<&'static [Channel], Diagnostic> {
+    match (root.get_within("channels", 1..=2)?, root.get_within("channel", 0..=1)?) {
+        (Some(2), Some(_)) => {
+            Err(root.place_of("channel").error("`channel` is for a cluster with only one"))
+        }
+        (_, Some(1)) => Ok(&[Channel::One]),
+        (Some(1), _) | (_, Some(_)) => Ok(&[Channel::Zero]),
+        _ => Ok(&Channel::BOTH),
+    }
+}
+
+fn read_seeds(root: &Table<'_>, channels: &[Channel]) -> Result<Option<[Seed; 2]>, Diagnostic> {
+    let Some(value) = root.value("seeds") else {
+        return Ok(None);
+    };
+    let mut seeds = per_channel(&value, |seed| seed.within(0..=Seed::MAX.get()))?;
+    if seeds[0] == seeds[1] {
+        let [only] = channels else {
+            return Err(value.error("each channel needs a seed of its own (AS6003 5.2.3)"));
+        };
+        *only.other().of_mut(&mut seeds) ^= Seed::MAX.get();
+    }
+    Ok(Some(seeds.map(|seed| Seed::new(seed).unwrap_or_default())))
 }
 
 /// The line codes, and the bit cells that the start-of-frame pattern takes.

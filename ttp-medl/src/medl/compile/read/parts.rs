@@ -3,11 +3,11 @@
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
-use ttp_frame::{Flag, MAX_DATA_BYTES};
+use ttp_frame::{Channel, Flag, MAX_DATA_BYTES};
 
 use super::{list, per_channel, pinned};
 use crate::cluster::{Diagnostic, FromValue, Length, Names, Table, Time, Value};
-use crate::medl::compile::design::{Access, Carriage, ClusterMode, Design, Message, Node};
+use crate::medl::design::{Access, Carriage, ClusterMode, Design, Message, Node};
 
 const GATEWAY_MESSAGE: &str = "rate_correction";
 
@@ -40,7 +40,30 @@ pub(super) fn read_mode(table: &Table<'_>, names: &Names) -> Result<ClusterMode,
             .map(|frame| is_explicit(&frame))
             .transpose()?
             == Some(false),
+        explicit: None,
     })
+}
+
+/// The nodes that a mode of N-frames keeps explicit: a list, or the first so many that can be.
+pub(super) fn read_explicit(table: &Table<'_>, design: &Design, mode: usize) -> Result<Option<Vec<usize>>, Diagnostic> {
+    let Some(value) = table.value("explicit") else {
+        return Ok(None);
+    };
+    if !design.modes[mode].implicit {
+        return Err(value.error("`explicit` is for a mode with `frame = \"n\"`"));
+    }
+    let able: Vec<usize> = design.explicit_nodes().collect();
+    if value.read::<i64>().is_ok() {
+        return Ok(Some(able[..value.within(0..=able.len())?].to_vec()));
+    }
+    let nodes = design.node_names.resolve_all(&value)?;
+    match nodes.iter().find(|node| !able.contains(node)) {
+        Some(node) => Err(value.error(format!(
+            "`{}` needs a slot of its own and `frame = \"x\"` for this",
+            design.node_names.name(*node)
+        ))),
+        None => Ok(Some(nodes)),
+    }
 }
 
 fn read_access(table: &Table<'_>) -> Result<Access, Diagnostic> {
@@ -86,6 +109,7 @@ fn read_access(table: &Table<'_>) -> Result<Access, Diagnostic> {
             access == Access::Silent,
             "is for nodes with a slot; a shadow has its role's permission",
         ),
+        ("may_clear_mode", access == Access::Silent, "is for nodes with a slot"),
     ];
     match misfit
         .iter()
@@ -127,6 +151,15 @@ pub(super) fn read_node(
     let position = table
         .value("position")
         .map(|position| per_channel(&position, Length::from_value));
+    let (may_request, may_request_all) = match table.value("may_change_mode") {
+        Some(list) if list.read::<bool>().is_err() => (design.mode_names.resolve_all(&list)?, false),
+        _ if table.get("may_change_mode")? == Some(true) => ((0..design.modes.len()).collect(), true),
+        _ => (vec![], false),
+    };
+    let time = |key, longest| {
+        let time = table.get_within(key, Time::from_micros(1)..=Time::from_secs(longest))?;
+        Ok::<_, Diagnostic>(pinned(table, key, time))
+    };
     Ok(Node {
         flag,
         microtick: table
@@ -135,16 +168,16 @@ pub(super) fn read_node(
         position: position.transpose()?.unwrap_or_default(),
         shadow_for: list(table, "shadow_for", &design.node_names)?.unwrap_or_default(),
         guardian: table.get("guardian")?.unwrap_or(guardians),
-        may_change_mode: table.get("may_change_mode")?.unwrap_or(false),
+        may_change_mode: !may_request.is_empty(),
+        may_request,
+        may_clear_mode: table.get("may_clear_mode")?.unwrap_or(may_request_all),
         master_clock: table.get("master_clock")?.unwrap_or(access == Access::Own),
         place: table.place_of("name"),
         access,
         every,
-        slot_length: pinned(
-            table,
-            "slot_length",
-            table.get_within("slot_length", Time::from_micros(1)..=Time::from_secs(1))?,
-        ),
+        slot_length: time("slot_length", 1)?,
+        startup_timeout: time("startup_timeout", 2)?,
+        listen_timeout: time("listen_timeout", 60)?,
         explicit: table
             .value("frame")
             .map_or(Ok([true; 2]), |frame| per_channel(&frame, is_explicit))?,
@@ -233,20 +266,21 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
             word.keyword(&[("both", Carriage::All), ("either", Carriage::Either)])?
         }
         Some(number) => {
-            Carriage::Only(design.channels[number.within(0..=design.channels.len() - 1)?])
+            let (first, last) = (design.channels[0], design.channels[design.channels.len() - 1]);
+            Carriage::Only(Channel::BOTH[number.within(first.number()..=last.number())?])
         }
     };
-    let (period, copies) = (
-        table.get("period")?,
-        table.get_within("copies", 1..=16)?.unwrap_or(1),
-    );
-    if period.is_none() && copies > 1 {
+    let periods = read_periods(table, design)?;
+    // Periods by mode also say in which modes it is sent.
+    let everywhere = table.value("period").is_none();
+    let timed = (0..periods.len()).filter(|mode| everywhere || periods[*mode].is_some());
+    let modes = list(table, "modes", &design.mode_names)?.unwrap_or_else(|| timed.collect());
+    let copies = table.get_within("copies", 1..=16)?.unwrap_or(1);
+    if copies > 1 && modes.iter().any(|mode| periods[*mode].is_none()) {
         return Err(table
             .place_of("copies")
             .error("`copies` are sent in different rounds of a `period`, and there is none"));
     }
-    let modes = list(table, "modes", &design.mode_names)?
-        .unwrap_or_else(|| (0..design.modes.len()).collect());
     if modes.is_empty() {
         return Err(table
             .place_of("modes")
@@ -255,7 +289,8 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
     Ok(Message {
         bytes: table.need("bytes")?.within(1..=MAX_DATA_BYTES as u8)?,
         senders,
-        period,
+        period: modes.iter().filter_map(|mode| periods[*mode]).min(),
+        periods,
         copies,
         modes,
         receivers: list(table, "receivers", &design.node_names)?,
@@ -263,6 +298,19 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
         period_place: table.place_of("period"),
         carriage,
     })
+}
+
+/// A message's period in each mode: one for all, or a table by the modes' names.
+fn read_periods(table: &Table<'_>, design: &Design) -> Result<Vec<Option<Time>>, Diagnostic> {
+    let Some(by_mode) = table.value("period").and_then(|value| value.table().ok()) else {
+        return Ok(vec![table.get("period")?; design.modes.len()]);
+    };
+    let mut periods = vec![None; design.modes.len()];
+    for value in by_mode.values() {
+        let mode = design.mode_names.find(value.key());
+        periods[mode.map_err(|error| error.at(value.key_place()))?] = Some(value.read()?);
+    }
+    Ok(periods)
 }
 
 /// The gateway's host sends its correction, in ppm as a 16-bit number, to all hosts.
@@ -278,6 +326,7 @@ pub(super) fn add_gateway_message(
         bytes: 2,
         senders: vec![gateway],
         period: None,
+        periods: vec![None; design.modes.len()],
         copies: 1,
         modes: (0..design.modes.len()).collect(),
         receivers: None,

@@ -4,7 +4,7 @@
 use std::prelude::rust_2024::*;
 
 use ttp_frame::line::LineCodec;
-use ttp_frame::{Channel, Flag, Polynomial};
+use ttp_frame::{Channel, Flag, Polynomial, Seed};
 
 use crate::cluster::{BitRate, Length, Names, Place, Time};
 use crate::medl::{Correction, Ppm};
@@ -57,7 +57,7 @@ pub struct Design {
     pub start_of_frame_bits: u8,
     /// Each channel's line code, if the file names one.
     pub line_codes: Option<[LineCodec; 2]>,
-    /// The channels: channel 0 alone, or both.
+    /// The channels: one of the two, or both.
     pub channels: &'static [Channel],
     /// How the nodes are wired.
     pub topology: Topology,
@@ -88,6 +88,7 @@ pub struct Design {
     pub(super) min_integration_count: u8,
     pub(super) max_acknowledgement_failures: u8,
     pub(super) mode_lock: bool,
+    pub(super) seeds: Option<[Seed; 2]>,
 }
 
 /// The time gateway.
@@ -125,7 +126,7 @@ pub struct Node {
     pub shadow_for: Vec<usize>,
     /// Whether it has a local bus guardian.
     pub guardian: bool,
-    /// Whether its host may change the mode.
+    /// Whether its host may ask for any mode at all.
     pub may_change_mode: bool,
     /// Whether the others synchronise their clocks to it.
     pub master_clock: bool,
@@ -136,6 +137,18 @@ pub struct Node {
     /// Whether it sends the C-state explicitly on each channel.
     pub(super) explicit: [bool; 2],
     pub(super) cold_start: Option<Pinned<bool>>,
+    pub(super) startup_timeout: Option<Pinned<Time>>,
+    pub(super) listen_timeout: Option<Pinned<Time>>,
+    /// The modes that its host may ask for.
+    pub(super) may_request: Vec<usize>,
+    pub(super) may_clear_mode: bool,
+}
+
+impl Node {
+    /// The timeouts that the file sets by hand.
+    pub(super) fn timeouts(&self) -> impl Iterator<Item = &Pinned<Time>> {
+        self.startup_timeout.iter().chain(&self.listen_timeout)
+    }
 }
 
 /// One cluster mode.
@@ -150,6 +163,8 @@ pub struct ClusterMode {
     pub(super) immediate: Vec<usize>,
     /// Whether all nodes send N-frames, but for those that keep it joinable.
     pub(super) implicit: bool,
+    /// The nodes that stay explicit, if the file chooses them.
+    pub(super) explicit: Option<Vec<usize>>,
 }
 
 /// Which channels carry a message.
@@ -170,6 +185,7 @@ pub struct Message {
     /// Its sender, or the replicas of its unit.
     pub senders: Vec<usize>,
     /// The longest time between two transmissions; `None` is every one of its sender's slots.
+    /// If it differs from mode to mode, this is the shortest.
     pub period: Option<Time>,
     /// How often it is sent in each period.
     pub copies: u8,
@@ -179,6 +195,8 @@ pub struct Message {
     pub receivers: Option<Vec<usize>>,
     pub(super) place: Place,
     pub(super) period_place: Place,
+    /// Its period in each mode of the design.
+    pub(super) periods: Vec<Option<Time>>,
     pub(super) carriage: Carriage,
 }
 
@@ -201,6 +219,15 @@ impl Design {
     /// The node that has `flag`.
     pub fn node_of(&self, flag: Flag) -> Option<usize> {
         self.nodes.iter().position(|node| node.flag == Some(flag))
+    }
+
+    /// The nodes that can keep a mode joinable: those with a slot of their own and no N-frames.
+    pub(super) fn explicit_nodes(&self) -> impl Iterator<Item = usize> {
+        let explicit = |node: &Node| self.channels.iter().all(|c| *c.of(&node.explicit));
+        let nodes = self.nodes.iter().enumerate();
+        nodes.filter_map(move |(number, node)| {
+            (node.access == Access::Own && explicit(node)).then_some(number)
+        })
     }
 
     /// Whether `node` is `role` itself, or one of its shadows.
