@@ -171,19 +171,26 @@ fn missing<'a>(
 impl Analyser for BusAnalyser<'_> {
     /// Each channel has its own CRC seed. What fits neither goes to the one that is owed a frame.
     fn channel_of(&mut self, packet: &Packet<'_>) -> Option<usize> {
-        (0..self.network.channels()).min_by_key(|&channel| {
-            let mut fits = false;
-            self.clone()
-                .packet(&Packet { channel, ..*packet }, &mut |finding| {
-                    fits |= finding.kind == FindingKind::Frame;
-                });
-            (!fits, self.latest[channel])
-        })
+        let channels = self.network.design().channels.iter();
+        channels
+            .map(|channel| channel.number())
+            .min_by_key(|&channel| {
+                let mut fits = false;
+                self.clone()
+                    .packet(&Packet { channel, ..*packet }, &mut |finding| {
+                        fits |= finding.kind == FindingKind::Frame;
+                    });
+                (!fits, self.latest[channel])
+            })
     }
 
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding)) {
         let (at, design) = (packet.at, self.network.design());
-        let Some(&channel) = design.channels.get(packet.channel) else {
+        let Some(&channel) = design
+            .channels
+            .iter()
+            .find(|c| c.number() == packet.channel)
+        else {
             return findings(Finding::new(
                 at,
                 FindingKind::Bad,

@@ -1,18 +1,27 @@
 //! TTP/C clusters: real controllers and guardians on a bus or star with delays and collisions.
 //!
-//! The checkers go by true time and by what was really sent. Their properties are `precision`,
-//! `slot`, `membership`, `data` and `recovery`; the TTP/C guide defines them.
+//! The TTP/C guide defines the properties that a run is held to.
+//!
+//! | Entry | Job |
+//! |---|---|
+//! | `host` | Users' own host code |
+//! | `run/` | One run: the event loop, the nodes' and guardians' drivers, the bus, the built-in host |
+//! | `checkers/` | What judges a run |
+//! | `random/` | The designs and worlds of a campaign |
+//! | `plan`, `story` | The text of `ttp check` and of `ttp sim` |
+//! | `packet`, `analyser` | A captured frame's fields, and following a capture |
+//! | `station` | One live node |
 
-mod account;
 mod analyser;
-mod draw;
-mod generate;
+mod checkers;
 mod host;
+mod packet;
 mod plan;
+mod random;
 mod run;
 mod station;
+mod story;
 
-use ttp_c::frame::Frame;
 use ttp_c::{Flag, GlobalTime, ImageError, Medl, Membership, MessageArea, Mode};
 use ttp_medl::medl::compile::{Design, Schedule};
 use ttp_medl::output::OutputFile;
@@ -25,8 +34,8 @@ use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
 
-pub(crate) use generate::random_cluster;
 pub use host::{Host, HostError, HostInterface, SlotEnd};
+pub(crate) use random::random_cluster;
 
 /// A compiled TTP/C cluster, and the world that its file describes.
 #[derive(Clone, Debug)]
@@ -37,6 +46,7 @@ pub struct Network {
     /// The node that has each flag.
     owners: Vec<usize>,
     wiring: run::Wiring,
+    central_guardian_drift_ppm: [f64; 2],
 }
 
 /// How one node is really built, which may not be as designed.
@@ -57,7 +67,7 @@ impl Network {
         let schedule = Schedule::compile(file)?;
         let design = schedule.design();
         let mut dialect = Dialect::new(&design.node_names, schedule.timing().round() * 200);
-        dialect.channels = design.channels.len();
+        dialect.channels = channel_count(design);
         dialect.modes = Some(&design.mode_names);
         dialect.reconfigurable = true;
         dialect.refused = &[(
@@ -65,7 +75,23 @@ impl Network {
             "TTP/C has no retries; `babble` sends out of turn",
         )];
         dialect.node_keys = &["time_startup", "crossed_channels", "guardian_drift_ppm"];
+        dialect.sim_keys = &["central_guardian_drift_ppm"];
         let world = World::read(file, &dialect)?;
+        let mut central_guardian_drift_ppm = [0.0; 2];
+        if let Some(value) = file
+            .root()
+            .table("sim")?
+            .value("central_guardian_drift_ppm")
+        {
+            let drifts = match &value.items()[..] {
+                [both] => [*both; 2],
+                [zero, one] => [*zero, *one],
+                _ => return Err(value.error("it takes one value, or one for each channel")),
+            };
+            for (drift, value) in central_guardian_drift_ppm.iter_mut().zip(drifts) {
+                *drift = value.within(-500_000.0..=500_000.0)?;
+            }
+        }
 
         let mut fittings = vec![Fitting::default(); design.nodes.len()];
         for value in file.root().table("sim")?.table("node")?.values() {
@@ -85,6 +111,7 @@ impl Network {
             world,
             fittings,
             owners,
+            central_guardian_drift_ppm,
         })
     }
 
@@ -166,6 +193,12 @@ impl Network {
         self.owners.get(usize::from(flag.get())).copied()
     }
 
+    /// Whether `flag` has a slot in the cycle of `mode`.
+    fn has_turn(&self, flag: Flag, mode: Mode) -> bool {
+        let cycle = self.schedule.cycle(mode_number(mode));
+        cycle.iter().any(|frames| frames.sender == self.owner(flag))
+    }
+
     fn member_names(&self, membership: Membership) -> Vec<String> {
         let nodes = membership.iter().filter_map(|flag| self.owner(flag));
         nodes
@@ -202,13 +235,18 @@ fn mode_number(mode: Mode) -> usize {
     usize::from(mode.get()).wrapping_sub(1)
 }
 
+/// The tools number the channels from 0, so a cluster on channel 1 alone has an idle channel 0.
+fn channel_count(design: &Design) -> usize {
+    design.channels.last().map_or(0, |last| last.number() + 1)
+}
+
 fn checked(image: &[u8]) -> Medl<'_> {
     Medl::unverified(image).expect("the image was opened when it was compiled or replaced")
 }
 
 impl crate::cluster::Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
-        draw::draw(self, severity, random)
+        random::random_world(self, severity, random)
     }
 }
 
@@ -226,7 +264,7 @@ impl Cluster for Network {
     }
 
     fn channels(&self) -> usize {
-        self.design().channels.len()
+        channel_count(self.design())
     }
 
     fn world(&self) -> &World {
@@ -251,33 +289,11 @@ impl Cluster for Network {
     }
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
-        account::account(self, report)
+        story::story(self, report)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {
-        let Ok(frame) = Frame::parse(packet.bytes) else {
-            return Details::new();
-        };
-        let mut fields = Details::new();
-        let mut add =
-            |name: &str, value: serde_json::Value| fields.insert(format!("ttpc.{name}"), value);
-        add("explicit", u8::from(frame.header().explicit).into());
-        add("mode_request", frame.header().mode_request.get().into());
-        if let Some(c_state) = frame.c_state() {
-            add("time", c_state.time.get().into());
-            add(
-                "dmc",
-                c_state.dmc.map_or(0, |successor| successor.number()).into(),
-            );
-            add("mode", c_state.mode.get().into());
-            add("round_slot", c_state.round_slot.get().into());
-            add("membership", hex::encode(&c_state.to_bytes()[4..]).into());
-        }
-        if !frame.data().is_empty() {
-            add("data", hex::encode(frame.data()).into());
-        }
-        add("crc", frame.crc().into());
-        fields
+        packet::fields(packet)
     }
 
     fn analyser(&self) -> Box<dyn Analyser + '_> {

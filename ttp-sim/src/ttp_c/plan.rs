@@ -17,12 +17,10 @@ pub(super) fn plan(network: &Network) -> Plan {
         network.design(),
         network.schedule.timing(),
     );
-    let seeds: Vec<u32> = schedule
-        .seeds()
-        .iter()
-        .take(design.channels.len())
-        .map(|seed| seed.get())
+    let seeds: Vec<u32> = (design.channels.iter())
+        .map(|channel| channel.of(&schedule.seeds()).get())
         .collect();
+    let bound = super::checkers::startup_bound(network);
     let seed_text: Vec<String> = seeds.iter().map(|seed| format!("{seed:#08x}")).collect();
     let mut plan = Plan {
         figures: vec![
@@ -50,6 +48,7 @@ pub(super) fn plan(network: &Network) -> Plan {
                     timing.precision, timing.achievable_precision
                 ),
             ),
+            ("Startup", format!("within {bound}, with one faulty node")),
             ("CRC seeds", seed_text.join(", ")),
         ],
         warnings: schedule.warnings().to_vec(),
@@ -65,6 +64,7 @@ pub(super) fn plan(network: &Network) -> Plan {
             "achievable_precision_ns",
             timing.achievable_precision.nanos().into(),
         ),
+        ("startup_bound_ns", bound.nanos().into()),
         ("seeds", seeds.into()),
     ];
     plan.details
@@ -149,9 +149,11 @@ fn modes(network: &Network) -> Listing {
         let data = total(&|frames, channel| design.bit_rate.duration(8 * frames.data_bytes(channel) as u64));
         let length = timing.round() * rounds as u64;
         let (load, efficiency) = (busy / length.secs() / design.channels.len() as f64, data / busy);
-        let value = json!({ "name": name, "rounds": rounds, "cycle_ns": length.nanos(), "bus_load": load, "data_efficiency": efficiency });
+        let locking = network.schedule.losses_that_lock(mode);
+        let value = json!({ "name": name, "rounds": rounds, "cycle_ns": length.nanos(), "bus_load": load, "data_efficiency": efficiency, "losses_that_lock": locking });
+        let locking = locking.map_or("never".to_owned(), |losses| format!("{losses} losses"));
         let percent = |share: f64| format!("{:.1} %", 100.0 * share);
-        (vec![name.to_owned(), rounds.to_string(), length.to_string(), percent(load), percent(efficiency)], value)
+        (vec![name.to_owned(), rounds.to_string(), length.to_string(), percent(load), percent(efficiency), locking], value)
     });
     (
         "modes",
@@ -162,6 +164,7 @@ fn modes(network: &Network) -> Listing {
             "Cluster cycle",
             "Bus load",
             "Data efficiency",
+            "Locked by",
         ],
         rows.collect(),
     )

@@ -2,8 +2,8 @@
 
 use std::prelude::rust_2024::*;
 
-use crate::medl::design::Design;
 use crate::Handle;
+use crate::medl::design::Design;
 
 /// The handles of one node's messages.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

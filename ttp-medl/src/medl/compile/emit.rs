@@ -8,10 +8,10 @@ use ttp_frame::{
     RoundSlot, Seed,
 };
 
-use crate::medl::design::{Access, Node, Pinned};
 use super::tables::{EntryFields, Tables};
 use super::{Area, Frames, Schedule};
 use crate::cluster::Time;
+use crate::medl::design::{Access, Node, Pinned};
 use crate::medl::wire::Wire;
 use crate::medl::{
     Correction, Macroticks, Microticks, ModeEntry, Parameters, Picoseconds, Ratio, entry, layout,
@@ -129,7 +129,10 @@ impl Schedule {
         let macroticks = |pin: &Option<Pinned<Time>>| {
             Some((pin.as_ref()?.value.picos() / timing.macrotick.picos()) as u32)
         };
-        let mut pinned = design.nodes.iter().map(|node| macroticks(&node.startup_timeout));
+        let mut pinned = design
+            .nodes
+            .iter()
+            .map(|node| macroticks(&node.startup_timeout));
         let startup_timeout = match seat {
             Seat::Node(node) => pinned.nth(node).flatten().unwrap_or(usual),
             // It must let the most frequent cold starter through.
@@ -262,7 +265,8 @@ impl Schedule {
         let permitted = |sender: &Node| {
             let successors = &design.modes[mode].successors;
             let bits = successors.iter().zip(1..);
-            let requests = bits.map(|(mode, bit)| u8::from(sender.may_request.contains(mode)) << bit);
+            let requests =
+                bits.map(|(mode, bit)| u8::from(sender.may_request.contains(mode)) << bit);
             requests.sum::<u8>() | u8::from(sender.may_clear_mode && !successors.is_empty()) << 4
         };
         let slot = &timing.slots[slot];

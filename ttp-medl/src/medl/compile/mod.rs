@@ -27,8 +27,8 @@ use std::prelude::rust_2024::*;
 
 use ttp_frame::{Channel, FrameKind, Seed};
 
-pub use area::Area;
 pub use super::design::{ClusterMode, Design, Gateway, Message, Node, Topology};
+pub use area::Area;
 pub(super) use emit::Seat;
 pub use packing::Frames;
 #[cfg(test)]

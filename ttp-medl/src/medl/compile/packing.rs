@@ -6,9 +6,9 @@ use std::{format, vec};
 
 use ttp_frame::{Channel, FrameKind, MAX_DATA_BYTES};
 
-use crate::medl::design::{Carriage, Design};
 use super::slots::{Assignment, interval};
 use crate::cluster::{Diagnostic, Time};
+use crate::medl::design::{Carriage, Design};
 
 /// What is sent in one round slot.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -67,11 +67,16 @@ pub(super) fn pack(
             let every = turn(message.senders[0]).every;
             (
                 number,
-                interval(message, mode, round, max_rounds).unwrap_or(0).max(every),
+                interval(message, mode, round, max_rounds)
+                    .unwrap_or(0)
+                    .max(every),
             )
         })
         .collect();
-    let node_intervals = assignment.turns[mode].iter().flatten().map(|turn| turn.every);
+    let node_intervals = assignment.turns[mode]
+        .iter()
+        .flatten()
+        .map(|turn| turn.every);
     let rounds = messages
         .iter()
         .map(|(_, every)| *every)
@@ -161,7 +166,9 @@ fn empty_cycle(
 ) -> Vec<Frames> {
     // In a mode of N-frames, two nodes stay explicit so that it can be joined with either one dead.
     let (number, mode) = (mode, &design.modes[mode]);
-    let two = design.explicit_nodes().take(if mode.joinable { 2 } else { 0 });
+    let two = design
+        .explicit_nodes()
+        .take(if mode.joinable { 2 } else { 0 });
     let kept = mode.explicit.clone().unwrap_or_else(|| two.collect());
     let frames = |(round, slot)| {
         let sender = assignment.sender(number, slot, round);

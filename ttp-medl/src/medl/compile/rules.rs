@@ -4,10 +4,10 @@ use std::format;
 use std::prelude::rust_2024::*;
 
 use super::Schedule;
-use crate::medl::design::{Access, Design};
 use super::timing::{achievable_precision, longest_propagation, nearest};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Correction;
+use crate::medl::design::{Access, Design};
 use crate::medl::verify::{Breach, Rule};
 
 /// AS6003 Table B1.
@@ -70,7 +70,9 @@ impl Schedule {
             warnings.push(self.design.place.error(warning));
         }
         let needed = achievable_precision(&self.design, self.timing.round());
-        if let Some(pin) = (self.design.resync_every.as_ref()).filter(|_| needed > self.timing.precision) {
+        if let Some(pin) =
+            (self.design.resync_every.as_ref()).filter(|_| needed > self.timing.precision)
+        {
             let warning = format!(
                 "the precision holds only while master clocks run in every part of the round; \
                  with those of one part alone, as during a slow power-up, the clocks need {needed:.2}"
@@ -85,7 +87,9 @@ impl Schedule {
         let design = &self.design;
         let nodes = || design.node_names.iter().zip(&design.nodes);
         let named = nodes().filter(|(name, _)| breach.detail.contains(&format!("`{name}`")));
-        let pin = named.chain(nodes()).find_map(|(_, node)| node.timeouts().next());
+        let pin = named
+            .chain(nodes())
+            .find_map(|(_, node)| node.timeouts().next());
         match (breach.rule, pin) {
             (Rule::StartupTimeouts | Rule::ListenTimeout | Rule::ExplicitCState, Some(pin)) => {
                 pin.place.error(&breach.detail).with_help(format!(
@@ -94,7 +98,9 @@ impl Schedule {
                     self.timing.round()
                 ))
             }
-            _ => (design.place).error(format!("the verifier refuses the compiled schedule: {breach}")),
+            _ => (design.place).error(format!(
+                "the verifier refuses the compiled schedule: {breach}"
+            )),
         }
     }
 
@@ -129,7 +135,8 @@ impl Schedule {
     fn check_periods(&self) -> Result<(), Diagnostic> {
         let messages = self.design.messages.iter();
         for (message, &mode) in messages.flat_map(|m| m.modes.iter().map(move |mode| (m, mode))) {
-            let every = self.assignment.turns[mode][message.senders[0]].map_or(1, |turn| turn.every);
+            let every =
+                self.assignment.turns[mode][message.senders[0]].map_or(1, |turn| turn.every);
             let gap = self.timing.round() * every as u64;
             let shortest = gap * message.copies.into();
             if let Some(period) = message.periods[mode].filter(|period| *period < shortest) {

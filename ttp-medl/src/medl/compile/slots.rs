@@ -6,8 +6,8 @@
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
-use crate::medl::design::{Access, Design, Message};
 use crate::cluster::{Diagnostic, Time};
+use crate::medl::design::{Access, Design, Message};
 
 /// A multiplexed node that has no periods to go by sends at least this often.
 const DEFAULT_EVERY: usize = 4;
@@ -50,7 +50,12 @@ impl Assignment {
 
 /// The most rounds that may pass from one transmission of `message` to the next. 0 if even one
 /// round is too long; `None` if it has no period in `mode`.
-pub(super) fn interval(message: &Message, mode: usize, round: Time, max_rounds: usize) -> Option<usize> {
+pub(super) fn interval(
+    message: &Message,
+    mode: usize,
+    round: Time,
+    max_rounds: usize,
+) -> Option<usize> {
     let rounds = message.periods[mode]?.picos() / u64::from(message.copies) / round.picos().max(1);
     Some(
         rounds
@@ -103,7 +108,11 @@ pub(super) fn assign(
             }
         }
     }
-    Ok(Assignment { slots, slot_of, turns })
+    Ok(Assignment {
+        slots,
+        slot_of,
+        turns,
+    })
 }
 
 /// A node's part of a slot, in 1,024ths.

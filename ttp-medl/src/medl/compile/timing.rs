@@ -9,11 +9,11 @@ use std::{format, vec};
 
 use ttp_frame::{Channel, FrameKind, RoundSlot};
 
-use crate::medl::design::{Access, Design, Pinned, Topology};
 use super::packing::{Frames, pack};
 use super::slots::{Assignment, Sharing, assign};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Macroticks;
+use crate::medl::design::{Access, Design, Pinned, Topology};
 
 // AS6003 Table B1.
 pub(super) const MACROTICKS: RangeInclusive<Time> =
@@ -171,7 +171,11 @@ fn with_sharing(design: &Design, sharing: Sharing) -> Result<Solution, Diagnosti
     Err(errors.swap_remove(telling.unwrap_or(0)))
 }
 
-fn with_macrotick(design: &Design, sharing: Sharing, macrotick: Time) -> Result<Solution, Diagnostic> {
+fn with_macrotick(
+    design: &Design,
+    sharing: Sharing,
+    macrotick: Time,
+) -> Result<Solution, Diagnostic> {
     let pins = design
         .nodes
         .iter()
@@ -312,7 +316,8 @@ fn with_precision(
         timing.slots = lay_out(design, &timing, &assignment, &cycles)?;
         if timing.round() <= round {
             spread(design, &mut timing, round)?;
-            timing.achievable_precision = achievable_precision(design, timing.resynchronisation_intervals().0);
+            timing.achievable_precision =
+                achievable_precision(design, timing.resynchronisation_intervals().0);
             return Ok(Solution {
                 timing,
                 assignment,

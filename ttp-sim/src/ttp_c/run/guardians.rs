@@ -52,16 +52,17 @@ pub(super) struct Hub<'a> {
 }
 
 impl<'a> Hub<'a> {
-    pub(super) fn all(network: &'a Network) -> Vec<Self> {
-        let images = Channel::BOTH
-            .into_iter()
-            .filter_map(|channel| network.schedule.central_guardian_image(channel));
-        let hub = |medl| Self {
-            oscillator: oscillator(&medl, 0.0, Time::ZERO),
+    pub(super) fn of(network: &'a Network, channel: Channel) -> Option<Self> {
+        let medl = checked(network.schedule.central_guardian_image(channel)?);
+        Some(Self {
+            oscillator: oscillator(
+                &medl,
+                *channel.of(&network.central_guardian_drift_ppm),
+                Time::ZERO,
+            ),
             guardian: CentralGuardian::new(medl),
             alarm: Alarm::default(),
-        };
-        images.map(checked).map(hub).collect()
+        })
     }
 }
 
@@ -101,7 +102,6 @@ impl Run<'_, '_> {
         }
         if step.actions == Some(local::Action::Block) {
             self.recorder.reach("local guardian blocks");
-            self.checker.disturb(self.now);
             self.cut(node, false);
         }
     }
@@ -176,7 +176,7 @@ impl Run<'_, '_> {
     }
 
     fn hub(&mut self, channel: Channel, event: central::Event<'_>) -> Option<central::Action> {
-        let hub = self.hubs.get_mut(channel.number())?;
+        let hub = channel.of_mut(&mut self.hubs).as_mut()?;
         let step = hub.guardian.handle(hub.oscillator.reading(self.now), event);
         if let Some((deadline, ticket)) = hub.alarm.set(step.deadline) {
             self.agenda.add(
@@ -188,7 +188,11 @@ impl Run<'_, '_> {
     }
 
     pub(super) fn hub_timer(&mut self, channel: Channel, ticket: u32) {
-        if self.hubs[channel.number()].alarm.rings(ticket) {
+        if channel
+            .of_mut(&mut self.hubs)
+            .as_mut()
+            .is_some_and(|hub| hub.alarm.rings(ticket))
+        {
             self.hub(channel, central::Event::Timer);
         }
     }
@@ -201,9 +205,10 @@ impl Run<'_, '_> {
         else {
             return;
         };
-        let Some(oscillator) = self
-            .hubs
-            .get(signal.channel.number())
+        let Some(oscillator) = signal
+            .channel
+            .of(&self.hubs)
+            .as_ref()
             .map(|hub| hub.oscillator.clone())
         else {
             return;
@@ -213,19 +218,12 @@ impl Run<'_, '_> {
             signal.channel,
             central::Event::Start(Port::new(origin as u8), stamp),
         ) else {
-            self.recorder.reach("central guardian blocks");
-            return self
-                .checker
-                .channel_disturbed(self.now, signal.channel.number());
+            return self.recorder.reach("central guardian blocks");
         };
         // A delay line keeps the part of a microtick that the time stamp has lost.
         let start = self.now + (oscillator.time_of(at) - oscillator.time_of(stamp));
         let (lag, until) = (start - signal.start, oscillator.time_of(until));
         let garbled = signal.garbled || signal.end + lag > until;
-        if garbled {
-            self.checker
-                .channel_disturbed(until, signal.channel.number());
-        }
         self.broadcast(Signal {
             start,
             end: (signal.end + lag).min(until).max(start),
@@ -245,7 +243,7 @@ impl Run<'_, '_> {
         else {
             return;
         };
-        let Some(hub) = self.hubs.get(signal.channel.number()) else {
+        let Some(hub) = signal.channel.of(&self.hubs) else {
             return;
         };
         let start = self.now - (signal.end - signal.start);

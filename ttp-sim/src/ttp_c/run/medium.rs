@@ -14,21 +14,26 @@ impl<'a> Run<'a, '_> {
     /// Sends a node's frames. Faults that all receivers see act at the transmitter, ahead of any
     /// guardian; the others act on the way to the receivers.
     pub(super) fn transmit(&mut self, node: usize, frames: [Option<Signal>; 2]) {
-        let mut busy: Option<(Time, Time)> = None;
+        let (mut busy, mut intact): (Option<(Time, Time)>, _) = (None, false);
         for mut signal in frames.into_iter().flatten() {
             // A frame is lost in its own node's babble.
             let mut lost = self
                 .faults_of(node, FaultKind::Babble)
                 .any(|fault| fault.affects_channel(signal.channel.number()));
             self.through_line_code(&mut signal, 0);
-            for fault in self.frame_faults(&signal, false) {
+            let faults = self.frame_faults(&signal, false);
+            for fault in &faults {
                 lost |= !self.spoil(&mut signal, fault);
             }
+            intact |= !lost && faults.iter().all(|fault| fault.kind == FaultKind::Delay);
             if !lost {
                 let (start, end) = busy.unwrap_or((signal.start, signal.end));
                 busy = Some((start.min(signal.start), end.max(signal.end)));
                 self.launch(signal);
             }
+        }
+        if !intact {
+            self.checker.frame_lost(node);
         }
         if let Some((start, end)) = busy.filter(|_| self.nodes[node].guard.is_some()) {
             let ticket = self.nodes[node].life;
@@ -113,7 +118,10 @@ impl<'a> Run<'a, '_> {
             };
             (signal.start, signal.end) = (start, start + length);
         }
-        self.checker.frame_spoilt(signal.end, fault);
+        if let Some(node) = signal.origin {
+            self.checker
+                .frame_spoilt(self.now, node, signal.start..signal.end, fault);
+        }
         fault.kind != FaultKind::Drop
     }
 
@@ -285,9 +293,6 @@ impl<'a> Run<'a, '_> {
             match self.nodes.get(tap) {
                 None => self.capture(channel, origin, start, bytes, frame.is_none()),
                 Some(node) if node.powered => {
-                    if collided {
-                        self.checker.collided(now, channel.number());
-                    }
                     self.guardian_hears(tap, channel, start, frame);
                     if origin != Some(tap) && !self.is_deaf(tap, channel) {
                         let node = &self.nodes[tap];

@@ -2,15 +2,14 @@
 
 mod application;
 mod bus;
-mod checker;
 mod guardians;
-mod ledger;
 mod medium;
 mod node;
 
 use rand::SeedableRng;
 use ttp_c::{Channel, Event, State, Word};
 
+use super::checkers::{Checker, Ledger};
 use super::{Host, Network};
 use crate::report::{NodeReport, Report};
 use crate::trace::Trace;
@@ -18,9 +17,7 @@ use crate::world::{Fault, FaultKind, World};
 use crate::{Agenda, Cluster, Random, Recorder, Time};
 pub(super) use bus::Wiring;
 use bus::{Bus, SignalId};
-use checker::Checker;
 use guardians::Hub;
-use ledger::Ledger;
 use node::Node;
 
 /// An entry of the agenda. One with a stale ticket has been overtaken by events.
@@ -98,7 +95,7 @@ struct Run<'a, 'h> {
     recorder: Recorder<'a>,
     nodes: Vec<Node<'a>>,
     hosts: Vec<Option<&'h mut dyn Host>>,
-    hubs: Vec<Hub<'a>>,
+    hubs: [Option<Hub<'a>>; 2],
     bus: Bus<'a>,
     /// The faults that last at present.
     faults: Vec<&'a Fault>,
@@ -139,7 +136,7 @@ pub(super) fn run(
             .map(|(node, words)| Node::new(network, world, node, words))
             .collect(),
         hosts,
-        hubs: Hub::all(network),
+        hubs: Channel::BOTH.map(|channel| Hub::of(network, channel)),
         bus: Bus::new(&network.wiring),
         faults: Vec::new(),
         checker: Checker::new(network, world),
@@ -173,6 +170,11 @@ pub(super) fn run(
     while let Some((now, happening)) = run.agenda.next_until(world.duration) {
         run.now = now;
         run.dispatch(happening);
+        if run.checker.is_check_due(now) {
+            let controllers: Vec<_> = run.nodes.iter().map(|node| &node.controller).collect();
+            run.checker
+                .check_service(now, &controllers, &mut run.recorder);
+        }
     }
     run.finish()
 }
@@ -225,7 +227,7 @@ impl<'a> Run<'a, '_> {
         } else if fault.kind != FaultKind::ClockJump {
             self.faults.push(fault);
         }
-        self.checker.faults_changed(self.now, fault, &self.faults);
+        self.checker.fault(fault, starts, &self.faults);
         match (fault.kind, fault.node) {
             (FaultKind::Noise, _) if starts => self.noise(fault),
             (FaultKind::Crash, Some(node)) => self.update_power(node),

@@ -159,7 +159,7 @@ impl Run<'_, '_> {
         let step = node.controller.handle(node.oscillator.reading(now), event);
         let deadline = step.deadline;
         let (mut slot, mut frames, mut error) = (None, [None, None], None);
-        let mut froze = false;
+        let (mut froze, mut stopped) = (false, None);
         let (mut life_sign, mut timeout, mut failed, mut role) = (false, false, false, None);
         for action in step.actions {
             failed |= node.cni.update(&action).is_err();
@@ -169,15 +169,18 @@ impl Run<'_, '_> {
                 Action::Slot(report) => {
                     let action_time = node.oscillator.time_of(report.action_time);
                     self.checker
-                        .slot(number, state, action_time, report, recorder);
-                    if self.checker.is_current(number, now) {
-                        self.ledger.received(
+                        .slot(now, number, action_time, report, recorder);
+                    if self.checker.is_current(number, now)
+                        && let missing @ Some(_) = self.ledger.received(
                             now,
                             (number, state),
                             report,
                             node.cni.area(),
                             recorder,
-                        );
+                        )
+                    {
+                        self.checker
+                            .check_arrival(number, action_time, report, missing, recorder);
                     }
                     if self.hosts[number].is_some() || node.application.is_watchful() {
                         let sender = report.entry.sender().and_then(|flag| network.owner(flag));
@@ -231,13 +234,10 @@ impl Run<'_, '_> {
                             bytes: self.bus.buffer(frame.bytes),
                             garbled: false,
                         });
-                        self.checker.sent(
-                            number,
-                            state,
-                            transmission.entry().sender(),
-                            start..start + length,
-                            recorder,
-                        );
+                        if let Some(flag) = transmission.entry().sender() {
+                            self.checker
+                                .sent(now, number, flag, start..start + length, recorder);
+                        }
                     }
                 }
                 Action::LifeSign(_) => life_sign = true,
@@ -248,6 +248,10 @@ impl Run<'_, '_> {
                 }
                 Action::State(transition) => {
                     (state, froze) = (transition.to, transition.to == State::Freeze);
+                    // Transition 8 with an error follows a request that the host should not have made.
+                    if transition.number == 4 || transition.number == 8 && error.is_none() {
+                        stopped = Some(error);
+                    }
                     recorder.reach(TRANSITIONS[usize::from(transition.number) - 1]);
                     recorder.state(now, number, state.name(), error.take());
                     self.checker.entered(now, number, state);
@@ -279,13 +283,13 @@ impl Run<'_, '_> {
                     recorder.reach("role change");
                     recorder.change(now, Some(number), Change::other("role", detail));
                 }
-                Action::SendMissed => {
-                    recorder.reach("send missed");
-                    self.checker.disturb(now);
-                }
+                Action::SendMissed => recorder.reach("send missed"),
                 Action::Acknowledged(false) => recorder.reach("not acknowledged"),
                 _ => {}
             }
+        }
+        if let Some(error) = stopped.filter(|_| role.is_none()) {
+            self.checker.stopped(now, number, error, &mut self.recorder);
         }
         // A mode violation in Passive changes no state, but the host must hear of it.
         if error.is_some() {

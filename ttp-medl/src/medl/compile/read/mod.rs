@@ -8,11 +8,13 @@ use std::{format, vec};
 use ttp_frame::line::{Code, LineCodec, StartOfFrame};
 use ttp_frame::{Channel, Polynomial, Seed};
 
-use crate::medl::design::{ClusterMode, Design, Gateway, Pinned, Topology};
 use super::timing::{MACROTICKS, MAX_PRECISION};
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
+use crate::medl::design::{ClusterMode, Design, Gateway, Pinned, Topology};
 use crate::medl::{Correction, MAX_MODES, Ppm};
-use parts::{add_gateway_message, check_roles, read_explicit, read_message, read_mode, read_node, read_unit};
+use parts::{
+    add_gateway_message, check_roles, read_explicit, read_message, read_mode, read_node, read_unit,
+};
 
 /// 64 with a membership flag, and the rest without.
 const MAX_NODES: usize = 100;
@@ -221,10 +223,13 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
 }
 
 fn read_channels(root: &Table<'_>) -> Result<&'static [Channel], Diagnostic> {
-    match (root.get_within("channels", 1..=2)?, root.get_within("channel", 0..=1)?) {
-        (Some(2), Some(_)) => {
-            Err(root.place_of("channel").error("`channel` is for a cluster with only one"))
-        }
+    match (
+        root.get_within("channels", 1..=2)?,
+        root.get_within("channel", 0..=1)?,
+    ) {
+        (Some(2), Some(_)) => Err(root
+            .place_of("channel")
+            .error("`channel` is for a cluster with only one")),
         (_, Some(1)) => Ok(&[Channel::One]),
         (Some(1), _) | (_, Some(_)) => Ok(&[Channel::Zero]),
         _ => Ok(&Channel::BOTH),

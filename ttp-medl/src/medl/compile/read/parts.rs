@@ -45,7 +45,11 @@ pub(super) fn read_mode(table: &Table<'_>, names: &Names) -> Result<ClusterMode,
 }
 
 /// The nodes that a mode of N-frames keeps explicit: a list, or the first so many that can be.
-pub(super) fn read_explicit(table: &Table<'_>, design: &Design, mode: usize) -> Result<Option<Vec<usize>>, Diagnostic> {
+pub(super) fn read_explicit(
+    table: &Table<'_>,
+    design: &Design,
+    mode: usize,
+) -> Result<Option<Vec<usize>>, Diagnostic> {
     let Some(value) = table.value("explicit") else {
         return Ok(None);
     };
@@ -109,7 +113,11 @@ fn read_access(table: &Table<'_>) -> Result<Access, Diagnostic> {
             access == Access::Silent,
             "is for nodes with a slot; a shadow has its role's permission",
         ),
-        ("may_clear_mode", access == Access::Silent, "is for nodes with a slot"),
+        (
+            "may_clear_mode",
+            access == Access::Silent,
+            "is for nodes with a slot",
+        ),
     ];
     match misfit
         .iter()
@@ -152,8 +160,12 @@ pub(super) fn read_node(
         .value("position")
         .map(|position| per_channel(&position, Length::from_value));
     let (may_request, may_request_all) = match table.value("may_change_mode") {
-        Some(list) if list.read::<bool>().is_err() => (design.mode_names.resolve_all(&list)?, false),
-        _ if table.get("may_change_mode")? == Some(true) => ((0..design.modes.len()).collect(), true),
+        Some(list) if list.read::<bool>().is_err() => {
+            (design.mode_names.resolve_all(&list)?, false)
+        }
+        _ if table.get("may_change_mode")? == Some(true) => {
+            ((0..design.modes.len()).collect(), true)
+        }
         _ => (vec![], false),
     };
     let time = |key, longest| {
@@ -266,7 +278,10 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
             word.keyword(&[("both", Carriage::All), ("either", Carriage::Either)])?
         }
         Some(number) => {
-            let (first, last) = (design.channels[0], design.channels[design.channels.len() - 1]);
+            let (first, last) = (
+                design.channels[0],
+                design.channels[design.channels.len() - 1],
+            );
             Carriage::Only(Channel::BOTH[number.within(first.number()..=last.number())?])
         }
     };

@@ -1,4 +1,4 @@
-//! The checker of data: what the hosts sent against what the hosts are shown.
+//! The property `data`: what the hosts sent against what the hosts are shown.
 
 use ttp_c::{CState, Handle, MessageArea, SlotReport, State, Status};
 
@@ -21,7 +21,7 @@ struct Entry {
     delivered: bool,
 }
 
-pub(super) struct Ledger<'a> {
+pub(crate) struct Ledger<'a> {
     network: &'a Network,
     round: Time,
     entries: Vec<Entry>,
@@ -31,7 +31,7 @@ pub(super) struct Ledger<'a> {
 }
 
 impl<'a> Ledger<'a> {
-    pub(super) fn new(network: &'a Network) -> Self {
+    pub(crate) fn new(network: &'a Network) -> Self {
         let design = network.design();
         let entry = |name: &str| Entry {
             counts: MessageReport {
@@ -54,7 +54,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// `node` sends what its host has published for the slot of `c_state`.
-    pub(super) fn sent(
+    pub(crate) fn sent(
         &mut self,
         now: Time,
         node: usize,
@@ -98,36 +98,32 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    /// Compares what the host of `node` is shown after `slot`.
+    /// Compares what the host of `node` is shown after `slot`. Returns a message of the slot that
+    /// it is not shown, with its channels.
     #[inline]
-    pub(super) fn received(
+    pub(crate) fn received(
         &mut self,
         now: Time,
         (node, state): (usize, State),
         slot: &SlotReport<'_>,
         area: MessageArea<'_>,
         recorder: &mut Recorder<'_>,
-    ) {
-        let network = self.network;
-        let Some(frames) = network.frames(&slot.c_state) else {
-            return;
-        };
+    ) -> Option<(usize, [bool; 2])> {
+        let (network, mut missing) = (self.network, None);
+        let frames = network.frames(&slot.c_state)?;
         // The global time names the slot. Its local time would move with a step of the clock.
         let round = network.round_time(&slot.c_state);
         let (design, handles) = (network.design(), &network.schedule.areas()[node]);
-        for (message, _) in frames
+        for (message, channels) in frames
             .messages
             .iter()
             .filter(|(message, _)| !slot.sent && design.messages[*message].senders.len() == 1)
         {
-            self.compare(
-                (now, round),
-                node,
-                *message,
-                handles.receive(*message),
-                area,
-                recorder,
-            );
+            let handle = handles.receive(*message);
+            let status = self.compare((now, round), node, *message, handle, area, recorder);
+            if status.is_some_and(|status| !matches!(status, Status::Correct | Status::Tentative)) {
+                missing = Some((*message, *channels));
+            }
         }
         for message in network.schedule.votes(frames) {
             let Some(status) = self.compare(
@@ -180,6 +176,7 @@ impl<'a> Ledger<'a> {
                 );
             }
         }
+        missing
     }
 
     #[inline]
@@ -223,7 +220,7 @@ impl<'a> Ledger<'a> {
         Some(status)
     }
 
-    pub(super) fn finish(self) -> Vec<MessageReport> {
+    pub(crate) fn finish(self) -> Vec<MessageReport> {
         self.entries.into_iter().map(|entry| entry.counts).collect()
     }
 }

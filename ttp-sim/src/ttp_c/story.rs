@@ -55,7 +55,7 @@ struct Told<'a> {
     members: &'a [String],
 }
 
-pub(super) fn account(network: &Network, report: &Report) -> Vec<(Time, String)> {
+pub(super) fn story(network: &Network, report: &Report) -> Vec<(Time, String)> {
     let mut teller = Teller {
         lines: Vec::new(),
         round: network.round(),

@@ -1,0 +1,319 @@
+//! The properties `containment` and `startup`: a sound node gets the cluster's service, and keeps it.
+
+use std::fmt;
+
+use ttp_c::{Controller, SlotReport, State};
+
+use super::{Checker, Limit, Sent};
+use crate::ttp_c::{Network, mode_number};
+use crate::{Cluster, Recorder, Time};
+
+/// The longest that a sound node may take to serve, once the cluster can start or be joined.
+///
+/// A try takes a listen timeout, which noise can restart once, and the cold start's round. It takes
+/// three: one that collides, one for the Big Bang, and one that is answered. Then a node waits up to
+/// two rounds for an explicit C-state, counts its correct slots, and waits for its turn.
+pub(crate) fn startup_bound(network: &Network) -> Time {
+    let (timing, round) = (network.schedule.timing(), network.round());
+    let longest = |of: fn(&ttp_c::medl::Parameters) -> u32| {
+        let nodes = 0..network.nodes().len();
+        let each =
+            nodes.map(|node| of(super::super::checked(network.schedule.image(node)).parameters()));
+        u64::from(each.max().unwrap_or(0))
+    };
+    let cycles = (0..network.design().modes.len()).map(|mode| network.schedule.cycle(mode).len());
+    let shared = timing.slots.iter().any(|slot| slot.nodes.len() > 1);
+    let turn = cycles
+        .max()
+        .filter(|_| shared)
+        .map_or(1, |slots| slots / timing.slots.len());
+    let one_try = timing.macrotick * longest(|p| p.listen_timeout.get()) * 2 + round;
+    let counting = longest(|p| p.min_integration_count.into()).div_ceil(2);
+    // The global time's wrap can cost a rival one turn.
+    let rivals = 2 * (longest(|p| p.takeover_turns.into()) - 1);
+    one_try * 3 + round * (2 + counting + rivals + turn as u64)
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Starter {
+    /// Since when it has been owed a place in the cluster, and has had none.
+    waiting: Option<Time>,
+    /// When it got power, until it has first been active.
+    powered: Option<Time>,
+    started: bool,
+}
+
+pub(super) struct Startup {
+    bound: Time,
+    next_check: Time,
+    nodes: Vec<Starter>,
+    /// Since when two nodes that can start the cluster have had power.
+    startable: Option<Time>,
+    /// The report's `startup`.
+    pub(super) longest: Option<Time>,
+}
+
+impl Startup {
+    pub(super) fn new(network: &Network) -> Self {
+        Self {
+            bound: startup_bound(network),
+            next_check: Time::ZERO,
+            nodes: vec![Starter::default(); network.nodes().len()],
+            startable: None,
+            longest: None,
+        }
+    }
+}
+
+impl Checker<'_> {
+    fn harm(
+        property: &'static str,
+        at: Time,
+        node: usize,
+        limit: Option<Limit>,
+        detail: fmt::Arguments<'_>,
+        recorder: &mut Recorder<'_>,
+    ) {
+        match limit {
+            Some(limit) => recorder.loss(at, node, limit.name(), detail),
+            None => recorder.violation(at, property, detail),
+        }
+    }
+
+    /// `node` has frozen with `error`, or ceased to send, and its host did not ask for that.
+    pub(crate) fn stopped(
+        &self,
+        now: Time,
+        node: usize,
+        error: Option<&str>,
+        recorder: &mut Recorder<'_>,
+    ) {
+        if self.truth.is_sound(node, now) {
+            let how = error.map_or("loses its slot".to_owned(), |error| {
+                format!("freezes ({error} error)")
+            });
+            let detail = format_args!("{} {how} through no fault of its own", self.name(node));
+            Self::harm(
+                "containment",
+                now,
+                node,
+                self.truth.limit_for(node, now),
+                detail,
+                recorder,
+            );
+        }
+    }
+
+    /// Whether every trusted node must get the frame.
+    pub(super) fn is_due(&self, sent: Sent, at: Time) -> bool {
+        // A cold start frame is only for nodes that listen.
+        sent.intact
+            && !sent.cold_start
+            && self.truth.is_trusted(sent.node, at)
+            && at >= self.truth.nodes[sent.node].mistimed
+    }
+
+    /// Judges a slot that `node` has not received, or in which its host was not shown `message`.
+    pub(crate) fn check_arrival(
+        &self,
+        node: usize,
+        at: Time,
+        report: &SlotReport<'_>,
+        message: Option<(usize, [bool; 2])>,
+        recorder: &mut Recorder<'_>,
+    ) {
+        let owed = |node| self.truth.is_sound(node, at) && self.truth.is_trusted(node, at);
+        let Some(sent) = self
+            .sent_in(report, at)
+            .filter(|sent| self.is_due(*sent, at))
+        else {
+            return;
+        };
+        let synchronised = self.truth.nodes[node]
+            .state
+            .is_some_and(State::is_synchronised);
+        // Whoever loses a dispute stops, and is reported then.
+        if !synchronised || !owed(node) || !owed(sent.node) || self.truth.is_disturbed(at) {
+            return;
+        }
+        let (what, limit) = match message {
+            Some((message, carried)) => {
+                let cut_off =
+                    (0..2).all(|channel| !carried[channel] || self.truth.is_at_fault(channel, at));
+                (
+                    self.network.design().message_names.name(message),
+                    cut_off.then_some(Limit::OneChannel),
+                )
+            }
+            None if report.status.has_data() => return,
+            None => ("the frame", None),
+        };
+        let detail = format_args!(
+            "{what} of {} does not reach {}",
+            self.name(sent.node),
+            self.name(node)
+        );
+        Self::harm("containment", at, sent.node, limit, detail, recorder);
+    }
+
+    /// Whether `nodes` has one that cold starts and another that answers.
+    fn can_start(&self, nodes: impl Iterator<Item = usize> + Clone) -> bool {
+        let schedule = &self.network.schedule;
+        let mut able = nodes.filter(|node| schedule.takes_part_in_startup(*node));
+        able.clone().nth(1).is_some() && able.any(|node| schedule.may_cold_start(node))
+    }
+
+    pub(super) fn start_timing_startup(&mut self, now: Time, node: usize) {
+        let starter = &mut self.startup.nodes[node];
+        starter.powered = (!starter.started).then_some(now);
+        let powered =
+            (0..self.truth.nodes.len()).filter(|node| self.truth.nodes[*node].state.is_some());
+        self.startup.startable = self
+            .startup
+            .startable
+            .or_else(|| self.can_start(powered).then_some(now));
+    }
+
+    pub(super) fn stop_timing_startup(&mut self, now: Time, node: usize) {
+        let (startup, has_slot) = (
+            &mut self.startup,
+            self.network.design().nodes[node].flag.is_some(),
+        );
+        let starter = &mut startup.nodes[node];
+        starter.started = true;
+        if let Some((powered, startable)) = starter
+            .powered
+            .take()
+            .filter(|_| has_slot)
+            .zip(startup.startable)
+        {
+            startup.longest = startup.longest.max(Some(now - powered.max(startable)));
+        }
+    }
+
+    /// Whether it is time for [`check_service`](Self::check_service), which is once a round.
+    #[inline]
+    pub(crate) fn is_check_due(&self, now: Time) -> bool {
+        now >= self.startup.next_check
+    }
+
+    /// Looks for sound nodes that have waited too long for their place.
+    pub(crate) fn check_service(
+        &mut self,
+        now: Time,
+        controllers: &[&Controller<'_>],
+        recorder: &mut Recorder<'_>,
+    ) {
+        self.startup.next_check = now + self.truth.round;
+        self.note_absent_masters(now);
+        let willing = |node: &usize| {
+            self.truth.is_sound(*node, now) && controllers[*node].state() != State::Freeze
+        };
+        let willing = (0..controllers.len()).filter(willing);
+        let running = self
+            .truth
+            .senders(now)
+            .filter(|sent| !sent.cold_start)
+            .count()
+            >= 2;
+        let possible = running || self.can_start(willing.clone());
+        let mut waiting = vec![false; controllers.len()];
+        for node in willing.filter(|_| possible) {
+            waiting[node] = !self.is_served(now, controllers[node]);
+        }
+        for (node, waiting) in waiting.into_iter().enumerate() {
+            let since = self.startup.nodes[node].waiting.take().unwrap_or(now);
+            let overdue = waiting && now - since > self.startup.bound;
+            self.startup.nodes[node].waiting = waiting.then_some(if overdue { now } else { since });
+            // No wait would mend these, so they are told at once.
+            let hopeless = waiting
+                .then(|| self.hopeless(now, since, controllers))
+                .flatten();
+            if overdue || hopeless.is_some() {
+                let (name, state, waited) = (
+                    self.name(node),
+                    controllers[node].state().name(),
+                    now - since,
+                );
+                let detail = format_args!("{name} is still in {state} after {waited:.3}");
+                Self::harm(
+                    "startup",
+                    now,
+                    node,
+                    hopeless.or(self.truth.limit_since(since)),
+                    detail,
+                    recorder,
+                );
+            }
+        }
+    }
+
+    /// Whether a node is active, or is synchronised and has no slot to take.
+    fn is_served(&self, now: Time, controller: &Controller<'_>) -> bool {
+        let vacant = |mode, flag: ttp_c::Flag| {
+            let sent = self.truth.sent[usize::from(flag.get())];
+            self.network.has_turn(flag, mode)
+                && sent.is_none_or(|sent| sent.start + self.truth.round * 2 < now)
+        };
+        controller.c_state().is_some_and(|c_state| {
+            controller.state() == State::Active
+                || !controller
+                    .role()
+                    .is_some_and(|flag| vacant(c_state.mode, flag))
+        })
+    }
+
+    /// Why no node that has waited `since` can get in any more.
+    fn hopeless(&self, now: Time, since: Time, controllers: &[&Controller<'_>]) -> Option<Limit> {
+        let (network, round) = (self.network, self.truth.round);
+        if now - since < round * 3 {
+            return None;
+        }
+        let mut active = self
+            .truth
+            .senders(now)
+            .filter_map(|sent| controllers[sent.node].c_state());
+        let Some(c_state) = active.next() else {
+            let spent = |(node, controller): (usize, &&Controller<'_>)| {
+                !self.truth.is_sound(node, now)
+                    || !network.schedule.may_cold_start(node)
+                    || controller.counters().cold_starts
+                        >= controller.medl().parameters().max_cold_starts
+            };
+            let silent = self
+                .truth
+                .sent
+                .iter()
+                .flatten()
+                .all(|sent| sent.start + round * 3 < now);
+            return (silent && controllers.iter().enumerate().all(spent))
+                .then_some(Limit::ColdStartsSpent);
+        };
+        let cycle = network.schedule.cycle(mode_number(c_state.mode));
+        let length = round * (cycle.len() / network.schedule.timing().slots.len() + 1) as u64;
+        let shows_c_state = |frames: &ttp_medl::medl::compile::Frames| {
+            let flag = frames
+                .sender
+                .and_then(|sender| network.design().nodes[sender].flag);
+            let sent = flag.and_then(|flag| self.truth.sent[usize::from(flag.get())]);
+            let mut channels = network.design().channels.iter();
+            sent.is_some_and(|sent| {
+                sent.start + length > now && self.truth.is_trusted(sent.node, now)
+            }) && channels
+                .any(|c| frames.kind(*c).is_explicit() && !self.truth.is_at_fault(c.number(), now))
+        };
+        (!cycle.iter().any(shows_c_state)).then_some(Limit::NoExplicitCState)
+    }
+
+    /// A precision that counts on several corrections a round needs master clocks for each.
+    fn note_absent_masters(&mut self, now: Time) {
+        let (design, timing) = (self.network.design(), self.network.schedule.timing());
+        let drift = 2e-6 * (design.max_drift_ppm + f64::from(design.max_rate_correction.get()));
+        let masters = design.nodes.iter().filter(|node| node.master_clock).count();
+        if self.truth.round.scaled(4.0 * drift) > timing.precision
+            && (1..masters - 1).contains(&self.truth.running_masters(now).count())
+        {
+            self.truth.apply(Limit::FewMasterClocks, now);
+        }
+    }
+}
