@@ -26,7 +26,7 @@ pub enum Event<'a> {
     /// The host resets the Controller On flag.
     SwitchOff,
     /// The host asks for an [`Action::Timeout`](crate::Action::Timeout) when the global time next
-    /// reads this, or with `None` for none.
+    /// comes to read this, or with `None` for none. The present time comes again after the wrap.
     SetTimeout(Option<GlobalTime>),
 }
 
@@ -68,11 +68,13 @@ impl<'a> Activity<'a> {
         }
     }
 
-    /// Whether it has the shape of a cold start frame.
+    /// The kind of frame whose shape it has, whatever its CRC.
+    pub(crate) fn shape(&self) -> Option<FrameKind> {
+        Some(Frame::parse(self.frame?).ok()?.kind())
+    }
+
     pub(crate) fn is_cold_start(&self) -> bool {
-        self.frame
-            .and_then(|bytes| Frame::parse(bytes).ok())
-            .is_some_and(|frame| frame.kind() == FrameKind::ColdStart)
+        self.shape() == Some(FrameKind::ColdStart)
     }
 
     /// No time stamp can be later than the call that reports it.

@@ -1,7 +1,7 @@
 //! Following a cluster without taking part in it, as guardians and bus analysers do.
 
 use ttp_core::{Instant, Machine, Step};
-use ttp_frame::CState;
+use ttp_frame::{CState, Flag, Frame};
 use ttp_medl::medl::Medl;
 
 use crate::acknowledgement::Acknowledgement;
@@ -27,8 +27,8 @@ pub enum Event<'a> {
 ///
 /// Having no vote, it needs less caution than a controller. It integrates at once on the first
 /// suitable frame, cold start frames included. If a slot disagrees with it, it adopts the
-/// next explicit C-state that fits its time. After two rounds without a correct slot, or an
-/// unanswered cold start, it reports a blackout and goes back to Listen by itself.
+/// next explicit C-state that fits its time. After two rounds in which at most one node was
+/// correct, or an unanswered cold start, it reports a blackout and goes back to Listen by itself.
 #[derive(Clone, Debug)]
 pub struct Monitor<'m> {
     medl: Medl<'m>,
@@ -38,8 +38,16 @@ pub struct Monitor<'m> {
     provisional: bool,
     /// A slot since the last correct one was incorrect.
     doubtful: bool,
-    /// The slots since the last correct one.
+    /// The sender of the last correct slot, and the slots since it first followed another. One node
+    /// alone is no cluster, and must not hold a guardian to its slots.
+    last_sender: Option<Flag>,
     quiet: u16,
+    /// Whether it serves a guardian.
+    guards: bool,
+    /// The deviation of a frame in the present slot that is in time, whatever its C-state.
+    punctual: Option<i32>,
+    /// Cold start frames before this are rivals of the one that it has followed.
+    rivals_until: Instant,
 }
 
 impl<'m> Monitor<'m> {
@@ -51,8 +59,21 @@ impl<'m> Monitor<'m> {
             tdma: None,
             provisional: false,
             doubtful: false,
+            last_sender: None,
             quiet: 0,
+            guards: false,
+            rivals_until: Instant::ZERO,
+            punctual: None,
         }
+    }
+
+    /// A guardian's monitor. One lost frame can cost it the C-state, which N-frames never show again.
+    /// But the slots are the same in every mode, so it needs only their timing to go on guarding.
+    /// Of rival cold start frames it follows the first, as controllers do.
+    pub(crate) const fn for_guardian(medl: Medl<'m>) -> Self {
+        let mut monitor = Self::new(medl);
+        monitor.guards = true;
+        monitor
     }
 
     /// Takes one event at `now`, in microticks. It never asks to send.
@@ -93,6 +114,11 @@ impl<'m> Monitor<'m> {
         self.tdma.as_ref()
     }
 
+    /// Whether it follows a cold start frame that no node has answered yet.
+    pub(crate) const fn is_provisional(&self) -> bool {
+        self.provisional && self.tdma.is_some()
+    }
+
     fn advance(&mut self, until: Instant) {
         while self.tdma.as_ref().is_some_and(|tdma| tdma.due() <= until) {
             if let Err(error) = self.proceed() {
@@ -116,14 +142,17 @@ impl<'m> Monitor<'m> {
         let (slot, parameters) = (tdma.verdict(&self.medl), self.medl.parameters());
         tdma.c_state.membership =
             membership::vote(tdma.c_state.membership, tdma.entry.sender(), slot.status);
+        let correct = slot.status == FrameStatus::Correct;
+        let punctual = self.punctual.take().filter(|_| !correct);
+        tdma.fifo
+            .measure([punctual.filter(|_| tdma.entry.is_master()), None]);
         tdma.end_slot(&self.medl, slot, parameters.ratio)?;
         self.outbox.slot(tdma.report(slot.status, false));
-        if slot.status == FrameStatus::Correct {
-            self.provisional &= tdma.c_state.membership.len() == 1;
-            (self.quiet, self.doubtful) = (0, false);
-        } else {
-            self.quiet += 1;
-            self.doubtful |= slot.status == FrameStatus::Incorrect;
+        self.provisional &= !correct || tdma.c_state.membership.len() == 1;
+        self.doubtful = !correct && (self.doubtful || slot.status == FrameStatus::Incorrect);
+        self.quiet += 1;
+        if (correct || punctual.is_some()) && self.last_sender != tdma.entry.sender() {
+            (self.last_sender, self.quiet) = (tdma.entry.sender(), 0);
         }
         // A cold starter's next frame is off this grid, so let go before its slot comes round.
         let slots = u16::from(parameters.slots_per_round);
@@ -144,6 +173,9 @@ impl<'m> Monitor<'m> {
         if !*channel.of(&self.medl.parameters().channels) {
             return None;
         }
+        if self.guards && activity.start < self.rivals_until && activity.is_cold_start() {
+            return None;
+        }
         let unsure = self.tdma.is_none() || self.provisional || self.doubtful;
         if let Some(sighting) = unsure
             .then(|| Sighting::of(&self.medl, activity).ok())
@@ -151,6 +183,11 @@ impl<'m> Monitor<'m> {
             .flatten()
         {
             let unsettled = self.tdma.is_none() || self.provisional;
+            // A frame of the present slot is no other cluster's, even if it is mistimed.
+            let expected = self.tdma.as_ref().is_some_and(|tdma| {
+                let slot = |c_state: &CState| (c_state.time, c_state.round_slot);
+                slot(&tdma.c_state) == slot(&sighting.c_state)
+            });
             let in_step = self.tdma.as_mut().filter(|tdma| {
                 tdma.phase == Phase::Transmission
                     && tdma.c_state.time == sighting.c_state.time
@@ -162,9 +199,7 @@ impl<'m> Monitor<'m> {
             let cold_start = sighting.cold_start.then_some(*channel.of(&sighting.frames));
             match in_step {
                 // The cold start frame on the other channel, or an answer to it.
-                Some(tdma)
-                    if self.provisional
-                        && (cold_start.is_none() || tdma.c_state == sighting.c_state) => {}
+                _ if self.provisional && expected => {}
                 Some(tdma) if cold_start.is_none() && self.doubtful => {
                     (tdma.c_state, tdma.entry) = (sighting.c_state, sighting.entry)
                 }
@@ -178,12 +213,30 @@ impl<'m> Monitor<'m> {
             }
         }
         let tdma = self.tdma.as_mut()?;
+        let fits = |frame: Frame<'_>| {
+            frame
+                .c_state()
+                .is_none_or(|shown| shown.time == tdma.c_state.time)
+        };
+        if self.guards
+            && tdma.phase == Phase::Transmission
+            && activity
+                .frame
+                .and_then(|bytes| Frame::parse(bytes).ok())
+                .is_some_and(fits)
+        {
+            self.punctual = self
+                .punctual
+                .or(tdma.deviation(&self.medl, channel, activity.start));
+        }
         let scenarios = Acknowledgement::Settled.scenarios(&tdma.c_state, tdma.entry.sender());
         tdma.receive(&self.medl, activity, &scenarios)
     }
 
     fn integrate(&mut self, sighting: Sighting<'m>) {
-        (self.provisional, self.doubtful, self.quiet) = (sighting.cold_start, false, 0);
+        (self.provisional, self.doubtful) = (sighting.cold_start, false);
+        (self.last_sender, self.quiet, self.punctual) = (None, 0, None);
+        self.rivals_until = sighting.round_ends(&self.medl);
         self.tdma = Some(sighting.slot(&self.medl));
         self.outbox.enter(State::Passive);
     }

@@ -42,8 +42,13 @@ impl Role {
 /// Whether a passive node may take the slot of `flag`. If others could too, the slot must be vacant
 /// and it must be this node's turn. The turn follows from the C-state, so rivals never collide.
 pub(crate) fn may_acquire(parameters: &Parameters, c_state: &CState, flag: Flag) -> bool {
+    let turn = (parameters.takeover_turn, parameters.takeover_turns);
+    turn.1 == 1 || !c_state.membership.contains(flag) && is_turn(parameters, c_state, turn)
+}
+
+/// Whether the round of `c_state` is that of `turn`, one of so many `turns`.
+#[inline]
+pub(crate) fn is_turn(parameters: &Parameters, c_state: &CState, (turn, turns): (u8, u8)) -> bool {
     let round = u32::from(c_state.time.get()).checked_div(parameters.round.get());
-    let turn = round.and_then(|round| round.checked_rem(parameters.takeover_turns.into()));
-    parameters.takeover_turns == 1
-        || !c_state.membership.contains(flag) && turn == Some(parameters.takeover_turn.into())
+    round.and_then(|round| round.checked_rem(turns.into())) == Some(turn.into())
 }

@@ -1,8 +1,8 @@
 //! Finding the cluster, or that there is none (AS6003 8.1, 9.2.4).
 
-use ttp_core::Instant;
+use ttp_core::{Instant, Ticks};
 use ttp_frame::{
-    CState, Channel, Flag, Frame, GlobalTime, Membership, Mode, ModeRequest, RoundSlot,
+    CState, Channel, Flag, Frame, FrameKind, GlobalTime, Membership, Mode, ModeRequest, RoundSlot,
 };
 use ttp_medl::image::ImageError;
 use ttp_medl::medl::{Entry, Macroticks, Medl};
@@ -11,13 +11,21 @@ use crate::status::Verdict;
 use crate::tdma::Tdma;
 use crate::{Activity, modes};
 
+fn quarter_round(medl: &Medl<'_>) -> u64 {
+    medl.parameters().ratio.ticks(medl.parameters().round).get() / 4
+}
+
 /// A suitable frame, and the slot that it shows the cluster to be in.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sighting<'m> {
     pub(crate) c_state: CState,
     pub(crate) entry: Entry<'m>,
-    action_time: Instant,
+    pub(crate) action_time: Instant,
+    /// The end of its transmission phase.
+    ends: Instant,
     pub(crate) cold_start: bool,
+    /// Whether the two channels' frames had different C-states.
+    pub(crate) conflict: bool,
     /// The verdict on each channel's suitable frame.
     pub(crate) frames: [Verdict; 2],
 }
@@ -64,9 +72,18 @@ impl<'m> Sighting<'m> {
             c_state,
             entry,
             action_time,
+            ends: action_time + parameters.ratio.ticks(entry.transmission_phase()),
             cold_start,
+            conflict: false,
             frames,
         }))
+    }
+
+    /// The end of its round. Another cold start frame before that is no retry, but a rival's, who
+    /// had begun before it could hear this one, or is deaf. To follow the rival would split the
+    /// cluster, since nodes that have had their Big Bang follow this one.
+    pub(crate) fn round_ends(&self, medl: &Medl<'_>) -> Instant {
+        self.action_time + Ticks::new(4 * quarter_round(medl))
     }
 
     /// Its slot, before any frame.
@@ -99,24 +116,64 @@ pub(crate) fn cold_start_slot<'m>(
     ))
 }
 
+/// Tells a running cluster from one faulty node, by frames that cannot be integrated on.
+///
+/// A cluster has two frames within half a round, and a guardian keeps a lone node's a round apart.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Traffic {
+    /// For each channel, until when the next frame would follow closely, and a cluster may run.
+    closely: [Instant; 2],
+    running: [Instant; 2],
+}
+
+impl Traffic {
+    pub(crate) const NONE: Self = Self {
+        closely: [Instant::ZERO; 2],
+        running: [Instant::ZERO; 2],
+    };
+
+    /// Takes a frame that is no cold start frame. Returns until when a cluster must be taken to
+    /// run, which needs every connected channel: one bad channel must not prevent startup.
+    pub(crate) fn hear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>) -> Instant {
+        let (channel, at, quarter) = (activity.channel, activity.start, quarter_round(medl));
+        if at
+            < core::mem::replace(
+                channel.of_mut(&mut self.closely),
+                at + Ticks::new(3 * quarter),
+            )
+        {
+            *channel.of_mut(&mut self.running) = at + Ticks::new(6 * quarter);
+        }
+        match (medl.parameters().channels, self.running) {
+            ([true, true], [zero, one]) => zero.min(one),
+            _ => *channel.of(&self.running),
+        }
+    }
+}
+
 /// Waits for a listen or startup timeout, or for the end of a sighted frame's transmission phase.
 #[derive(Clone, Debug)]
 pub(crate) struct Listener<'m> {
-    due: Instant,
+    timeout: Instant,
+    /// Whether the timeout has started again. It does so once, or one node could hold up all.
+    restarted: bool,
     /// The channels that have shown something other than a suitable frame.
-    traffic: [bool; 2],
+    disturbed: [bool; 2],
+    traffic: Traffic,
+    /// The end of the round of the cold start frame that it has discarded.
+    pub(crate) round_ends: Instant,
     pub(crate) sighting: Option<Sighting<'m>>,
-    /// Whether the two channels' frames had different C-states.
-    pub(crate) conflict: bool,
 }
 
 impl<'m> Listener<'m> {
     pub(crate) fn new(medl: &Medl<'_>, from: Instant, timeout: Macroticks) -> Self {
         Self {
-            due: from + medl.parameters().ratio.ticks(timeout),
-            traffic: [false; 2],
+            timeout: from + medl.parameters().ratio.ticks(timeout),
+            restarted: false,
+            disturbed: [false; 2],
+            traffic: Traffic::NONE,
+            round_ends: Instant::ZERO,
             sighting: None,
-            conflict: false,
         }
     }
 
@@ -125,35 +182,63 @@ impl<'m> Listener<'m> {
         Self::new(medl, now, medl.parameters().listen_timeout)
     }
 
-    pub(crate) const fn due(&self) -> Instant {
-        self.due
+    pub(crate) fn due(&self) -> Instant {
+        self.sighting
+            .as_ref()
+            .map_or(self.timeout, |sighting| sighting.ends)
+    }
+
+    /// Leaves the senders of a collision time to try again (Fig. 24), unless it has done so before.
+    /// One more try is enough for the sender of a clean frame with the `shape` of a cold start frame.
+    pub(crate) fn restart(&mut self, medl: &Medl<'_>, now: Instant, shape: Option<FrameKind>) {
+        let (from, pause) = match shape {
+            Some(FrameKind::ColdStart) => (self.timeout, medl.parameters().cold_start_timeout()),
+            _ => (now, medl.parameters().listen_timeout),
+        };
+        if !core::mem::replace(&mut self.restarted, true) {
+            self.put_off(from + medl.parameters().ratio.ticks(pause));
+        }
+    }
+
+    /// Every channel has been busy `since` then. No guardian allows a round of that, so its end is
+    /// a new beginning for all nodes.
+    pub(crate) fn wait_for_quiet(&mut self, medl: &Medl<'_>, now: Instant, since: Instant) {
+        if now.since(since).get() / 4 > quarter_round(medl) && self.sighting.is_none() {
+            *self = Self::listening(medl, now);
+        }
+        self.put_off(now + medl.parameters().cold_start_frame.ticks());
+    }
+
+    fn put_off(&mut self, until: Instant) {
+        self.timeout = self.timeout.max(until);
     }
 
     /// Takes a suitable frame on `channel`. Only a channel's first in the transmission phase counts.
-    pub(crate) fn sight(&mut self, medl: &Medl<'_>, channel: Channel, seen: Sighting<'m>) {
-        let Some(first) = &mut self.sighting else {
-            let phase = medl
-                .parameters()
-                .ratio
-                .ticks(seen.entry.transmission_phase());
-            (self.due, self.sighting) = (seen.action_time + phase, Some(seen));
+    pub(crate) fn sight(&mut self, channel: Channel, seen: Sighting<'m>) {
+        if seen.cold_start && seen.action_time < self.round_ends {
             return;
-        };
+        }
+        let first = self.sighting.get_or_insert(seen);
         if channel.of(&first.frames).status.is_valid() {
             return;
         }
-        self.conflict |= (first.c_state, first.cold_start) != (seen.c_state, seen.cold_start);
+        first.conflict |= (first.c_state, first.cold_start) != (seen.c_state, seen.cold_start);
         // A cold start frame among the rejected ones is a Big Bang all the same.
         first.cold_start |= seen.cold_start;
         *channel.of_mut(&mut first.frames) = *channel.of(&seen.frames);
     }
 
-    /// Takes other activity on `channel`. Returns whether the timeout should start again, which is
-    /// when every connected channel has shown some: one bad channel must not prevent startup.
+    /// Takes a frame that it cannot integrate on, and keeps out of a cluster that sends such.
+    pub(crate) fn overhear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>) {
+        let until = self.traffic.hear(medl, activity);
+        self.put_off(until);
+    }
+
+    /// Takes other activity on `channel`. Returns whether every connected channel has shown some.
     pub(crate) fn is_disturbed_by(&mut self, medl: &Medl<'_>, channel: Channel) -> bool {
-        *channel.of_mut(&mut self.traffic) = true;
+        *channel.of_mut(&mut self.disturbed) = true;
         let shown = |channel: &Channel| {
-            *channel.of(&self.traffic) || !*channel.of(&medl.parameters().channels)
+            *channel.of(&self.disturbed) || !*channel.of(&medl.parameters().channels)
         };
         self.sighting.is_none() && Channel::BOTH.iter().all(shown)
     }

@@ -34,14 +34,19 @@ impl Fifo {
     }
 
     /// The correction term, unless it is beyond Π/2 (Table B2).
+    ///
+    /// The measurements move with the clock. 7.2.2 would leave them unchanged, but where fewer than
+    /// four new ones follow, the same error would then be corrected again and again.
     #[inline]
-    pub(crate) fn correction(&self, precision: Microticks) -> Result<i32, ProtocolError> {
+    pub(crate) fn correction(&mut self, precision: Microticks) -> Result<i32, ProtocolError> {
         let term = fault_tolerant_average(self.0);
         if term.unsigned_abs() > precision.get() / 2 {
-            Err(ProtocolError::Synchronisation)
-        } else {
-            Ok(term)
+            return Err(ProtocolError::Synchronisation);
         }
+        self.0
+            .iter_mut()
+            .for_each(|old| *old = old.wrapping_sub(term));
+        Ok(term)
     }
 }
 
@@ -78,6 +83,12 @@ mod tests {
             fifo.measure(deviations);
         }
         assert_eq!(fifo, Fifo([7, -4, -2, 0]));
+    }
+
+    #[test]
+    fn an_error_is_corrected_only_once() {
+        let (mut fifo, precision) = (Fifo([7, -4, 10, 3]), Microticks::new(100));
+        assert_eq!([(); 2].map(|()| fifo.correction(precision)), [Ok(5), Ok(0)]);
     }
 
     #[test]

@@ -34,7 +34,7 @@ pub(crate) struct Tdma<'m> {
     pub(crate) next: Clock,
     pub(crate) frames: [Verdict; 2],
     deviations: [i32; 2],
-    fifo: Fifo,
+    pub(crate) fifo: Fifo,
 }
 
 impl<'m> Tdma<'m> {

@@ -66,6 +66,8 @@ struct Node<'m> {
     mode_request: Wish,
     time_startup: GlobalTime,
     timeout: Option<GlobalTime>,
+    /// When the host set the timeout. A global time that had begun by then is past.
+    timeout_set: Instant,
     /// The nominal ratio with the external rate correction.
     ratio: Ratio,
 }
@@ -82,6 +84,10 @@ struct Variables {
     acknowledgement_failures: u8,
     /// Whether the node sends in the present slot.
     sending: bool,
+    /// Whether another's cold start frame has come between two slots. Others may have followed it.
+    forestalled: bool,
+    /// The slots since the last check of the life-sign, counted by the round.
+    unchecked: u16,
 }
 
 impl<'m> Controller<'m> {
@@ -96,6 +102,7 @@ impl<'m> Controller<'m> {
             mode_request: Wish::default(),
             time_startup: GlobalTime::default(),
             timeout: None,
+            timeout_set: Instant::ZERO,
             ratio: medl.parameters().ratio,
             medl,
         };
@@ -124,7 +131,7 @@ impl<'m> Controller<'m> {
             Event::SwitchOn => self.switch_on(now),
             Event::SwitchOff => self.switch_off(),
             Event::SetTimeout(timeout) => {
-                self.node.timeout = timeout;
+                (self.node.timeout, self.node.timeout_set) = (timeout, now);
                 self.set_deadline(now);
             }
         }
@@ -147,8 +154,11 @@ impl<'m> Controller<'m> {
             .due()
             .is_some_and(|due| due <= now && due < Instant::MAX)
         {
-            if busy_since.is_some_and(|since| self.note_busy(now, since)) {
-                break;
+            if let Some(since) = busy_since {
+                self.note_busy(now, since);
+                if self.due().is_some_and(|due| due > now) {
+                    break;
+                }
             }
             self.proceed(now);
         }
@@ -156,22 +166,6 @@ impl<'m> Controller<'m> {
             self.node.check_timeout(tdma, now);
         }
         self.set_deadline(now);
-    }
-
-    /// Returns whether the activity has restarted the listen timeout.
-    #[cold]
-    fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) -> bool {
-        let mut restarted = false;
-        for channel in Channel::BOTH {
-            match (&mut self.occupation, *channel.of(since)) {
-                (Occupation::Following(tdma), Some(since)) => tdma.note_busy(channel, since),
-                (Occupation::Listening(_), Some(_)) if !restarted => {
-                    restarted = self.note_traffic(now, channel)
-                }
-                _ => {}
-            }
-        }
-        restarted
     }
 
     /// Returns the frame's data, if it is for the host.
@@ -187,10 +181,12 @@ impl<'m> Controller<'m> {
         if let Occupation::Following(tdma) = &mut self.occupation
             && !node.variables.sending
             && *activity.channel.of(&node.medl.parameters().channels)
-            && let Some((judgement, data)) = tdma.receive(&node.medl, activity, &node.scenarios)
         {
-            node.outbox.frame(judgement);
-            return data;
+            if let Some((judgement, data)) = tdma.receive(&node.medl, activity, &node.scenarios) {
+                node.outbox.frame(judgement);
+                return data;
+            }
+            node.variables.forestalled |= activity.is_cold_start();
         }
         &[]
     }
@@ -272,11 +268,12 @@ impl Node<'_> {
         let ahead = time.since(tdma.clock.time);
         let within =
             self.outbox.state().is_synchronised() && ahead <= tdma.next.time.since(tdma.clock.time);
-        within.then(|| {
+        let at = || {
             tdma.clock
                 .after(ahead.get() as u16, self.medl.parameters().correction)
                 .instant
-        })
+        };
+        within.then(at).filter(|at| *at > self.timeout_set)
     }
 
     #[inline]

@@ -20,10 +20,10 @@ impl<'m> Node<'m> {
             self.variables.free_shot = false;
             self.outbox.mode_entered(tdma.c_state.mode);
         }
-        if self
+        let at_home = self
             .role
-            .has_clique_check(self.medl.parameters(), tdma.entry)
-        {
+            .has_clique_check(self.medl.parameters(), tdma.entry);
+        if at_home {
             self.detect_cliques(tdma)?;
             self.change_role();
         }
@@ -37,6 +37,8 @@ impl<'m> Node<'m> {
                 }
                 None => self.outbox.enter(State::Passive),
             }
+        } else if at_home {
+            self.show_life(tdma.c_state.mode);
         }
         let acknowledgement = self.variables.acknowledgement;
         self.scenarios = acknowledgement.scenarios(&tdma.c_state, tdma.entry.sender());
@@ -48,7 +50,7 @@ impl<'m> Node<'m> {
         variables
             .acknowledgement
             .expire(&mut tdma.c_state.membership, &mut variables.statistics);
-        let silent = variables.statistics.failed == 0;
+        let silent = variables.statistics.failed == 0 && !variables.forestalled;
         match variables.statistics.check() {
             Err(ProtocolError::Blackout) if silent && self.outbox.state() == State::ColdStart => {
                 Err(Exit::Unanswered)
@@ -124,10 +126,22 @@ impl<'m> Node<'m> {
         });
     }
 
+    /// The life-sign is renewed in the sending slot (8.5). A node that has none renews it once a
+    /// round, and one that has none in this mode once a cluster cycle.
+    #[inline(never)]
+    fn show_life(&mut self, mode: Mode) {
+        self.variables.unchecked += u16::from(self.medl.parameters().slots_per_round);
+        let cycle = self.role.current.and(self.medl.mode(mode));
+        if cycle.is_none_or(|cycle| self.variables.unchecked >= cycle.round_slots()) {
+            self.check_life_sign();
+        }
+    }
+
     /// Checks the host's life-sign, resets it and renews the controller's (8.5).
     #[inline(never)]
     pub(super) fn check_life_sign(&mut self) -> bool {
         let alive = self.life_signs.check();
+        self.variables.unchecked = 0;
         self.outbox.life_sign(self.life_signs.controller);
         alive
     }

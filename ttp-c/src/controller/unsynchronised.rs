@@ -1,7 +1,7 @@
 //! The Freeze, Init, Listen and Cold Start states (AS6003 9.2.2 to 9.2.5).
 
 use ttp_core::Instant;
-use ttp_frame::{CState, Channel, Mode, ModeRequest};
+use ttp_frame::{CState, Channel, FrameKind, Mode, ModeRequest};
 
 use super::{Controller, Exit, Occupation, Variables};
 use crate::clique::Statistics;
@@ -88,30 +88,54 @@ impl<'m> Controller<'m> {
             }),
             Err(error) => return self.freeze(error.into()),
         };
-        let Some(sighting) = sighting else {
-            self.note_traffic(now, activity.channel);
-            return;
-        };
-        if node.outbox.state() == State::ColdStart {
+        let shape = activity.shape();
+        if sighting.is_none() {
+            self.note_traffic(now, activity.channel, shape);
+        } else if node.outbox.state() == State::ColdStart {
             // Its own frame was its Big Bang (Figs. 22 and 24).
             node.variables.big_bang = true;
             self.listen(now);
         }
         if let Occupation::Listening(listener) = &mut self.occupation {
-            listener.sight(&self.node.medl, activity.channel, sighting);
+            match (sighting, shape) {
+                (Some(sighting), _) => listener.sight(activity.channel, sighting),
+                (None, None | Some(FrameKind::ColdStart)) => {}
+                (None, Some(_)) => listener.overhear(&self.node.medl, activity),
+            }
         }
     }
 
-    /// Takes activity that is no suitable frame, and returns whether the listen timeout restarted.
-    pub(super) fn note_traffic(&mut self, now: Instant, channel: Channel) -> bool {
-        let Occupation::Listening(listener) = &mut self.occupation else {
-            return false;
-        };
-        let disturbed = listener.is_disturbed_by(&self.node.medl, channel);
-        if disturbed {
-            self.listen(now);
+    /// Takes activity that is no suitable frame, and has that `shape`.
+    fn note_traffic(&mut self, now: Instant, channel: Channel, shape: Option<FrameKind>) {
+        if let Occupation::Listening(listener) = &mut self.occupation
+            && listener.is_disturbed_by(&self.node.medl, channel)
+        {
+            match self.node.outbox.state() {
+                State::ColdStart => self.listen(now),
+                _ => listener.restart(&self.node.medl, now, shape),
+            }
         }
-        disturbed
+    }
+
+    /// Takes note of the channels that are busy as a phase or timeout ends, each `since` some time.
+    #[cold]
+    pub(super) fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) {
+        let mut jammed = Some(Instant::ZERO);
+        for channel in Channel::BOTH {
+            let (parameters, since) = (self.node.medl.parameters(), *channel.of(since));
+            if *channel.of(&parameters.channels) {
+                jammed = jammed.zip(since).map(|(one, other)| one.max(other));
+                match (&mut self.occupation, since) {
+                    (Occupation::Following(tdma), Some(since)) => tdma.note_busy(channel, since),
+                    (_, Some(_)) => self.note_traffic(now, channel, None),
+                    _ => {}
+                }
+            }
+        }
+        // No frame would get through, and the tries would run out.
+        if let (Occupation::Listening(listener), Some(since)) = (&mut self.occupation, jammed) {
+            listener.wait_for_quiet(&self.node.medl, now, since);
+        }
     }
 
     /// A timeout has ended, or the transmission phase of a suitable frame.
@@ -127,20 +151,30 @@ impl<'m> Controller<'m> {
         let big_bang = sighting.cold_start
             && self.node.medl.parameters().big_bang
             && !core::mem::replace(&mut self.node.variables.big_bang, true);
-        if big_bang || listener.conflict {
-            self.listen(now);
+        if big_bang {
+            *listener = Listener::listening(&self.node.medl, now);
+        } else if sighting.conflict {
+            listener.restart(&self.node.medl, now, None);
         } else {
-            self.integrate(sighting);
+            let answer = sighting.action_time < listener.round_ends;
+            return self.integrate(sighting, answer);
+        }
+        if sighting.cold_start {
+            listener.round_ends = sighting.round_ends(&self.node.medl);
         }
     }
 
     /// Transition 2, into the post-receive phase of the sighted slot (9.2.4).
-    fn integrate(&mut self, sighting: Sighting<'m>) {
+    ///
+    /// The `answer` to a cold start frame counts as that frame would. By 9.2.4 the node would wait
+    /// for more frames; but if the cold starter has failed, a lone answerer sends no second one, and
+    /// a deaf cold starter could then keep the cluster from ever starting.
+    fn integrate(&mut self, sighting: Sighting<'m>, answer: bool) {
         let (node, cold_start) = (&mut self.node, sighting.cold_start);
         let mut tdma = sighting.slot(&node.medl);
         tdma.frames = sighting.frames;
         let threshold = node.medl.parameters().min_integration_count;
-        let integration_count = if cold_start { threshold } else { 1 };
+        let integration_count = if cold_start || answer { threshold } else { 1 };
         let Variables {
             cold_starts,
             big_bang,
@@ -175,7 +209,8 @@ impl<'m> Controller<'m> {
         let parameters = *node.medl.parameters();
         let tries_left = node.variables.cold_starts < parameters.max_cold_starts;
         let own_slot = parameters.flag.zip(parameters.cold_start_slot);
-        let Some(own_slot) = own_slot.filter(|_| tries_left && node.check_life_sign()) else {
+        let alive = node.check_life_sign();
+        let Some(own_slot) = own_slot.filter(|_| tries_left && alive) else {
             return self.listen(now);
         };
         node.outbox.enter(State::ColdStart);

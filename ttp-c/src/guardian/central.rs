@@ -5,8 +5,9 @@ use ttp_frame::Channel;
 use ttp_medl::medl::Medl;
 
 use super::cold_start_allowance;
-use crate::tdma::Phase;
-use crate::{Activity, Monitor, monitor};
+use super::watch::Watch;
+use crate::startup::Sighting;
+use crate::{Activity, monitor};
 
 const PORTS: usize = 128;
 
@@ -64,13 +65,16 @@ pub enum Action {
 /// It holds a punctual frame for Π. One that is off by more than Π is retimed to be off by just Π,
 /// and one that is off by more than ε is blocked. On a star ε is at least 2Π, and no receiver's
 /// clock is more than Π from the guardian's, so what it forwards is inside every receive window.
+/// Of a role's rivals it forwards the holder, and while the role is vacant the one whose turn it is.
 /// Before there are slots, it forwards one cold start frame at a time, and for each port one per
 /// cold start timeout.
 #[derive(Clone, Debug)]
 pub struct CentralGuardian<'m> {
-    monitor: Monitor<'m>,
+    watch: Watch<'m>,
     /// The port that was forwarded last, and until when it has the channel.
     granted: Option<(Port, Instant)>,
+    /// The port whose C-state it last took for that of a running cluster.
+    leader: Option<Port>,
     next_cold_start: [Instant; PORTS],
 }
 
@@ -78,59 +82,68 @@ impl<'m> CentralGuardian<'m> {
     /// The guardian of the one channel that `medl` has.
     pub const fn new(medl: Medl<'m>) -> Self {
         Self {
-            monitor: Monitor::new(medl),
+            watch: Watch::new(medl),
             granted: None,
+            leader: None,
             next_cold_start: [Instant::ZERO; PORTS],
         }
     }
 
     /// Takes one event at `now`, in the guardian's own microticks.
     pub fn handle(&mut self, now: Instant, event: Event<'_>) -> Step<Option<Action>> {
-        let event = match event {
+        let heard = match event {
             Event::Activity(port, activity) if self.believes(port, &activity) => {
                 monitor::Event::Activity(activity)
             }
-            Event::Timer | Event::Activity(..) => monitor::Event::Timer,
-            Event::Start(port, at) => {
-                let deadline = self.monitor.handle(now, monitor::Event::Timer).deadline;
-                let grant = self.grant(port, at.min(now));
-                self.granted = grant.map(|(_, until)| (port, until)).or(self.granted);
-                return Step::new(
-                    Some(grant.map_or(Action::Block, |(at, until)| Action::Forward { at, until })),
-                    deadline,
-                );
-            }
+            _ => monitor::Event::Timer,
         };
-        Step::new(None, self.monitor.handle(now, event).deadline)
+        self.watch.follow(now, heard);
+        let Event::Start(port, at) = event else {
+            return Step::new(None, self.deadline());
+        };
+        let grant = self.grant(port, at.min(now));
+        self.granted = grant.map(|(_, until)| (port, until)).or(self.granted);
+        let action = grant.map_or(Action::Block, |(at, until)| Action::Forward { at, until });
+        Step::new(Some(action), self.deadline())
     }
 
     /// The deadline of the latest step.
     pub fn deadline(&self) -> Option<Instant> {
-        self.monitor.deadline()
+        self.watch.monitor.deadline()
     }
 
     /// It goes by what the nodes get too. Only to find a running cluster does it listen to all.
-    fn believes(&self, port: Port, activity: &Activity<'_>) -> bool {
+    fn believes(&mut self, port: Port, activity: &Activity<'_>) -> bool {
         let forwarded = self
             .granted
             .is_some_and(|(granted, until)| granted == port && activity.start < until);
-        // A port must not move the slots along by sending cold start frames in its own.
-        let searching = self.monitor.tdma().is_none();
-        if activity.is_cold_start() {
-            forwarded && searching
-        } else {
-            forwarded || searching
+        let medl = self.watch.monitor.medl();
+        if self.watch.monitor.tdma().is_some() {
+            // A port must not move the slots along by sending cold start frames in its own.
+            return forwarded && !activity.is_cold_start();
+        }
+        let own = |seen: &Sighting<'_>| {
+            let flags = medl.port(port.0).unwrap_or_default();
+            seen.entry
+                .sender()
+                .is_some_and(|sender| flags.contains(sender))
+        };
+        match Sighting::of(medl, activity).ok().flatten().filter(own) {
+            Some(seen) if seen.cold_start => forwarded,
+            // A cluster has other ports too. One alone could keep it from every cold start.
+            Some(_) => self.leader.replace(port) != Some(port),
+            None => false,
         }
     }
 
     fn grant(&mut self, port: Port, start: Instant) -> Option<(Instant, Instant)> {
-        let medl = self.monitor.medl();
+        let medl = self.watch.monitor.medl();
         let (parameters, flags) = (medl.parameters(), medl.port(port.0)?);
         if flags.is_empty() || self.granted.is_some_and(|(_, until)| start < until) {
             return None;
         }
         let latency = parameters.precision.ticks();
-        let Some(tdma) = self.monitor.tdma() else {
+        if self.watch.monitor.tdma().is_none() {
             let allowed = self
                 .next_cold_start
                 .get_mut(usize::from(port.0))
@@ -138,22 +151,23 @@ impl<'m> CentralGuardian<'m> {
             let (end, next) = cold_start_allowance(parameters, start);
             *allowed = next;
             return Some((start + latency, end + latency));
-        };
+        }
         let channel = Channel::BOTH
             .into_iter()
             .find(|channel| *channel.of(&parameters.channels))?;
-        tdma.entry
-            .sender()
-            .filter(|sender| flags.contains(*sender) && tdma.phase == Phase::Transmission)?;
+        let turn = medl.port_turn(port.0);
+        let tdma = self.watch.slot_for(|flag| flags.contains(flag), turn)?;
         let (deviation, bound) = (
             tdma.deviation(medl, channel, start)?,
             parameters.precision.get() as i32,
         );
         let shift = deviation.min(bound).max(-bound) - deviation;
-        Some((
+        let grant = (
             (start + latency).offset_by(shift.into()).max(start),
             tdma.due(),
-        ))
+        );
+        self.watch.admitted = turn.0;
+        Some(grant)
     }
 }
 

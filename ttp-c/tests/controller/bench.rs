@@ -73,7 +73,7 @@ impl Script {
     /// The X-frame of the script's slot `slot`, in the startup mode.
     pub(crate) fn x(slot: u64, members: u64) -> Self {
         let c_state = CState {
-            time: GlobalTime::new(FIRST_TIME.wrapping_add(20 * slot as u16 + 3)),
+            time: GlobalTime::new(FIRST_TIME.wrapping_add((20 * slot + 3) as u16)),
             dmc: None,
             mode: Mode::STARTUP,
             round_slot: RoundSlot::new(slot as u16 % 4).unwrap(),

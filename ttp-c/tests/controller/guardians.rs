@@ -49,15 +49,7 @@ fn a_local_guardian_opens_only_in_its_nodes_slot() {
             (ORIGIN + slot * SLOT + 2400, Close),
         ]
     };
-    assert_eq!(
-        guardian.log,
-        [
-            [(0, Open), (Script::x(2, 0).start + 1408, Close)],
-            slot(5),
-            slot(9)
-        ]
-        .concat()
-    );
+    assert_eq!(guardian.log, [slot(5), slot(9)].concat());
 }
 
 #[test]
@@ -71,7 +63,7 @@ fn a_local_guardian_never_opens_on_a_babbler() {
         .for_each(|slot| guardian.hear(Script::x(slot, 0b1101)));
     guardian.wait(20 * ROUND);
     assert_eq!(
-        guardian.log[2..],
+        guardian.log,
         [(ORIGIN + 5 * SLOT, Open), (ORIGIN + 5 * SLOT + 2400, Block)]
     );
 }
@@ -79,45 +71,81 @@ fn a_local_guardian_never_opens_on_a_babbler() {
 #[test]
 fn before_there_are_slots_it_allows_one_cold_start_frame_per_timeout() {
     let mut guardian = Local::of(1);
-    guardian.transmit(1_000, 2_024);
-    guardian.transmit(9_000, 10_024);
-    guardian.transmit(1_000 + ROUND + 2 * SLOT, 40_000);
-    // A frame takes 1,024 microticks and the timeout 24,000; the margins are a 64th and ε.
-    let (frame, timeout) = (1_024 + 16 + 100, 24_000 - 375 - 100);
+    // Its node's listen timeout is 40,000 microticks, a frame takes 1,024 and the cold start timeout
+    // 24,000. The margins are a 64th and ε.
+    let (listening, frame, timeout) = (40_000 - 625 - 100, 1_024 + 16 + 100, 24_000 - 375 - 100);
+    for start in [1_000, 41_000, 49_000] {
+        guardian.transmit(start, start + 1_024);
+    }
+    guardian.transmit(65_000, 80_000);
     assert_eq!(
         guardian.log,
         [
-            (0, Open),
-            (1_000 + frame, Close),
-            (9_000, Block),
-            (1_000 + timeout, Open),
-            (25_000 + frame, Block)
+            (1_000, Block),
+            (listening, Open),
+            (41_000 + frame, Close),
+            (49_000, Block),
+            (41_000 + timeout, Open),
+            (65_000 + frame, Block)
         ]
     );
 }
 
 #[test]
+fn a_local_guardian_stays_closed_beside_a_cluster_that_it_cannot_follow() {
+    let mut guardian = Local::of(1);
+    for script in (0..40)
+        .step_by(2)
+        .map(|slot| Script::x(slot, ALL).in_mode(2))
+    {
+        for channel in Channel::BOTH {
+            let (start, end) = (at(script.start), at(script.start + 400));
+            guardian.give(end.ticks(), &script.bytes(&SCHEDULE, channel), |bytes| {
+                local::Event::Activity(Activity::frame(channel, start, end, bytes))
+            });
+        }
+    }
+    assert_eq!(guardian.log, []);
+    guardian.wait(ORIGIN + 46 * SLOT);
+    assert!(guardian.contract.machine().is_open());
+}
+
+#[test]
+fn each_channel_has_a_gate_of_its_own() {
+    let mut guardian = Local::of(1);
+    (2..5).for_each(|slot| guardian.hear(Script::x(slot, ALL)));
+    let stuck = ORIGIN + 5 * SLOT - 100;
+    guardian.give(stuck, &[], |_| {
+        local::Event::ChannelOn(Channel::Zero, at(stuck))
+    });
+    guardian.wait(Script::x(5, 0).start);
+    let gates = Channel::BOTH.map(|channel| guardian.contract.machine().is_open_on(channel));
+    assert_eq!(gates, [false, true]);
+}
+
+#[test]
 fn a_shadows_guardian_opens_once_it_follows_a_permitted_role() {
     let mut guardian = Local::of(4);
-    (0..8).for_each(|slot| guardian.hear(Script::x(slot, ALL)));
-    assert_eq!(
+    let mut set_role = |flag| {
         guardian
             .contract
-            .command(|guardian| guardian.set_role(Flag::new(1))),
-        Err(CommandError::RoleNotPermitted)
-    );
+            .command(|guardian| guardian.set_role(Flag::new(flag)))
+    };
     assert_eq!(
-        guardian
-            .contract
-            .command(|guardian| guardian.set_role(Flag::new(2))),
-        Ok(())
+        [1, 2].map(&mut set_role),
+        [Err(CommandError::RoleNotPermitted), Ok(())]
     );
-    (8..12).for_each(|slot| guardian.hear(Script::x(slot, ALL)));
+    // The usual node sends up to slot 6. The shadow has the odd rounds of the global time, which
+    // wraps in slot 4: slot 14 is in round 2, and slot 18 in round 3.
+    (0..10).for_each(|slot| guardian.hear(Script::x(slot, ALL)));
+    (11..20)
+        .filter(|slot| slot % 4 != 2)
+        .for_each(|slot| guardian.hear(Script::x(slot, 0b1011)));
     assert_eq!(
         guardian.log,
         [
-            (ORIGIN + 10 * SLOT, Open),
-            (ORIGIN + 10 * SLOT + 2400, Close)
+            (ORIGIN + 18 * SLOT, Open),
+            (ORIGIN + 18 * SLOT + 2400, Close)
         ]
     );
 }
@@ -243,12 +271,38 @@ fn a_central_guardian_retimes_or_blocks_a_marginal_frame() {
 }
 
 #[test]
-fn a_central_guardian_forwards_one_frame_from_the_slots_owner_or_shadow() {
+fn a_central_guardian_forwards_one_frame_from_the_holder_of_the_slots_role() {
+    let mut guardian = Central::new();
+    let first = Script::cold_start(0);
+    guardian.start(0, first.start);
+    guardian.hear(0, first);
+    // Another node, no node, the role's shadow, its usual node, and that again.
     let start = Script::x(2, 0).start;
-    let starts = [(1, start), (200, start), (4, start), (2, start + 1)];
+    [1, 200, 4, 2, 2]
+        .into_iter()
+        .for_each(|port| guardian.start(port, start));
+    let forwarded = Vec::from_iter(guardian.log[1..].iter().map(|(_, grant)| grant.is_some()));
+    assert_eq!(forwarded, [false, false, false, true, false]);
+}
+
+#[test]
+fn one_port_alone_cannot_keep_a_central_guardian_from_a_cold_start() {
+    let mut guardian = Central::new();
+    guardian.hear(3, Script::x(0, ALL));
+    assert!(
+        !guardian.follows_slots(),
+        "the frame claims another node's slot"
+    );
+    let followed = (1..10).map(|round| {
+        let script = Script::x(4 * round, 0b0001);
+        guardian.start(0, script.start);
+        guardian.hear(0, script);
+        guardian.wait(script.start + 2 * SLOT);
+        guardian.follows_slots()
+    });
     assert_eq!(
-        forwarded(true, &starts),
-        [None, None, Some(start + 100), None]
+        Vec::from_iter(followed),
+        [[true; 2].as_slice(), &[false; 7]].concat()
     );
 }
 
@@ -272,7 +326,7 @@ fn a_central_guardian_lets_one_cold_start_frame_through_at_a_time() {
 fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
     let mut guardian = Local::of(1);
     for repeat in 0..8 {
-        let script = Script::cold_start(1).late(repeat * 1100);
+        let script = Script::cold_start(9).late(repeat * 1100);
         let bytes = script.bytes(&SCHEDULE, Channel::Zero);
         guardian.transmit(script.start, script.start + 400);
         guardian.give(script.start + 400, &bytes, |bytes| {
@@ -290,7 +344,7 @@ fn repeated_cold_start_frames_do_not_hold_a_local_guardian_open() {
     }
     assert_eq!(
         guardian.log[..2],
-        [(0, Open), (ORIGIN + SLOT + 2400, Close)]
+        [(39_275, Open), (ORIGIN + 9 * SLOT + 2400, Close)]
     );
 }
 

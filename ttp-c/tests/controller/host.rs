@@ -56,6 +56,39 @@ fn the_hosts_timeout_comes_at_its_global_time() {
 }
 
 #[test]
+fn a_timeout_that_is_just_past_comes_after_the_wrap() {
+    // Global time 28 is in the transmission phase of slot 6.
+    let due = ORIGIN + 6 * SLOT + 200 * 4;
+    for (now, time) in [(due, 28), (due + 1, 28), (due + 500, 25)] {
+        let mut bench = Bench::active();
+        bench.wait(now);
+        bench.event(Event::SetTimeout(Some(GlobalTime::new(time))));
+        // The wrap takes 3,276.8 slots.
+        bench.run(6..3282, |slot| Script::x(slot, ALL));
+        assert_eq!(bench.told("Timeout"), 0);
+        bench.run(3282..3285, |slot| Script::x(slot, ALL));
+        assert_eq!(bench.told("Timeout"), 1);
+    }
+}
+
+#[test]
+fn the_life_sign_of_a_node_without_a_slot_changes_every_round() {
+    let mut bench = Bench::with(&SCHEDULE, Medl::new(SCHEDULE.image(4)).unwrap());
+    let life_sign = |bench: &Bench<'_>| bench.controller().life_sign().get();
+    bench.hear(Script::x(0, ALL));
+    bench.finish_slot(0);
+    let first = life_sign(&bench);
+    (1..21).for_each(|slot| bench.hear(Script::x(slot, ALL)));
+    assert_eq!(life_sign(&bench) - first, 5);
+
+    // While it listens, it changes with each listen timeout, of eleven slots.
+    let mut bench = Bench::with(&SCHEDULE, Medl::new(SCHEDULE.image(4)).unwrap());
+    let first = life_sign(&bench);
+    bench.wait(34 * SLOT);
+    assert_eq!(life_sign(&bench) - first, 3);
+}
+
+#[test]
 fn the_rate_correction_is_bounded_and_acts_from_the_next_resynchronisation() {
     let schedule = compile("max_rate_correction_ppm = 500\nprecision = '2.5 us'", "");
     let mut bench = Bench::on(&schedule).joined();

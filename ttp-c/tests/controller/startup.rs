@@ -390,6 +390,75 @@ fn noise_restarts_the_listen_timeout_only_if_every_channel_shows_it() {
 }
 
 #[test]
+fn noise_and_conflicting_frames_restart_the_listen_timeout_only_once() {
+    let (mut noisy, mut torn) = (Bench::listening(), Bench::listening());
+    for round in 0..3 {
+        for channel in Channel::BOTH {
+            noisy.noise(
+                channel,
+                ORIGIN + round * ROUND,
+                ORIGIN + round * ROUND + 2400,
+            );
+            torn.hear_on(channel, Script::x(4 * round, ALL >> channel.number()));
+        }
+    }
+    // The transmission phase ends 2,400 microticks into the slot.
+    for mut bench in [noisy, torn] {
+        bench.wait(4 * ROUND);
+        assert_eq!(starts(&bench), [ORIGIN + 2400 + FIRST_FRAME]);
+    }
+}
+
+#[test]
+fn a_listener_keeps_out_of_two_nodes_frames_but_not_out_of_one_nodes() {
+    for (senders, cold_starts) in [(&[0, 3][..], false), (&[0], true)] {
+        let mut bench = Bench::listening();
+        for slot in (0..80).filter(|slot| senders.contains(&(slot % 4))) {
+            bench.hear(Script::x(slot, ALL).in_mode(2));
+        }
+        assert_eq!(bench.transitions.contains(&3), cold_starts);
+    }
+}
+
+#[test]
+fn no_try_is_spent_on_a_jammed_bus() {
+    let mut bench = Bench::listening();
+    while bench.now < 500 * ROUND {
+        bench.now = bench.controller().deadline().unwrap().ticks();
+        bench.event(Event::TimerWhileBusy([Some(at(600)); 2]));
+    }
+    assert_eq!(bench.controller().counters().cold_starts, 0);
+    bench.wait(bench.now + LISTEN_TIMEOUT + 1);
+    assert_eq!(bench.state(), State::ColdStart);
+}
+
+#[test]
+fn the_answer_to_a_discarded_cold_start_frame_completes_the_integration() {
+    for (answer, state) in [(3, State::Active), (7, State::Passive)] {
+        let mut bench = Bench::listening();
+        bench.hear(Script::cold_start(2));
+        bench.hear(Script::x(answer, 0b1100));
+        bench.finish_slot(answer + 2);
+        assert_eq!(bench.state(), state);
+    }
+}
+
+#[test]
+fn a_rivals_cold_start_frame_belongs_to_the_big_bang() {
+    let mut bench = Bench::listening();
+    bench.hear(Script::cold_start(0));
+    bench.hear(Script::cold_start(2).late(-(SLOT as i64)));
+    bench.finish_slot(3);
+    assert_eq!(bench.state(), State::Listen);
+
+    // A cold starter that hears one between its slots does not try again into the rival's cluster.
+    let mut bench = cold_starter();
+    bench.hear(Script::cold_start(11).late(-1700));
+    bench.finish_slot(13);
+    assert_eq!(bench.transitions, [7]);
+}
+
+#[test]
 fn a_late_driver_does_not_cold_start_into_traffic() {
     // The activity is handed over before the timer event that was due earlier.
     let mut bench = Bench::listening();

@@ -61,6 +61,81 @@ fn membership_trips_on_a_frame_that_no_fault_has_spoilt() {
 }
 
 #[test]
+fn containment_trips_on_a_node_that_sends_in_its_neighbours_slot_even_if_a_restart_heals_it() {
+    let (mut network, mut world) = (plain(5, "round = '1 ms'"), World::new(5, ms(40)));
+    // A spare with node 1's image has the place of node 4 for a while.
+    network
+        .replace_image(4, network.schedule().image(1).to_vec())
+        .unwrap();
+    world.nodes[4].power_on = ms(10);
+    world
+        .faults
+        .push(Fault::new(FaultKind::Crash, ms(20)).of(4));
+    (world.restart, world.expect_recovery) = (Some(ms(1)), true);
+    let report = network.run(&world, &mut ());
+    assert!(
+        report.violates("containment") && !report.violates("recovery"),
+        "{:?}",
+        report.violations
+    );
+}
+
+#[test]
+fn startup_trips_on_a_cold_starter_that_waits_too_long() {
+    // The only cold starter's listen timeout becomes 65,536 macroticks longer.
+    let mut network = network(
+        "protocol = 'ttp-c'\nround = '1 ms'\nnode = [{ name = 'a' }, { name = 'b', cold_start = false }]",
+    );
+    let timeout = Medl::new(network.schedule().image(0))
+        .unwrap()
+        .parameters()
+        .listen_timeout
+        .get();
+    tamper(&mut network, 0, |body| {
+        let at = body
+            .windows(4)
+            .position(|bytes| bytes == timeout.to_le_bytes())
+            .unwrap();
+        body[at + 2] = 1;
+    });
+    assert_eq!(violated(&network, &World::new(2, ms(40))), ["startup"]);
+}
+
+#[test]
+fn agreement_trips_on_a_passive_node_that_changes_to_another_mode() {
+    let mut network = network(
+        "protocol = 'ttp-c'\nround = '1 ms'\nsim.command = [{ at = '10 ms', node = 'a', mode = 'air' }]
+         mode = [{ name = 'ground', successors = ['air', 'test'] }, { name = 'air' }, { name = 'test' }]
+         node = [{ name = 'a', may_change_mode = true }, { name = 'b' }, { name = 'c' }, { name = 'd', slot = false }]",
+    );
+    // The first mode has three round slots, and its successors change places.
+    tamper(&mut network, 3, |body| {
+        let at = body
+            .windows(6)
+            .position(|bytes| bytes == [3, 0, 2, 3, 0, 0])
+            .unwrap();
+        body.swap(at + 2, at + 3);
+    });
+    assert_eq!(violated(&network, network.world()), ["agreement"]);
+}
+
+#[test]
+fn a_deaf_node_excuses_nobody_else() {
+    let mut network = plain(5, "round = '1 ms'");
+    tamper(&mut network, 4, |body| {
+        body[16..24].copy_from_slice([210_u32.to_le_bytes(); 2].as_flattened())
+    });
+    let mut world = World::new(5, ms(10));
+    world
+        .faults
+        .push(Fault::new(FaultKind::Deaf, Time::ZERO).of(3));
+    world
+        .faults
+        .push(Fault::new(FaultKind::HostStall, Time::ZERO).of(3));
+    assert!(violated(&network, &world).contains(&"membership"));
+}
+
+#[test]
 fn membership_trips_on_a_node_without_clique_detection() {
     let mut network = plain(5, "round = '1 ms'");
     let entries = network.schedule().image(2).len();

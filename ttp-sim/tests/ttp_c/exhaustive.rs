@@ -1,8 +1,8 @@
 //! Exhaustive search on the real controller. Each test prints its figures:
 //! `cargo test --release -p ttp-sim --test ttp_c exhaustive -- --include-ignored --nocapture`.
 //!
-//! The simulator's checkers judge every case. Its membership checker holds the active nodes to one
-//! true view from the end of the second round after the last spoilt frame.
+//! The simulator's checkers judge every case. They hold all sound nodes to one true view, from the
+//! end of the second round after an asymmetric fault, and to their places in the cluster.
 
 use rayon::prelude::*;
 use ttp_sim::world::{Command, Fault, FaultKind, Request};
@@ -139,8 +139,22 @@ impl Stage {
         };
         let frozen = |node: &usize| report.nodes[*node].state == "freeze";
         let correct_node_froze = (0..nodes).filter(frozen).any(|node| !faulty(node));
+        // No loss goes untold.
+        for node in (0..nodes)
+            .filter(frozen)
+            .filter(|node| hits.iter().all(|hit| hit.slot % nodes != *node))
+        {
+            assert!(
+                report
+                    .losses
+                    .iter()
+                    .any(|loss| loss.node == format!("n{node}")),
+                "{hits:?}"
+            );
+        }
         if let ([hit], 4..) = (hits, nodes) {
             let symmetric = hit.receivers.count_ones() as usize == nodes - 1;
+            assert!(!symmetric || report.losses.is_empty(), "{hit:?}");
             assert!(
                 !(correct_node_froze && (symmetric || hit.receivers.is_power_of_two())),
                 "{hit:?}, request in slot {request:?}"
@@ -240,7 +254,9 @@ fn power_on_orders(nodes: usize) {
                 world.expect_recovery = true;
                 let report = network.run(&world, &mut ());
                 assert!(
-                    report.is_clean() && !report.reached.contains_key("freeze"),
+                    report.is_clean()
+                        && report.losses.is_empty()
+                        && !report.reached.contains_key("freeze"),
                     "half slots {steps:?}: {:?}",
                     report.violations
                 );
@@ -273,4 +289,72 @@ fn every_power_on_order_of_four_nodes_starts() {
 #[ignore = "a run of many minutes"]
 fn every_power_on_order_of_five_nodes_starts() {
     power_on_orders(5);
+}
+
+/// Each of four guarded nodes in turn has each fault, for good from each of `moments` half slots,
+/// while the other three get power in every order on a grid of `step` half slots.
+fn starts_with_one_faulty_node(step: u64, moments: &[u64]) {
+    use FaultKind::*;
+    let (round, half) = (SLOT * 4, SLOT / 2);
+    let late = ttp_sim::Offset::from_picos(30_000_000);
+    let mut faults = Vec::new();
+    for at in moments.iter().map(|moment| half * *moment) {
+        faults.extend(
+            [Crash, HostStall, Drop, Corrupt, Deaf, Babble].map(|kind| Fault::new(kind, at)),
+        );
+        faults.extend([Drop, Babble].map(|kind| Fault::new(kind, at).on_channel(0)));
+        faults.push(Fault::new(Delay, at).by(late));
+        let burst = Fault::new(Babble, at).until(at + us(20));
+        faults.extend([round, round + SLOT].map(|every| burst.clone().repeated(every, u64::MAX)));
+    }
+    let points = 24 / step + 1;
+    for top in ["guardians = true", "topology = 'star'"] {
+        let network = plain(4, &format!("round = '{round}'\n{top}"));
+        let cases = (0..4 * points.pow(3))
+            .into_par_iter()
+            .flat_map_iter(|case| faults.iter().map(move |fault| (case, fault)));
+        let results = cases.map(|(case, fault)| {
+            let (faulty, mut world) = ((case % 4) as usize, World::new(4, round * 24));
+            world.restart = Some(SLOT);
+            world.faults.push(fault.clone().of(faulty));
+            let sound = Vec::from_iter((0..4).filter(|node| *node != faulty));
+            for (node, digit) in sound.iter().zip(0..) {
+                world.nodes[*node].power_on = half * step * (case / 4 / points.pow(digit) % points);
+            }
+            let report = network.run(&world, &mut ());
+            assert_eq!(report.violations, [], "{top}: {world:?}");
+            let active = sound.iter().map(|node| {
+                assert_eq!(report.nodes[*node].state, "active", "{top}: {world:?}");
+                *entered(&report, &format!("n{node}"), "active")
+                    .last()
+                    .unwrap()
+            });
+            let powered = world.nodes.iter().map(|node| node.power_on).max().unwrap();
+            (
+                1,
+                u64::from(!report.losses.is_empty()),
+                active.max().unwrap() - powered,
+            )
+        });
+        let (cases, lossy, worst) = results.reduce(
+            || (0_u64, 0, Time::ZERO),
+            |a, b| (a.0 + b.0, a.1 + b.1, a.2.max(b.2)),
+        );
+        let rounds = worst.secs() / round.secs();
+        println!(
+            "{top}: {cases} cases, a sound node had to restart in {lossy}, the worst took {rounds:.2} rounds"
+        );
+        assert_eq!(cases, 4 * points.pow(3) * 11 * moments.len() as u64);
+    }
+}
+
+#[test]
+fn three_sound_nodes_start_beside_a_faulty_one() {
+    starts_with_one_faulty_node(24, &[0, 29]);
+}
+
+#[test]
+#[ignore = "a long run"]
+fn three_sound_nodes_start_beside_a_faulty_one_in_every_order() {
+    starts_with_one_faulty_node(5, &[0, 19, 24, 29, 32, 37, 42]);
 }

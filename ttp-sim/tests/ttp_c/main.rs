@@ -3,8 +3,10 @@
 mod architecture;
 mod checkers;
 mod clusters;
+mod containment;
 mod exhaustive;
 mod faults;
+mod schedules;
 mod startup;
 mod tools;
 
@@ -62,6 +64,14 @@ fn clean(network: &Network, world: &World) -> Report {
 #[track_caller]
 fn run(network: &Network) -> Report {
     clean(network, network.world())
+}
+
+/// Runs the file's own world, in which no sound node may come to harm, not even under a limit.
+#[track_caller]
+fn unharmed(network: &Network) -> Report {
+    let report = run(network);
+    assert_eq!(report.losses, []);
+    report
 }
 
 fn end_states(report: &Report) -> Vec<&'static str> {

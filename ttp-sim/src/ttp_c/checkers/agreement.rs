@@ -1,9 +1,8 @@
 //! The properties `membership`, `agreement` and `recovery`: all nodes have one true view.
 
 use ttp_c::{CState, Controller, FrameStatus, Membership, SlotReport};
-use ttp_medl::medl::compile::Topology;
 
-use super::{Checker, Limit};
+use super::Checker;
 use crate::{Recorder, Time};
 
 /// What one node makes of a slot.
@@ -11,7 +10,6 @@ use crate::{Recorder, Time};
 pub(super) struct View {
     node: usize,
     c_state: CState,
-    status: FrameStatus,
 }
 
 impl Checker<'_> {
@@ -26,10 +24,9 @@ impl Checker<'_> {
         let view = View {
             node,
             c_state: report.c_state,
-            status: report.status,
         };
         // The node waits for its second successor to decide on the sender (8.3.3).
-        if view.status == FrameStatus::Tentative {
+        if report.status == FrameStatus::Tentative {
             return;
         }
         match self.view {
@@ -44,22 +41,13 @@ impl Checker<'_> {
 
     #[cold]
     fn disagree(
-        &mut self,
+        &self,
         first: View,
         view: View,
         at: Time,
         report: &SlotReport<'_>,
         recorder: &mut Recorder<'_>,
     ) {
-        // On a bus, a frame or a burst at the edge of the receive window is in time for some only.
-        let erratic = self.sent_in(report, at).is_some_and(|sent| {
-            let sender = &self.truth.nodes[sent.node];
-            at < sender.mistimed.max(sender.lost)
-        });
-        if erratic && first.status != view.status && self.network.design().topology == Topology::Bus
-        {
-            self.truth.apply(Limit::AsymmetricFault, at);
-        }
         if self.truth.is_disturbed(at) {
             return;
         }

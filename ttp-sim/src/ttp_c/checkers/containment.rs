@@ -36,8 +36,10 @@ pub(crate) fn startup_bound(network: &Network) -> Time {
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Starter {
-    /// Since when it has been owed a place in the cluster, and has had none.
+    /// Since when it has been owed a place in the cluster, and has had none for long.
     waiting: Option<Time>,
+    /// Since when it has had one.
+    served: Option<Time>,
     /// When it got power, until it has first been active.
     powered: Option<Time>,
     started: bool,
@@ -45,7 +47,8 @@ struct Starter {
 
 pub(super) struct Startup {
     bound: Time,
-    next_check: Time,
+    /// It comes once a round, and whenever a node may have dropped out.
+    pub(super) next_check: Time,
     nodes: Vec<Starter>,
     /// Since when two nodes that can start the cluster have had power.
     startable: Option<Time>,
@@ -108,6 +111,7 @@ impl Checker<'_> {
     pub(super) fn is_due(&self, sent: Sent, at: Time) -> bool {
         // A cold start frame is only for nodes that listen.
         sent.intact
+            && !sent.cut
             && !sent.cold_start
             && self.truth.is_trusted(sent.node, at)
             && at >= self.truth.nodes[sent.node].mistimed
@@ -165,7 +169,7 @@ impl Checker<'_> {
 
     pub(super) fn start_timing_startup(&mut self, now: Time, node: usize) {
         let starter = &mut self.startup.nodes[node];
-        starter.powered = (!starter.started).then_some(now);
+        (starter.powered, starter.waiting) = ((!starter.started).then_some(now), None);
         let powered =
             (0..self.truth.nodes.len()).filter(|node| self.truth.nodes[*node].state.is_some());
         self.startup.startable = self
@@ -191,69 +195,73 @@ impl Checker<'_> {
         }
     }
 
-    /// Whether it is time for [`check_service`](Self::check_service), which is once a round.
+    /// Whether it is time for [`check_service`](Self::check_service).
     #[inline]
     pub(crate) fn is_check_due(&self, now: Time) -> bool {
         now >= self.startup.next_check
     }
 
-    /// Looks for sound nodes that have waited too long for their place.
+    /// Looks for sound nodes that have waited too long for their place. `wanted` says whose host has
+    /// its controller on, or is about to restart it.
     pub(crate) fn check_service(
         &mut self,
         now: Time,
         controllers: &[&Controller<'_>],
+        wanted: &[bool],
         recorder: &mut Recorder<'_>,
     ) {
         self.startup.next_check = now + self.truth.round;
         self.note_absent_masters(now);
-        let willing = |node: &usize| {
-            self.truth.is_sound(*node, now) && controllers[*node].state() != State::Freeze
-        };
-        let willing = (0..controllers.len()).filter(willing);
+        let willing =
+            (0..wanted.len()).filter(|node| wanted[*node] && self.truth.is_able(*node, now));
         let running = self
             .truth
             .senders(now)
             .filter(|sent| !sent.cold_start)
             .count()
             >= 2;
-        let possible = running || self.can_start(willing.clone());
-        let mut waiting = vec![false; controllers.len()];
-        for node in willing.filter(|_| possible) {
-            waiting[node] = !self.is_served(now, controllers[node]);
-        }
-        for (node, waiting) in waiting.into_iter().enumerate() {
-            let since = self.startup.nodes[node].waiting.take().unwrap_or(now);
-            let overdue = waiting && now - since > self.startup.bound;
-            self.startup.nodes[node].waiting = waiting.then_some(if overdue { now } else { since });
-            // No wait would mend these, so they are told at once.
-            let hopeless = waiting
-                .then(|| self.hopeless(now, since, controllers))
-                .flatten();
-            if overdue || hopeless.is_some() {
-                let (name, state, waited) = (
-                    self.name(node),
-                    controllers[node].state().name(),
-                    now - since,
-                );
-                let detail = format_args!("{name} is still in {state} after {waited:.3}");
-                Self::harm(
-                    "startup",
-                    now,
-                    node,
-                    hopeless.or(self.truth.limit_since(since)),
-                    detail,
-                    recorder,
-                );
+        let possible = running || self.can_start(willing);
+        for (node, controller) in controllers.iter().enumerate() {
+            let mut starter = self.startup.nodes[node];
+            let owed = possible && wanted[node] && self.truth.is_sound(node, now);
+            starter.served = self
+                .is_served(now, controller)
+                .then(|| starter.served.unwrap_or(now));
+            // A cluster that falls apart at its first clique check has not started.
+            let settled = starter
+                .served
+                .is_some_and(|since| now - since >= self.truth.round * 2);
+            starter.waiting = (owed && !settled).then(|| starter.waiting.unwrap_or(now));
+            if let Some(since) = starter.waiting.filter(|_| starter.served.is_none()) {
+                // No wait would mend these, so they are told at once.
+                let hopeless = self.hopeless(now, since, controllers);
+                // Each of the tries may end in a freeze, which the host ends in its own time.
+                let bound = self.startup.bound + self.world.restart.unwrap_or_default() * 3;
+                if now - since > bound || hopeless.is_some() {
+                    let (name, state) = (self.name(node), controller.state().name());
+                    let detail =
+                        format_args!("{name} is still in {state} after {:.3}", now - since);
+                    Self::harm(
+                        "startup",
+                        now,
+                        node,
+                        hopeless.or(self.truth.limit_since(since)),
+                        detail,
+                        recorder,
+                    );
+                    starter.waiting = None;
+                }
             }
+            self.startup.nodes[node] = starter;
         }
     }
 
     /// Whether a node is active, or is synchronised and has no slot to take.
     fn is_served(&self, now: Time, controller: &Controller<'_>) -> bool {
         let vacant = |mode, flag: ttp_c::Flag| {
-            let sent = self.truth.sent[usize::from(flag.get())];
+            let mut sent = self.truth.sent_under(flag).filter(|sent| !sent.cold_start);
             self.network.has_turn(flag, mode)
-                && sent.is_none_or(|sent| sent.start + self.truth.round * 2 < now)
+                && sent.all(|sent| sent.start + self.truth.round * 2 < now)
         };
         controller.c_state().is_some_and(|c_state| {
             controller.state() == State::Active
@@ -275,17 +283,12 @@ impl Checker<'_> {
             .filter_map(|sent| controllers[sent.node].c_state());
         let Some(c_state) = active.next() else {
             let spent = |(node, controller): (usize, &&Controller<'_>)| {
-                !self.truth.is_sound(node, now)
+                !self.truth.is_able(node, now)
                     || !network.schedule.may_cold_start(node)
                     || controller.counters().cold_starts
                         >= controller.medl().parameters().max_cold_starts
             };
-            let silent = self
-                .truth
-                .sent
-                .iter()
-                .flatten()
-                .all(|sent| sent.start + round * 3 < now);
+            let silent = self.truth.sent().all(|sent| sent.start + round * 3 < now);
             return (silent && controllers.iter().enumerate().all(spent))
                 .then_some(Limit::ColdStartsSpent);
         };
@@ -295,12 +298,14 @@ impl Checker<'_> {
             let flag = frames
                 .sender
                 .and_then(|sender| network.design().nodes[sender].flag);
-            let sent = flag.and_then(|flag| self.truth.sent[usize::from(flag.get())]);
+            let mut sent = flag
+                .into_iter()
+                .flat_map(|flag| self.truth.sent_under(flag));
             let mut channels = network.design().channels.iter();
-            sent.is_some_and(|sent| {
-                sent.start + length > now && self.truth.is_trusted(sent.node, now)
-            }) && channels
-                .any(|c| frames.kind(*c).is_explicit() && !self.truth.is_at_fault(c.number(), now))
+            sent.any(|sent| sent.start + length > now && self.truth.is_trusted(sent.node, now))
+                && channels.any(|c| {
+                    frames.kind(*c).is_explicit() && !self.truth.is_at_fault(c.number(), now)
+                })
         };
         (!cycle.iter().any(shows_c_state)).then_some(Limit::NoExplicitCState)
     }

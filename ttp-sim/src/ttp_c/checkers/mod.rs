@@ -17,6 +17,7 @@ mod truth;
 use std::ops::Range;
 
 use ttp_c::{Flag, SlotReport, State};
+use ttp_medl::medl::compile::Topology;
 
 use super::Network;
 use crate::world::{Fault, FaultKind, World};
@@ -58,6 +59,7 @@ impl<'a> Checker<'a> {
     pub(super) fn fault(&mut self, fault: &Fault, starts: bool, faults: &[&Fault]) {
         if starts {
             self.truth.fault_starts(fault);
+            self.startup.next_check = Time::ZERO;
         }
         let babblers = faults
             .iter()
@@ -75,19 +77,23 @@ impl<'a> Checker<'a> {
         if let (Some(State::Active), Some(flag)) = (self.truth.nodes[node].state.take(), role) {
             self.crashed[usize::from(flag.get())] = Some(now);
         }
-        let unfinished = |sent: &&mut Sent| sent.node == node && now < sent.end;
-        self.truth
-            .sent
-            .iter_mut()
-            .flatten()
-            .filter(unfinished)
-            .for_each(|sent| sent.intact = false);
+        self.drops_out(now, node);
+    }
+
+    fn drops_out(&mut self, now: Time, node: usize) {
+        self.startup.next_check = now;
+        if let Some(sent) = &mut self.truth.nodes[node].sent {
+            sent.cut |= now < sent.end;
+        }
     }
 
     pub(super) fn entered(&mut self, now: Time, node: usize, state: State) {
         self.truth.nodes[node].state = Some(state);
-        if state == State::Active {
-            self.stop_timing_startup(now, node);
+        match state {
+            State::Active => self.stop_timing_startup(now, node),
+            State::Freeze => self.drops_out(now, node),
+            State::Init => self.truth.nodes[node].restarted = now,
+            _ => {}
         }
     }
 
@@ -106,13 +112,22 @@ impl<'a> Checker<'a> {
         recorder: &mut Recorder<'_>,
     ) {
         let condition = self.truth.nodes[node];
-        self.truth.sent[usize::from(flag.get())] = Some(Sent {
+        self.truth.nodes[node].sent = Some(Sent {
             node,
+            flag,
             start: time.start,
-            end: time.end,
+            // The other channel's frame may be longer.
+            end: condition
+                .sent
+                .map_or(time.end, |sent| sent.end.max(time.end)),
             cold_start: condition.state == Some(State::ColdStart),
             intact: true,
+            cut: false,
+            valid: None,
         });
+        if time.start < condition.mistimed.max(condition.lost) {
+            self.truth.erratic = time.end;
+        }
         if time.start < condition.mistimed {
             self.truth.frame_mistimed(node, now, time.end);
         }
@@ -120,16 +135,8 @@ impl<'a> Checker<'a> {
     }
 
     /// No channel carries the latest frame of `node` whole.
-    pub(super) fn frame_lost(&mut self, node: usize) {
-        let own = self
-            .truth
-            .sent
-            .iter_mut()
-            .flatten()
-            .filter(|sent| sent.node == node);
-        own.max_by_key(|sent| sent.start)
-            .into_iter()
-            .for_each(|sent| sent.intact = false);
+    pub(super) fn frame_lost(&mut self, now: Time, node: usize) {
+        self.truth.frame_lost(node, now);
     }
 
     /// `fault` has hit a frame of `node`, which is now on the bus during `time`.
@@ -148,10 +155,12 @@ impl<'a> Checker<'a> {
             return;
         }
         let spared = |other| other != node && !fault.affects_receiver(other);
-        // What only some get is beyond every guardian.
-        if fault.receivers.is_some() && (delayed || (0..self.truth.nodes.len()).any(spared)) {
+        // It strikes behind every guardian, so on a star the guardians are among those that it spares.
+        let star = self.network.design().topology == Topology::Star;
+        if fault.receivers.is_some() && (delayed || star || (0..self.truth.nodes.len()).any(spared))
+        {
             self.truth.apply(Limit::AsymmetricFault, time.end);
-        } else if delayed && self.truth.is_unguarded(node) && !self.is_in_slot(node, &time) {
+        } else if delayed && self.intrudes(node, &time) {
             self.truth.apply(Limit::NoGuardian, time.end);
         }
     }
@@ -166,6 +175,9 @@ impl<'a> Checker<'a> {
         report: &SlotReport<'_>,
         recorder: &mut Recorder<'_>,
     ) {
+        if at < self.truth.erratic {
+            self.note_marginal(node, at, report);
+        }
         let condition = &self.truth.nodes[node];
         match (condition.state, report.entry.sender()) {
             (Some(State::Active | State::Passive), _) if at >= condition.lost => {
@@ -174,9 +186,7 @@ impl<'a> Checker<'a> {
                     self.check_view(node, at, report, recorder);
                 }
             }
-            (Some(State::Listen), Some(flag)) => {
-                self.truth.integrates(node, now, flag.get().into())
-            }
+            (Some(State::Listen), Some(flag)) => self.truth.integrates(node, now, flag),
             _ => {}
         }
     }
@@ -188,8 +198,29 @@ impl<'a> Checker<'a> {
             .schedule
             .timing()
             .time(report.entry.transmission_phase());
-        let sent = self.truth.sent[usize::from(report.entry.sender()?.get())];
+        let sent = self.truth.sent_under(report.entry.sender()?);
+        // A faulty rival's frame may have been there too, or have been stopped by its guardian.
         sent.filter(|sent| sent.start.offset_from(at).magnitude() < phase)
+            .max_by_key(|sent| (self.truth.is_trusted(sent.node, at), !sent.cold_start))
+    }
+
+    /// On a bus, a frame or a burst at the edge of the receive window is in time for some only.
+    #[cold]
+    fn note_marginal(&mut self, node: usize, at: Time, report: &SlotReport<'_>) {
+        let bus = self.network.design().topology == Topology::Bus;
+        let Some(sent) = self
+            .sent_in(report, at)
+            .filter(|_| bus && self.truth.is_sound(node, at))
+        else {
+            return;
+        };
+        let (sender, valid) = (&mut self.truth.nodes[sent.node], report.status.is_valid());
+        if at < sender.mistimed.max(sender.lost)
+            && let Some(sent) = sender.sent.as_mut().filter(|sent| sent.node != node)
+            && *sent.valid.get_or_insert(valid) != valid
+        {
+            self.truth.apply(Limit::AsymmetricFault, at);
+        }
     }
 
     pub(super) fn finish(

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use ttp_c::{SlotReport, State};
+use ttp_medl::medl::compile::Topology;
 
 use super::{Checker, Limit};
 use crate::ttp_c::Network;
@@ -55,7 +56,7 @@ impl Checker<'_> {
         } = self.grid.instance?;
         let (apart, condition) = (at.offset_from(then), &self.truth.nodes[witness]);
         let reliable = condition.state.is_some_and(State::is_synchronised) && at >= condition.lost;
-        if !reliable || apart.magnitude() > self.truth.round * 2 {
+        if !reliable || condition.restarted > then || apart.magnitude() > self.truth.round * 2 {
             return None;
         }
         let round = self.truth.round.picos() as i64;
@@ -70,23 +71,38 @@ impl Checker<'_> {
         Some((Offset::from_picos(error), margin, witness))
     }
 
-    /// Whether `time` is within a transmission phase of `node`. It is if there are no slots.
-    pub(super) fn is_in_slot(&self, node: usize, time: &Range<Time>) -> bool {
+    /// Whether `time` is within a transmission phase of `node`, if a witness knows the slots.
+    fn is_in_slot(&self, node: usize, time: &Range<Time>) -> Option<bool> {
+        let (round, mut inside) = (self.truth.round, false);
         let roles = self.network.design().nodes[node]
             .shadow_for
             .iter()
             .chain([&node]);
-        let mut slots = roles.filter_map(|role| self.network.schedule.slot_of(*role));
-        slots.any(|slot| {
-            let (phase, round) = (&self.grid.phases[slot], self.truth.round);
-            self.against_grid(time.start, phase.start)
-                .is_none_or(|(late, margin, _)| {
-                    let start = round + late;
-                    start + margin >= round
-                        && start + (time.end - time.start)
-                            <= round + (phase.end - phase.start) + margin
-                })
-        })
+        for slot in roles.filter_map(|role| self.network.schedule.slot_of(*role)) {
+            let phase = &self.grid.phases[slot];
+            let (late, margin, _) = self.against_grid(time.start, phase.start)?;
+            let (start, end) = (round + late, round + late + (time.end - time.start));
+            inside |= start + margin >= round && end <= round + (phase.end - phase.start) + margin;
+        }
+        Some(inside)
+    }
+
+    /// Whether `node` sends during `time` where others may, and no guardian stops it.
+    pub(super) fn intrudes(&self, node: usize, time: &Range<Time>) -> bool {
+        let others = || {
+            self.truth
+                .senders(time.start)
+                .filter(|sent| sent.node != node)
+        };
+        let own = self.truth.nodes[node].sent.map(|sent| sent.flag);
+        // A guardian with crossed channels cannot follow the cluster.
+        let crossed = self.network.fittings[node].crossed_channels
+            && self.network.design().topology == Topology::Bus;
+        (crossed || self.truth.is_unguarded(node))
+            && (others().any(|sent| Some(sent.flag) == own)
+                || !self
+                    .is_in_slot(node, time)
+                    .unwrap_or_else(|| others().next().is_none()))
     }
 
     pub(super) fn check_slot(
@@ -96,14 +112,12 @@ impl Checker<'_> {
         recorder: &mut Recorder<'_>,
     ) {
         let (condition, at) = (self.truth.nodes[node], time.start);
-        let faulty = !self.truth.is_trusted(node, at) || !self.truth.is_sound(node, at);
-        // A faulty node's frame in a young cluster finds no witness yet, but does its harm.
-        let unasked =
-            condition.state == Some(State::ColdStart) && self.truth.senders(at).next().is_some();
-        let outside = !self.is_in_slot(node, &time);
-        if faulty && (outside || unasked) && self.truth.is_unguarded(node) {
+        if (at < condition.mistimed || !self.truth.is_trusted(node, at))
+            && self.intrudes(node, &time)
+        {
             self.truth.apply(Limit::NoGuardian, time.end);
         }
+        let outside = self.is_in_slot(node, &time) == Some(false);
         if outside && condition.state == Some(State::Active) && at >= condition.lost {
             let name = self.name(node);
             self.out_of_step(
@@ -199,7 +213,7 @@ impl Checker<'_> {
         self.out_of_step("precision", at, node, detail, recorder);
     }
 
-    /// A design with too few master clocks, or a clock beyond the design, has no excuse.
+    /// A design with too few master clocks, or a node that is not as designed, has no excuse.
     fn out_of_step(
         &self,
         property: &'static str,
@@ -210,12 +224,8 @@ impl Checker<'_> {
     ) {
         let nodes = &self.network.design().nodes;
         let designed = nodes.iter().filter(|node| node.master_clock).count() >= 4;
-        let drifting = self
-            .truth
-            .nodes
-            .iter()
-            .any(|node| node.mistimed == Time::MAX && node.unfit);
-        let excuses = |limit: &Limit| !drifting && (designed || *limit != Limit::FewMasterClocks);
+        let unfit = self.truth.nodes.iter().any(|node| node.unfit);
+        let excuses = |limit: &Limit| !unfit && (designed || *limit != Limit::FewMasterClocks);
         match self.truth.limit_since(at).filter(excuses) {
             Some(limit) => recorder.loss(at, node, limit.name(), detail),
             None => recorder.violation(at, property, detail),

@@ -1,7 +1,7 @@
 //! What really goes on: which nodes are at fault, and which limits of the protocol are in force.
 //! It comes from the world and from the signals on the bus.
 
-use ttp_c::State;
+use ttp_c::{Flag, State};
 use ttp_medl::medl::compile::Topology;
 
 use crate::ttp_c::Network;
@@ -28,11 +28,12 @@ pub(crate) enum Limit {
 
 impl Limit {
     /// Those that an event on the bus puts in force for all nodes.
-    const OF_THE_BUS: [Self; 4] = [
+    const OF_THE_BUS: [Self; 5] = [
         Self::NoGuardian,
         Self::NoChannel,
         Self::AsymmetricFault,
         Self::FewMasterClocks,
+        Self::FaultyFrame,
     ];
 
     pub(super) const fn name(self) -> &'static str {
@@ -55,6 +56,8 @@ impl Limit {
 pub(super) struct Condition {
     /// `None` without power.
     pub(super) state: Option<State>,
+    /// When it last began to listen.
+    pub(super) restarted: Time,
     /// It is not built as designed, so nothing is owed to it. It is judged all the same.
     pub(super) unfit: bool,
     stalled: Time,
@@ -68,30 +71,39 @@ pub(super) struct Condition {
     pub(super) behind: Time,
     /// It has integrated on a faulty node's frame.
     misled: Time,
+    /// It has integrated on a cold start frame, and its answer is yet to make a cluster.
+    answering: Time,
+    pub(super) sent: Option<Sent>,
 }
 
-/// The latest frame under one flag.
+/// A node's latest frame.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sent {
     pub(super) node: usize,
+    pub(super) flag: Flag,
     pub(super) start: Time,
     pub(super) end: Time,
     pub(super) cold_start: bool,
     /// Whether it left the node whole, on some channel.
     pub(super) intact: bool,
+    /// Whether the node lost power or was switched off before the end.
+    pub(super) cut: bool,
+    /// Whether the first trusted receiver found it valid, if it may be marginal.
+    pub(super) valid: Option<bool>,
 }
 
 pub(super) struct Truth<'a> {
     network: &'a Network,
     pub(super) round: Time,
     pub(super) nodes: Vec<Condition>,
-    pub(super) sent: [Option<Sent>; 64],
     /// Until when each channel, or some node's link to it, is at fault.
     channels: [Time; 2],
     /// When each limit of the bus last applied.
     limits: [Option<Time>; Limit::OF_THE_BUS.len()],
     /// When the last frame ended that a delay or a faulty clock had moved.
     mistimed: Option<Time>,
+    /// Until when some node's signals may be at the edge of a receive window.
+    pub(super) erratic: Time,
 }
 
 impl<'a> Truth<'a> {
@@ -118,10 +130,10 @@ impl<'a> Truth<'a> {
             network,
             round: timing.round(),
             nodes: nodes.collect(),
-            sent: [None; 64],
             channels: [Time::ZERO; 2],
             limits: Default::default(),
             mistimed: None,
+            erratic: Time::ZERO,
         }
     }
 
@@ -148,7 +160,11 @@ impl<'a> Truth<'a> {
             return;
         }
         let back = Offset::from_picos(fault.by.picos().min(0)).magnitude();
-        let until = fault.end() + back + self.settling();
+        // Steps back add up.
+        let behind = fault
+            .node
+            .map_or(Time::ZERO, |node| self.nodes[node].behind);
+        let until = (fault.end() + self.settling()).max(behind) + back;
         let extend = |time: &mut Time| *time = until.max(*time);
         let Some(node) = fault.node.filter(|_| !self.is_masked(fault)) else {
             for channel in (0..2).filter(|channel| fault.affects_channel(*channel)) {
@@ -196,21 +212,56 @@ impl<'a> Truth<'a> {
         if others.count() < 3 {
             self.apply(Limit::FewMasterClocks, end);
         }
+        // A node that took its time from such a frame is a second wrong clock beside the sender's.
+        let is_wrong = |sent: Sent| {
+            sent.node != node
+                && sent.start + self.round > now
+                && now < self.nodes[sent.node].mistimed
+        };
+        if now < self.nodes[node].misled && self.sent().any(is_wrong) {
+            self.apply(Limit::FaultyFrame, end);
+        }
     }
 
     /// `node` takes its time and its C-state from one frame (9.2.4), which was sent under `flag`.
-    pub(super) fn integrates(&mut self, node: usize, now: Time, flag: usize) {
+    pub(super) fn integrates(&mut self, node: usize, now: Time, flag: Flag) {
         let mistimed = self.mistimed.is_some_and(|end| now < end + self.round / 2);
-        let wrong = self.sent[flag]
-            .is_some_and(|sent| !sent.cold_start && !self.is_trusted(sent.node, now));
-        let until = now + self.settling();
-        let (disturbed, node) = (self.is_disturbed(now), &mut self.nodes[node]);
+        let sent = self
+            .sent_under(flag)
+            .filter(|sent| sent.start < now)
+            .max_by_key(|sent| sent.start);
+        let cold_start = sent.is_some_and(|sent| sent.cold_start);
+        let wrong = !cold_start && sent.is_some_and(|sent| !self.is_trusted(sent.node, now));
+        let (until, disturbed) = (now + self.settling(), self.is_disturbed(now));
+        let node = &mut self.nodes[node];
         if mistimed {
             (node.lost, node.mistimed) = (node.lost.max(until), node.mistimed.max(until));
+        }
+        if cold_start {
+            node.answering = now + self.round;
         }
         if mistimed || wrong || disturbed {
             node.misled = until;
         }
+    }
+
+    /// No channel carries the latest frame of `node` whole.
+    pub(super) fn frame_lost(&mut self, node: usize, now: Time) {
+        let (until, node) = (now + self.settling(), &mut self.nodes[node]);
+        node.sent.iter_mut().for_each(|sent| sent.intact = false);
+        // The cold starter tries again, and leaves the node behind on its old slots.
+        if now < node.answering {
+            node.lost = node.lost.max(until);
+        }
+    }
+
+    /// Each node's latest frame.
+    pub(super) fn sent(&self) -> impl Iterator<Item = Sent> {
+        self.nodes.iter().filter_map(|node| node.sent)
+    }
+
+    pub(super) fn sent_under(&self, flag: Flag) -> impl Iterator<Item = Sent> {
+        self.sent().filter(move |sent| sent.flag == flag)
     }
 
     /// Whether the frames and the view of `node` must be right.
@@ -221,8 +272,13 @@ impl<'a> Truth<'a> {
 
     /// Whether the protocol owes `node` its service.
     pub(super) fn is_sound(&self, node: usize, now: Time) -> bool {
+        self.is_able(node, now) && !self.nodes[node].unfit
+    }
+
+    /// Whether the world lets `node` do its part.
+    pub(super) fn is_able(&self, node: usize, now: Time) -> bool {
         let node = &self.nodes[node];
-        node.state.is_some() && !node.unfit && now >= node.faulty.max(node.stalled)
+        node.state.is_some() && now >= node.faulty.max(node.stalled) && node.mistimed != Time::MAX
     }
 
     /// Whether cliques may still exist, which they do up to the end of the second round (8.4).
@@ -240,9 +296,10 @@ impl<'a> Truth<'a> {
 
     /// The trusted nodes that have sent in the last round.
     pub(super) fn senders(&self, now: Time) -> impl Iterator<Item = Sent> {
-        let recent =
-            move |sent: &Sent| sent.start + self.round > now && self.is_trusted(sent.node, now);
-        self.sent.iter().flatten().copied().filter(recent)
+        let recent = move |sent: &Sent| {
+            sent.start + self.round > now && !sent.cut && self.is_trusted(sent.node, now)
+        };
+        self.sent().filter(recent)
     }
 
     /// Those of them that have a master clock, or stand in for one.

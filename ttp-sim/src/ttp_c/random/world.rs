@@ -111,7 +111,7 @@ impl Dice<'_> {
             .max()
             .unwrap_or_default();
         world.duration =
-            world.duration.max(powered) + checkers::startup_bound(self.network) + round * 6;
+            world.duration.max(powered) + checkers::startup_bound(self.network) + round * 8;
         world.expect_recovery = whole && self.always_recovers();
         for node in &mut world.nodes {
             let change = if self.chance(0.1) {
@@ -190,6 +190,8 @@ impl Dice<'_> {
         } else if !once && (last || fault.kind == FaultKind::Crash) && self.chance(0.25) {
             (fault.until, end) = (None, at);
         }
+        // A clock that has stepped back waits that much longer.
+        end += fault.by.magnitude() * if once { fault.times.unwrap_or(1) } else { 0 };
         let lasting = !once && fault.until.is_none();
         world.faults.push(fault);
         (end, lasting)

@@ -180,17 +180,15 @@ impl<'a> Bus<'a> {
             .map(|(_, signal)| signal)
     }
 
-    /// Takes out the signals of `node` that have not left its transmitter by `at`.
+    /// Takes out the `chosen` signals of `node` that have not left its transmitter by `at`.
     pub(super) fn take_unfinished(
         &mut self,
         node: usize,
         at: Time,
-        only_babble: bool,
+        chosen: impl Fn(&Signal) -> bool,
     ) -> Vec<Signal> {
         let unfinished = |(_, signal): &mut (SignalId, Signal)| {
-            signal.origin == Some(node)
-                && signal.end > at + signal.lag
-                && (!only_babble || signal.bytes.is_empty())
+            signal.origin == Some(node) && signal.end > at + signal.lag && chosen(signal)
         };
         let taken = self
             .signals

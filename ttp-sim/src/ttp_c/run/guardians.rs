@@ -2,7 +2,7 @@
 
 use ttp_c::guardian::central::{self, Port};
 use ttp_c::guardian::{CentralGuardian, LocalGuardian, local};
-use ttp_c::{Channel, Flag, Medl};
+use ttp_c::{Channel, Medl};
 
 use super::bus::{Signal, SignalId};
 use super::medium::activity;
@@ -11,12 +11,13 @@ use crate::ttp_c::{Network, checked};
 use crate::world::NodeWorld;
 use crate::{Oscillator, Time};
 
-fn oscillator(medl: &Medl<'_>, drift_ppm: f64, started: Time) -> Oscillator {
+fn oscillator(medl: &Medl<'_>, drift_ppm: f64, clock_start: Time, started: Time) -> Oscillator {
     let tick = Time::from_picos(medl.parameters().microtick.get().into());
     Oscillator::new(
         tick,
         &NodeWorld {
             drift_ppm,
+            clock_start,
             ..NodeWorld::default()
         },
         started,
@@ -28,20 +29,15 @@ pub(super) struct Guard<'a> {
     guardian: LocalGuardian<'a>,
     oscillator: Oscillator,
     alarm: Alarm,
-    /// The frames and the babble that keep the transmitter on.
-    frames: u32,
-    babbling: bool,
+    /// One for each cable.
+    transmitters: [Transmitter; 2],
 }
 
-impl Guard<'_> {
-    /// If its own MEDL refuses the role, the guardian stays with the old one.
-    pub(super) fn follow(&mut self, role: Option<Flag>) {
-        let _ = self.guardian.set_role(role);
-    }
-
-    const fn is_transmitting(&self) -> bool {
-        self.frames > 0 || self.babbling
-    }
+/// The frames and the babble that keep a transmitter on.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Transmitter {
+    pub(super) frames: u32,
+    pub(super) babbling: bool,
 }
 
 /// The central guardian of one channel.
@@ -59,6 +55,7 @@ impl<'a> Hub<'a> {
                 &medl,
                 *channel.of(&network.central_guardian_drift_ppm),
                 Time::ZERO,
+                Time::ZERO,
             ),
             guardian: CentralGuardian::new(medl),
             alarm: Alarm::default(),
@@ -70,7 +67,12 @@ impl Run<'_, '_> {
     pub(super) fn start_guardian(&mut self, node: usize) {
         if self.network.design().nodes[node].guardian {
             let medl = checked(self.network.schedule.image(node));
-            let oscillator = oscillator(&medl, self.world.nodes[node].guardian_drift_ppm, self.now);
+            let oscillator = oscillator(
+                &medl,
+                self.world.nodes[node].guardian_drift_ppm,
+                self.world.nodes[node].clock_start,
+                self.now,
+            );
             // Tickets go on from those of its earlier lives.
             let alarm = Alarm {
                 deadline: None,
@@ -80,14 +82,13 @@ impl Run<'_, '_> {
                 guardian: LocalGuardian::new(medl),
                 oscillator,
                 alarm,
-                frames: 0,
-                babbling: false,
+                transmitters: Default::default(),
             });
             self.guardian(node, local::Event::Timer);
         }
     }
 
-    fn guardian(&mut self, node: usize, event: local::Event<'_>) {
+    pub(super) fn guardian(&mut self, node: usize, event: local::Event<'_>) {
         let Some(guard) = &mut self.nodes[node].guard else {
             return;
         };
@@ -102,7 +103,11 @@ impl Run<'_, '_> {
         }
         if step.actions == Some(local::Action::Block) {
             self.recorder.reach("local guardian blocks");
-            self.cut(node, false);
+            for channel in Channel::BOTH {
+                if !self.is_open(node, channel) {
+                    self.block(node, channel);
+                }
+            }
         }
     }
 
@@ -135,44 +140,57 @@ impl Run<'_, '_> {
         }
     }
 
-    /// Changes what keeps the transmitter on, and returns whether the gate is open.
-    fn drive(&mut self, node: usize, change: impl FnOnce(&mut Guard<'_>)) -> bool {
-        let Some(guard) = &mut self.nodes[node].guard else {
-            return true;
-        };
-        let before = guard.is_transmitting();
-        change(guard);
-        match (
-            before,
-            guard.is_transmitting(),
-            guard.oscillator.reading(self.now),
-        ) {
-            (false, true, now) => self.guardian(node, local::Event::TransmitterOn(now)),
-            (true, false, _) => self.guardian(node, local::Event::TransmitterOff),
-            _ => {}
-        }
-        self.nodes[node]
-            .guard
+    fn is_open(&self, node: usize, cable: Channel) -> bool {
+        let node = &self.nodes[node];
+        node.guard
             .as_ref()
-            .is_some_and(|guard| guard.guardian.is_open())
+            .is_none_or(|guard| guard.guardian.is_open_on(node.plug(cable)))
     }
 
-    pub(super) fn transmitter(&mut self, node: usize, on: bool) {
-        let open = self.drive(node, |guard| {
-            guard.frames = if on {
-                guard.frames + 1
-            } else {
-                guard.frames - 1
+    /// Changes what keeps the transmitter on `cable` on, and returns whether its gate is open.
+    pub(super) fn drive(
+        &mut self,
+        node: usize,
+        cable: Channel,
+        change: impl FnOnce(&mut Transmitter),
+    ) -> bool {
+        let channel = self.nodes[node].plug(cable);
+        if let Some(guard) = &mut self.nodes[node].guard {
+            let is_on = |transmitter: &Transmitter| transmitter.frames > 0 || transmitter.babbling;
+            let transmitter = cable.of_mut(&mut guard.transmitters);
+            let before = is_on(transmitter);
+            change(transmitter);
+            match (
+                before,
+                is_on(transmitter),
+                guard.oscillator.reading(self.now),
+            ) {
+                (false, true, now) => self.guardian(node, local::Event::ChannelOn(channel, now)),
+                (true, false, _) => self.guardian(node, local::Event::ChannelOff(channel)),
+                _ => {}
             }
-        });
-        if on && !open {
-            self.cut(node, false);
+        }
+        self.is_open(node, cable)
+    }
+
+    /// A frame of `node` on `cable` starts or ends.
+    pub(super) fn transmitter(&mut self, node: usize, cable: Channel, on: bool) {
+        let count = |transmitter: &mut Transmitter| {
+            transmitter.frames = transmitter
+                .frames
+                .strict_add_signed(if on { 1 } else { -1 })
+        };
+        if !self.drive(node, cable, count) && on {
+            self.block(node, cable);
         }
     }
 
-    /// Returns whether the babble gets past the node's guardian for now.
-    pub(super) fn guard_babble(&mut self, node: usize, babbling: bool) -> bool {
-        self.drive(node, |guard| guard.babbling = babbling)
+    /// Cuts off what `node` has begun to send on `cable`.
+    pub(super) fn block(&mut self, node: usize, cable: Channel) {
+        let now = self.now;
+        self.cut(node, |signal| {
+            signal.channel == cable && signal.start <= now + signal.lag
+        });
     }
 
     fn hub(&mut self, channel: Channel, event: central::Event<'_>) -> Option<central::Action> {

@@ -14,7 +14,7 @@ impl<'a> Run<'a, '_> {
     /// Sends a node's frames. Faults that all receivers see act at the transmitter, ahead of any
     /// guardian; the others act on the way to the receivers.
     pub(super) fn transmit(&mut self, node: usize, frames: [Option<Signal>; 2]) {
-        let (mut busy, mut intact): (Option<(Time, Time)>, _) = (None, false);
+        let mut intact = false;
         for mut signal in frames.into_iter().flatten() {
             // A frame is lost in its own node's babble.
             let mut lost = self
@@ -26,33 +26,27 @@ impl<'a> Run<'a, '_> {
                 lost |= !self.spoil(&mut signal, fault);
             }
             intact |= !lost && faults.iter().all(|fault| fault.kind == FaultKind::Delay);
-            if !lost {
-                let (start, end) = busy.unwrap_or((signal.start, signal.end));
-                busy = Some((start.min(signal.start), end.max(signal.end)));
-                self.launch(signal);
+            if lost {
+                continue;
             }
+            if self.nodes[node].guard.is_some() {
+                let (cable, ticket) = (signal.channel, self.nodes[node].life);
+                for (at, on) in [(signal.start, true), (signal.end, false)] {
+                    self.agenda.add(
+                        at,
+                        Happening::Transmitter {
+                            node,
+                            cable,
+                            on,
+                            ticket,
+                        },
+                    );
+                }
+            }
+            self.launch(signal);
         }
         if !intact {
-            self.checker.frame_lost(node);
-        }
-        if let Some((start, end)) = busy.filter(|_| self.nodes[node].guard.is_some()) {
-            let ticket = self.nodes[node].life;
-            self.agenda.add(
-                start,
-                Happening::Transmitter {
-                    node,
-                    on: true,
-                    ticket,
-                },
-            );
-            self.agenda.add(
-                end,
-                Happening::Transmitter {
-                    node,
-                    on: false,
-                    ticket,
-                },
-            );
+            self.checker.frame_lost(self.now, node);
         }
     }
 
@@ -190,9 +184,9 @@ impl<'a> Run<'a, '_> {
         self.agenda.add(end, Happening::Arrival { signal, from: 0 });
     }
 
-    /// Ends what `node` is sending, or only its babble, at once.
-    pub(super) fn cut(&mut self, node: usize, only_babble: bool) {
-        for signal in self.bus.take_unfinished(node, self.now, only_babble) {
+    /// Ends the `chosen` signals that `node` is sending, at once.
+    pub(super) fn cut(&mut self, node: usize, chosen: impl Fn(&Signal) -> bool) {
+        for signal in self.bus.take_unfinished(node, self.now, chosen) {
             let end = self.now + signal.lag;
             if signal.start < end {
                 self.place(Signal {
@@ -237,23 +231,16 @@ impl<'a> Run<'a, '_> {
 
     /// Starts or stops the babble of `node`, as its faults and its power now say.
     pub(super) fn update_babble(&mut self, node: usize) {
-        let babbles = |channel: &&Channel| {
-            self.faults_of(node, FaultKind::Babble)
-                .any(|fault| fault.affects_channel(channel.number()))
-        };
-        let channels: Vec<Channel> = self
-            .network
-            .design()
-            .channels
-            .iter()
-            .filter(babbles)
-            .copied()
-            .filter(|_| self.nodes[node].powered)
-            .collect();
-        self.cut(node, true);
-        let open = self.guard_babble(node, !channels.is_empty());
-        for channel in channels.into_iter().filter(|_| open) {
-            self.launch(self.static_on(channel, Some(node), Time::MAX));
+        self.cut(node, |signal| signal.bytes.is_empty());
+        for &channel in self.network.design().channels {
+            let affects = |fault: &Fault| fault.affects_channel(channel.number());
+            let babbling =
+                self.nodes[node].powered && self.faults_of(node, FaultKind::Babble).any(affects);
+            if self.drive(node, channel, |transmitter| transmitter.babbling = babbling) && babbling
+            {
+                self.block(node, channel);
+                self.launch(self.static_on(channel, Some(node), Time::MAX));
+            }
         }
     }
 
@@ -293,11 +280,11 @@ impl<'a> Run<'a, '_> {
             match self.nodes.get(tap) {
                 None => self.capture(channel, origin, start, bytes, frame.is_none()),
                 Some(node) if node.powered => {
+                    // What began before the node had power is no whole frame to it.
+                    let frame = frame.filter(|_| start >= node.powered_since);
                     self.guardian_hears(tap, channel, start, frame);
                     if origin != Some(tap) && !self.is_deaf(tap, channel) {
                         let node = &self.nodes[tap];
-                        // What began before the node had power is no whole frame to it.
-                        let frame = frame.filter(|_| start >= node.powered_since);
                         let activity =
                             activity(node.plug(channel), &node.oscillator, start..now, frame);
                         self.handle(tap, activity.into());

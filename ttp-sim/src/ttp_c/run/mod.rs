@@ -44,6 +44,7 @@ enum Happening {
     },
     Transmitter {
         node: usize,
+        cable: Channel,
         on: bool,
         ticket: u32,
     },
@@ -172,8 +173,13 @@ pub(super) fn run(
         run.dispatch(happening);
         if run.checker.is_check_due(now) {
             let controllers: Vec<_> = run.nodes.iter().map(|node| &node.controller).collect();
+            let wanted = |node: &Node<'_>| {
+                !node.switched_off
+                    && (world.restart.is_some() || node.controller.state() != State::Freeze)
+            };
+            let wanted: Vec<_> = run.nodes.iter().map(wanted).collect();
             run.checker
-                .check_service(now, &controllers, &mut run.recorder);
+                .check_service(now, &controllers, &wanted, &mut run.recorder);
         }
     }
     run.finish()
@@ -193,9 +199,12 @@ impl<'a> Run<'a, '_> {
             Happening::Restart { node, ticket } if self.nodes[node].alarm.ticket == ticket => {
                 self.restart(node)
             }
-            Happening::Transmitter { node, on, ticket } if self.nodes[node].life == ticket => {
-                self.transmitter(node, on)
-            }
+            Happening::Transmitter {
+                node,
+                cable,
+                on,
+                ticket,
+            } if self.nodes[node].life == ticket => self.transmitter(node, cable, on),
             Happening::GuardianTimer { node, ticket } => self.guardian_timer(node, ticket),
             Happening::UplinkStart(signal) => self.uplink_start(signal),
             Happening::UplinkEnd(signal) => self.uplink_end(signal),
@@ -260,7 +269,7 @@ impl<'a> Run<'a, '_> {
                 self.checker
                     .powered_off(self.now, node, self.nodes[node].controller.role());
                 self.nodes[node].power_off();
-                self.cut(node, false);
+                self.cut(node, |_| true);
                 self.recorder.state(self.now, node, "off", None);
             }
             _ => return,

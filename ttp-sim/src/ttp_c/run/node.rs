@@ -1,6 +1,7 @@
 //! The driver of one simulated controller.
 
 use rand::Rng;
+use ttp_c::guardian::local;
 use ttp_c::{
     Action, Channel, Cni, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea, State, Word,
 };
@@ -141,7 +142,9 @@ impl Run<'_, '_> {
         if let Some((deadline, ticket)) = self.nodes[node].alarm.set(deadline) {
             let mut at = self.nodes[node].oscillator.time_of(deadline).max(self.now);
             let lateness = self.world.nodes[node].lateness;
-            if lateness > Time::ZERO {
+            // A driver that finds work overdue is awake, and has been late already.
+            if lateness > Time::ZERO && at > self.now + self.network.design().nodes[node].microtick
+            {
                 at += Time::from_picos(self.random.random_range(0..=lateness.picos()));
             }
             self.agenda.add(at, Happening::Timer { node, ticket });
@@ -303,8 +306,8 @@ impl Run<'_, '_> {
             );
         }
         self.set_alarm(number, deadline);
-        if let Some((guard, role)) = self.nodes[number].guard.as_mut().zip(role) {
-            guard.follow(role);
+        if let Some(role) = role {
+            self.guardian(number, local::Event::Role(role));
         }
         if frames.iter().any(Option::is_some) {
             self.transmit(number, frames);
