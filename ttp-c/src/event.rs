@@ -69,6 +69,7 @@ impl<'a> Activity<'a> {
     }
 
     /// The kind of frame whose shape it has, whatever its CRC.
+    #[inline(never)]
     pub(crate) fn shape(&self) -> Option<FrameKind> {
         Some(Frame::parse(self.frame?).ok()?.kind())
     }

@@ -1,6 +1,6 @@
 //! Finding the cluster, or that there is none (AS6003 8.1, 9.2.4).
 
-use ttp_core::{Instant, Ticks};
+use ttp_core::Instant;
 use ttp_frame::{
     CState, Channel, Flag, Frame, FrameKind, GlobalTime, Membership, Mode, ModeRequest, RoundSlot,
 };
@@ -11,8 +11,14 @@ use crate::status::Verdict;
 use crate::tdma::Tdma;
 use crate::{Activity, modes};
 
-fn quarter_round(medl: &Medl<'_>) -> u64 {
-    medl.parameters().ratio.ticks(medl.parameters().round).get() / 4
+/// The instant `span` after `from`, by the nominal clock.
+#[inline(never)] // One copy of the 64-bit arithmetic serves all of startup.
+fn after(medl: &Medl<'_>, from: Instant, span: Macroticks) -> Instant {
+    from + medl.parameters().ratio.ticks(span)
+}
+
+fn quarter_rounds(medl: &Medl<'_>, count: u32) -> Macroticks {
+    Macroticks::new(medl.parameters().round.get().saturating_mul(count) / 4)
 }
 
 /// A suitable frame, and the slot that it shows the cluster to be in.
@@ -72,7 +78,7 @@ impl<'m> Sighting<'m> {
             c_state,
             entry,
             action_time,
-            ends: action_time + parameters.ratio.ticks(entry.transmission_phase()),
+            ends: after(medl, action_time, entry.transmission_phase()),
             cold_start,
             conflict: false,
             frames,
@@ -83,7 +89,7 @@ impl<'m> Sighting<'m> {
     /// had begun before it could hear this one, or is deaf. To follow the rival would split the
     /// cluster, since nodes that have had their Big Bang follow this one.
     pub(crate) fn round_ends(&self, medl: &Medl<'_>) -> Instant {
-        self.action_time + Ticks::new(4 * quarter_round(medl))
+        after(medl, self.action_time, medl.parameters().round)
     }
 
     /// Its slot, before any frame.
@@ -112,7 +118,7 @@ pub(crate) fn cold_start_slot<'m>(
         medl,
         c_state,
         entry,
-        now + medl.parameters().ratio.ticks(entry.action_time()),
+        after(medl, now, entry.action_time()),
     ))
 }
 
@@ -135,14 +141,14 @@ impl Traffic {
     /// Takes a frame that is no cold start frame. Returns until when a cluster must be taken to
     /// run, which needs every connected channel: one bad channel must not prevent startup.
     pub(crate) fn hear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>) -> Instant {
-        let (channel, at, quarter) = (activity.channel, activity.start, quarter_round(medl));
+        let (channel, at) = (activity.channel, activity.start);
         if at
             < core::mem::replace(
                 channel.of_mut(&mut self.closely),
-                at + Ticks::new(3 * quarter),
+                after(medl, at, quarter_rounds(medl, 3)),
             )
         {
-            *channel.of_mut(&mut self.running) = at + Ticks::new(6 * quarter);
+            *channel.of_mut(&mut self.running) = after(medl, at, quarter_rounds(medl, 6));
         }
         match (medl.parameters().channels, self.running) {
             ([true, true], [zero, one]) => zero.min(one),
@@ -168,7 +174,7 @@ pub(crate) struct Listener<'m> {
 impl<'m> Listener<'m> {
     pub(crate) fn new(medl: &Medl<'_>, from: Instant, timeout: Macroticks) -> Self {
         Self {
-            timeout: from + medl.parameters().ratio.ticks(timeout),
+            timeout: after(medl, from, timeout),
             restarted: false,
             disturbed: [false; 2],
             traffic: Traffic::NONE,
@@ -178,6 +184,7 @@ impl<'m> Listener<'m> {
     }
 
     /// A fresh listen timeout (8.1.2.1.2).
+    #[inline(never)]
     pub(crate) fn listening(medl: &Medl<'_>, now: Instant) -> Self {
         Self::new(medl, now, medl.parameters().listen_timeout)
     }
@@ -196,19 +203,20 @@ impl<'m> Listener<'m> {
             _ => (now, medl.parameters().listen_timeout),
         };
         if !core::mem::replace(&mut self.restarted, true) {
-            self.put_off(from + medl.parameters().ratio.ticks(pause));
+            self.put_off(after(medl, from, pause));
         }
     }
 
     /// Every channel has been busy `since` then. No guardian allows a round of that, so its end is
     /// a new beginning for all nodes.
     pub(crate) fn wait_for_quiet(&mut self, medl: &Medl<'_>, now: Instant, since: Instant) {
-        if now.since(since).get() / 4 > quarter_round(medl) && self.sighting.is_none() {
+        if now > after(medl, since, medl.parameters().round) && self.sighting.is_none() {
             *self = Self::listening(medl, now);
         }
         self.put_off(now + medl.parameters().cold_start_frame.ticks());
     }
 
+    #[inline(never)]
     fn put_off(&mut self, until: Instant) {
         self.timeout = self.timeout.max(until);
     }
