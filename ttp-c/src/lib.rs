@@ -64,7 +64,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! # Where the standard is
+//! # The modules
+//!
+//! Start with `event.rs` and `action.rs`, and then `controller/slot.rs`, which only puts the services
+//! in their order. Each of those has a file:
 //!
 //! | Clause | Source file |
 //! |---|---|
@@ -79,6 +82,7 @@
 //! | 8.5, life-sign | `life_sign.rs` |
 //! | 8.6, cluster modes | `modes.rs` |
 //! | 9, protocol states | `state.rs`, `controller/`, `transmission.rs` |
+//! | Outside the standard | `role.rs`, `gateway.rs`, `monitor.rs`, `guardian/` |
 
 #![no_std]
 #![forbid(unsafe_code)]

@@ -4,6 +4,9 @@
 //! The `compile` feature needs std. It adds a compiler for each protocol, `build` for a firmware's
 //! build script, and the crate `ttp-cluster` as `cluster`.
 //!
+//! Read `image` first, which wraps both kinds of schedule. `medl` and `rodl` then each have the tables
+//! that a node reads, `compile/`, which makes them, and `verify`, which checks them on its own.
+//!
 //! ```
 //! use ttp_frame::{Channel, FrameKind, Mode, RoundSlot};
 //! use ttp_medl::cluster::ClusterFile;
