@@ -26,10 +26,11 @@ const CC_0: usize = 0x540;
 const CC_1: usize = 0x544;
 
 pub(crate) fn init() {
-    for timer in [REPLAY, COUNTER] {
+    // Only TIMER0 has 32 bits. The others have 16.
+    for (timer, bit_mode, last) in [(REPLAY, 0, u16::MAX.into()), (COUNTER, 3, u32::MAX)] {
         Register(timer + PRESCALER).write(4); // 16 MHz / 2^4
-        Register(timer + BIT_MODE).write(3); // 32 bits
-        Register(timer + CC_0).write(u32::MAX);
+        Register(timer + BIT_MODE).write(bit_mode);
+        Register(timer + CC_0).write(last);
         Register(timer + INTERRUPT_SET).write(1 << 16);
         Register(timer + START).write(1);
     }
@@ -47,9 +48,10 @@ pub(crate) fn set_compare(value: u32) {
     Register(COUNTER + COMPARED_0).write(0);
 }
 
-/// Raises `RECEIVER` after that many ticks.
+/// Raises `RECEIVER` after that many ticks, or sooner if they are more than TIMER1 can count.
 pub(crate) fn replay_after(ticks: u32) {
-    Register(REPLAY + CLEAR).write(1);
-    Register(REPLAY + CC_0).write(ticks.max(2));
+    Register(REPLAY + CC_0).write(ticks.clamp(2, u16::MAX.into()));
     Register(REPLAY + COMPARED_0).write(0);
+    // Last, so that the event which is wanted cannot come before the old one is cleared.
+    Register(REPLAY + CLEAR).write(1);
 }
