@@ -1,0 +1,107 @@
+//! A TTP/A node whose host is in another task or on another core.
+
+use ttp_a::data::ErrorCode;
+use ttp_a::{Action, Handle, Master, Port, Slave, Status};
+
+use super::{Driver, Uart};
+use crate::{Host, Timer};
+
+/// A slave's ports, which lays its messages out in an [`Interface`](crate::Interface). A master's
+/// layout comes from the compiler.
+#[derive(Clone, Copy, Debug)]
+pub struct Ports<'a> {
+    sent: &'a [Port],
+    received: &'a [Port],
+}
+
+impl<'a> Ports<'a> {
+    /// The messages that the slave sends, and those that it receives.
+    pub const fn new(sent: &'a [Port], received: &'a [Port]) -> Self {
+        Self { sent, received }
+    }
+
+    /// The words that the interface needs.
+    pub const fn area_words(&self) -> usize {
+        self.word_of(None) as usize
+    }
+
+    /// The host's handle of `port`. That of a port which is not listed lies outside the area.
+    pub const fn handle(&self, port: Port) -> Handle {
+        Handle::new(self.word_of(Some(port.number())), port.bytes() as u8)
+    }
+
+    const fn word_of(&self, number: Option<u8>) -> u32 {
+        let (mut word, mut lists) = (0, (self.sent, self.received));
+        loop {
+            let port = match lists {
+                ([port, rest @ ..], later) | (later, [port, rest @ ..]) => {
+                    lists = (rest, later);
+                    port
+                }
+                _ => return word,
+            };
+            if matches!(number, Some(number) if number == port.number()) {
+                return word;
+            }
+            word = Handle::new(word, port.bytes() as u8).end();
+        }
+    }
+}
+
+/// Ends the waits that `action` concerns.
+fn signal(host: &Host<'_>, action: &Action<'_>) {
+    match action {
+        Action::RoundEnded | Action::State(_) | Action::ControlError => host.signals.turn(),
+        Action::Received { .. } | Action::Failed { .. } => host.signals.wake(),
+        _ => {}
+    }
+}
+
+impl<T: Timer, U: Uart> Driver<Master<'_>, T, U> {
+    /// As [`poll`](Self::poll), for a `host` whose area the master was made with.
+    pub fn serve(&mut self, host: &Host<'_>, mut observe: impl FnMut(Action<'_>)) {
+        self.poll(|action| {
+            signal(host, &action);
+            observe(action);
+        });
+    }
+}
+
+impl<const N: usize, T: Timer, U: Uart> Driver<Slave<'_, N>, T, U> {
+    /// As [`poll`](Self::poll). The slave sends what `host` has published, and what it receives goes
+    /// to the host's area, with no time stamp. Once it loses the bus, all of that is marked missing.
+    pub fn serve(
+        &mut self,
+        host: &Host<'_>,
+        ports: Ports<'_>,
+        mut observe: impl FnMut(Action<'_>),
+    ) {
+        let (area, mut buffer) = (host.area(), [0; N]);
+        // A port that does not fit fails the host's own calls, where there is someone to tell.
+        for port in ports.sent {
+            if let Some(bytes) = buffer.get_mut(..port.bytes())
+                && let Ok(reading) = area.read(ports.handle(*port), bytes)
+                && reading.status.is_correct()
+            {
+                _ = self.node().publish(*port, bytes);
+            }
+        }
+        self.poll(|action| {
+            let mark = |port, status| _ = area.mark(ports.handle(port), status);
+            match action {
+                Action::Received { port, bytes, .. } => _ = area.publish(ports.handle(port), bytes),
+                Action::Failed { port, error, .. } => match error {
+                    ErrorCode::NoMessage => mark(port, Status::Missing),
+                    ErrorCode::Time => mark(port, Status::Invalid),
+                    _ => mark(port, Status::Incorrect),
+                },
+                Action::State(ttp_a::State::Unsynchronised) | Action::ControlError => {
+                    (ports.received.iter()).for_each(|port| mark(*port, Status::Missing));
+                }
+                _ => {}
+            }
+            signal(host, &action);
+            observe(action);
+        });
+    }
+}
