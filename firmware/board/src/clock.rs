@@ -1,39 +1,31 @@
-//! A free-running counter and its compare interrupt, as instants and deadlines.
+//! The chip's counter and compare interrupt, for the drivers.
 
 use cortex_m::peripheral::NVIC;
-use ttp_core::{Extender, Instant};
+use ttp_core::CounterWidth;
 
 use crate::chip;
 
 /// The node's local time.
-pub struct Clock(Extender);
+pub type Clock = ttp_driver::Clock<Timer>;
 
-impl Clock {
-    pub(crate) fn new() -> Self {
-        let mut clock = Self(Extender::new(chip::COUNTER_WIDTH, chip::counter()));
-        clock.wake_at(None);
-        clock
-    }
+/// The counter, with the `TIMER` interrupt.
+pub struct Timer(pub(crate) ());
 
-    /// Reads the counter.
+impl ttp_driver::Timer for Timer {
+    const WIDTH: CounterWidth = chip::COUNTER_WIDTH;
+
     #[inline]
-    pub fn now(&mut self) -> Instant {
-        self.0.extend(chip::counter())
+    fn counter(&mut self) -> u32 {
+        chip::counter()
     }
 
-    /// The instant of a counter value that was captured before the latest [`now`](Self::now).
     #[inline]
-    pub fn captured(&self, value: u32) -> Instant {
-        self.0.captured(value)
+    fn set_compare(&mut self, value: u32) {
+        chip::set_compare(value);
     }
 
-    /// Acknowledges the `TIMER` interrupt, and asks for the next at `deadline`. Without one it
-    /// comes every half wrap, so that the extender misses none.
-    pub fn wake_at(&mut self, deadline: Option<Instant>) {
-        chip::set_compare(self.0.compare_value(deadline));
-        // The counter may have run past the value before the hardware had it.
-        if deadline.is_some_and(|deadline| deadline <= self.now()) {
-            NVIC::pend(chip::TIMER);
-        }
+    #[inline]
+    fn pend(&mut self) {
+        NVIC::pend(chip::TIMER);
     }
 }

@@ -18,14 +18,14 @@ use cortex_m_semihosting::debug;
 use critical_section::Mutex;
 
 pub use chip::TICK_RATE;
-pub use clock::Clock;
+pub use clock::{Clock, Timer};
 pub use recording::{CHARACTERS, EDGES};
 pub use replay::{Bus, Captured};
 
 /// Starts the counter and the bus. Their interrupts wait for [`Shared::start`].
 pub fn init() -> (Clock, Bus) {
     chip::init();
-    (Clock::new(), Bus::new())
+    (Clock::new(Timer(())), Bus::new())
 }
 
 /// Stops for good, with the node silent. QEMU exits with a failure.

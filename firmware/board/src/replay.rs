@@ -58,11 +58,18 @@ impl Bus {
         }
     }
 
-    /// The oldest reception that has ended. `None` acknowledges the `RECEIVER` interrupt.
+    /// Takes the oldest reception that has ended. `None` acknowledges the `RECEIVER` interrupt.
     #[inline(never)]
     pub fn receive(&mut self) -> Option<Captured> {
-        let mut rest = self.rest;
-        let record = Record::take(&mut rest)?;
+        let captured = self.peek()?;
+        Record::take(&mut self.rest);
+        Some(captured)
+    }
+
+    /// As [`receive`](Self::receive), but leaves it.
+    #[inline(never)]
+    pub fn peek(&self) -> Option<Captured> {
+        let record = Record::take(&mut { self.rest })?;
         if let Some(wait @ 1..) = record.end.checked_sub(elapsed()) {
             chip::replay_after(wait);
             return None;
@@ -70,7 +77,6 @@ impl Bus {
         if record.channel == END {
             debug::exit(debug::EXIT_SUCCESS);
         }
-        self.rest = rest;
         Some(Captured {
             channel: record.channel,
             start: record.start.wrapping_add(FIRST_READING),

@@ -44,6 +44,8 @@ pub fn part(image: &Image, calls: &[Call]) -> Part {
     };
     match stack().find_map(|frame| frame.owner) {
         _ if stack().any(|frame| frame.owner == Some(Owner::Replay)) => Part::Replay,
+        // The host's view of the controller is kept as a message, but is none of the application's.
+        _ if stack().any(|frame| frame.file == "ttp-driver/src/ttp_c/status.rs") => Part::Driver,
         Some(Owner::Library) if moves_messages(stack()) || calls.iter().any(is_data_crc) => {
             Part::Data
         }

@@ -13,7 +13,7 @@ use crate::output_of;
 pub enum Owner {
     /// The protocol crates, and the compiler's helpers that they call.
     Library,
-    /// The firmware and its board, with the counter extender.
+    /// The firmware and its board, with `ttp-driver` and the counter extender.
     Driver,
     /// The stand-in for the bus.
     Replay,
@@ -53,7 +53,7 @@ impl Frame {
         let under = |folders: &[&str]| folders.iter().any(|folder| file.starts_with(folder));
         let owner = if under(&["firmware/board/src/replay.rs"]) {
             Some(Owner::Replay)
-        } else if under(&["firmware/", "ttp-core/src/extender.rs"]) {
+        } else if under(&["firmware/", "ttp-driver/", "ttp-core/src/extender.rs"]) {
             Some(Owner::Driver)
         } else if under(&["ttp-", "safe-"]) && !under(&["ttp-core/"]) {
             Some(Owner::Library)

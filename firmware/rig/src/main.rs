@@ -111,7 +111,7 @@ fn ttp_a(image: &Image) -> Result<Figures> {
     recording.check(&run.sent, 3, 49)?;
     // A real board masks the edges that the slave does not want.
     run.interrupts
-        .retain(|interrupt| cost::ran(image, interrupt, "handle"));
+        .retain(|interrupt| cost::ran(image, interrupt, "take"));
     // A slot is a reception and the timer calls since the one before.
     let slots: Vec<_> = run
         .interrupts

@@ -6,7 +6,10 @@
 use core::cell::UnsafeCell;
 
 use ttp_a::uart::{Level, Transmitter};
+use ttp_driver::CounterWidth;
+use ttp_driver::ttp_a::{Capture, EdgeQueue};
 
+const PINB: Register = Register(0x23);
 const DDRB: Register = Register(0x24);
 const PORTB: Register = Register(0x25);
 const TIFR1: Register = Register(0x36);
@@ -17,6 +20,7 @@ const TCNT1: Register = Register(0x84);
 const ICR1: Register = Register(0x86);
 const OCR1A: Register = Register(0x88);
 
+const LISTEN: u8 = 1 << 0;
 const PULL_LOW: u8 = 1 << 1;
 const PROBE: u8 = 1 << 2;
 const COMPARE: u8 = 1 << 1;
@@ -26,7 +30,7 @@ const DIVIDE_BY_8: u8 = 2;
 const INTERRUPTS: u8 = 1 << 7;
 
 /// The ticks that it takes to arm a start bit.
-const ARMING: i16 = 16;
+const ARMING: i16 = 4;
 
 static HEARD: Queue = Queue::new();
 static TO_DRIVE: Queue = Queue::new();
@@ -126,43 +130,49 @@ fn without_interrupts<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
-/// Starts the counter, at an eighth of the processor's clock.
-pub fn init() {
-    DDRB.write(PROBE);
-    TCCR1B.write(DIVIDE_BY_8);
-    TIMSK1.write(CAPTURE);
-    SREG.write(INTERRUPTS);
-}
+/// Timer 1 and the two pins.
+pub struct Line(());
 
-pub fn counter() -> u16 {
-    without_interrupts(|| TCNT1.read_wide())
-}
-
-/// The oldest edge that has not been fetched, with the counter's value at it. After a burst that
-/// has overrun the queue the times are wrong, and the receiver reports framing errors.
-pub fn edge() -> Option<(Level, u16)> {
-    HEARD.pop()
-}
-
-/// Sends a character, unless one is under way or its start bit cannot be on time.
-pub fn transmit(edges: Transmitter) {
-    if TIMSK1.read() & COMPARE != 0 {
-        return;
+impl Line {
+    /// Starts the counter, at an eighth of the processor's clock.
+    pub fn start() -> Self {
+        DDRB.write(PROBE);
+        TCCR1B.write(DIVIDE_BY_8);
+        TIMSK1.write(CAPTURE);
+        SREG.write(INTERRUPTS);
+        Self(())
     }
-    let mut is_first = true;
-    for (at, _) in edges {
-        let at = at.ticks() as u16;
-        if is_first && (at.wrapping_sub(counter()) as i16) < ARMING {
-            return;
+}
+
+impl Capture for Line {
+    /// After a burst that has overrun the queue the times are wrong, and the receiver reports
+    /// framing errors.
+    fn edge(&mut self) -> Option<(Level, u32)> {
+        HEARD.pop().map(|(level, time)| (level, time.into()))
+    }
+}
+
+impl EdgeQueue for Line {
+    const WIDTH: CounterWidth = CounterWidth::Bits16;
+
+    fn counter(&mut self) -> u32 {
+        without_interrupts(|| TCNT1.read_wide()).into()
+    }
+
+    fn transmit(&mut self, edges: Transmitter) -> bool {
+        if TIMSK1.read() & COMPARE != 0 {
+            return false;
         }
-        TO_DRIVE.push(at);
-        // The start bit is armed at once. The other edges are worked out well ahead of the line.
-        if core::mem::take(&mut is_first) {
-            without_interrupts(|| {
-                TIFR1.write(COMPARE);
-                arm();
-            });
+        let mut is_first = true;
+        for (at, _) in edges {
+            // The start bit is armed at once. The other edges are worked out well ahead of the line.
+            if !core::mem::take(&mut is_first) {
+                TO_DRIVE.push(at.ticks() as u16);
+            } else if !without_interrupts(|| arm_start_bit(at.ticks() as u16)) {
+                return false;
+            }
         }
+        true
     }
 }
 
@@ -172,24 +182,39 @@ pub fn probe(high: bool) {
 }
 
 #[inline(always)]
-fn arm() {
-    match TO_DRIVE.pop() {
-        Some((_, time)) => {
-            OCR1A.write_wide(time);
-            TIMSK1.write(CAPTURE | COMPARE);
-        }
-        None => TIMSK1.write(CAPTURE),
+fn arm_start_bit(time: u16) -> bool {
+    let is_in_time = time.wrapping_sub(TCNT1.read_wide()) as i16 >= ARMING;
+    if is_in_time {
+        OCR1A.write_wide(time);
+        // Only now, since the old value sets the flag whenever the counter passes it.
+        TIFR1.write(COMPARE);
+        TIMSK1.write(CAPTURE | COMPARE);
     }
+    is_in_time
 }
 
 #[unsafe(export_name = "__vector_10")]
 extern "avr-interrupt" fn captured() {
-    HEARD.push(ICR1.read_wide());
-    TCCR1B.write(TCCR1B.read() ^ RISING);
+    let mut time = ICR1.read_wide();
+    loop {
+        HEARD.push(time);
+        let control = TCCR1B.read() ^ RISING;
+        TCCR1B.write(control);
+        // Changing the edge can set the flag.
+        TIFR1.write(CAPTURE);
+        if (PINB.read() & LISTEN != 0) != (control & RISING != 0) {
+            return;
+        }
+        // The pulse was over before the unit could see its end.
+        time = TCNT1.read_wide();
+    }
 }
 
 #[unsafe(export_name = "__vector_11")]
 extern "avr-interrupt" fn compared() {
     DDRB.write(DDRB.read() ^ PULL_LOW);
-    arm();
+    match TO_DRIVE.pop() {
+        Some((_, time)) => OCR1A.write_wide(time),
+        None => TIMSK1.write(CAPTURE),
+    }
 }

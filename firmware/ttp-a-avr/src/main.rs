@@ -16,47 +16,35 @@ mod cluster {
 }
 
 use cluster::valve::{BUFFER_BYTES, OPENING, SCHEDULE, SET_POINT};
-use ttp_a::uart::{PinAction, SoftUart};
-use ttp_a::{Action, Bus, CounterWidth, Event, Extender, Slave, SlaveConfig, TickRate};
+use ttp_a::uart::SoftUart;
+use ttp_a::{Action, Bus, Slave, SlaveConfig, TickRate};
+use ttp_driver::ttp_a::QueueDriver;
 
 static CONFIG: SlaveConfig = match SlaveConfig::new(&SCHEDULE, Bus::First, TickRate::MICROSECONDS) {
     Ok(config) => config,
     Err(_) => panic!("the schedule does not suit the clock"),
 };
 
-type Node = SoftUart<Slave<'static, BUFFER_BYTES>, true>;
-
-/// The oldest edge that waits. Without one it is the timer's turn, which may come too early.
-fn next_event(clock: &mut Extender) -> Event {
-    let edge = chip::edge();
-    clock.extend(chip::counter().into());
-    edge.map_or(Event::Timer, |(level, time)| Event::Edge {
-        level,
-        at: clock.captured(time.into()),
-    })
-}
-
 /// It has a stack frame of its own, since an AVR reaches only 64 bytes into one cheaply.
 #[inline(never)]
-fn run(node: &mut Node) -> ! {
-    let mut clock = Extender::new(CounterWidth::Bits16, chip::counter().into());
+fn run(uart: &mut SoftUart<Slave<'static, BUFFER_BYTES>, true>) -> ! {
+    let mut driver = QueueDriver::new(uart, chip::Line::start());
     loop {
-        let (event, mut set_point) = (next_event(&mut clock), None);
+        let mut set_point = None;
         chip::probe(true);
-        for action in node.handle(clock.now(), event).actions {
-            match action {
-                PinAction::Transmit(edges) => chip::transmit(edges),
-                PinAction::Node(Action::Received {
-                    port: SET_POINT,
-                    bytes: &[value],
-                    ..
-                }) => set_point = Some(value),
-                _ => {}
+        driver.poll(|action| {
+            if let Action::Received {
+                port: SET_POINT,
+                bytes: &[value],
+                ..
+            } = action
+            {
+                set_point = Some(value);
             }
-        }
+        });
         if let Some(value) = set_point {
             // The port is the compiler's, so it fits.
-            _ = (node.node_mut()).publish(OPENING, &application::opening(value));
+            _ = driver.node().publish(OPENING, &application::opening(value));
         }
         chip::probe(false);
     }
@@ -65,7 +53,6 @@ fn run(node: &mut Node) -> ! {
 #[unsafe(no_mangle)]
 extern "C" fn main() {
     if let Ok(slave) = Slave::new(&CONFIG) {
-        chip::init();
         run(&mut SoftUart::queued(slave));
     }
 }

@@ -9,9 +9,11 @@ mod cluster {
     include!(concat!(env!("OUT_DIR"), "/cluster.rs"));
 }
 
-use board::{CHARACTERS, Clock, EDGES, Shared};
+use board::{CHARACTERS, EDGES, Shared, Timer};
 use cluster::valve::{BUFFER_BYTES, OPENING, SCHEDULE, SET_POINT};
-use ttp_a::{Action, Bus, Character, Event, Instant, Slave, SlaveConfig};
+use ttp_a::uart::BitCell;
+use ttp_a::{Action, Bus, Character, Instant, Slave, SlaveConfig};
+use ttp_driver::ttp_a::{Driver, Heard, Uart};
 
 /// A `static`, so that the compiler does the divisions and verifies the RODLs.
 static CONFIG: SlaveConfig = match SlaveConfig::new(&SCHEDULE, Bus::First, board::TICK_RATE) {
@@ -19,94 +21,76 @@ static CONFIG: SlaveConfig = match SlaveConfig::new(&SCHEDULE, Bus::First, board
     Err(_) => panic!("the schedule does not suit the clock"),
 };
 
-static NODE: Shared<Node> = Shared::empty();
+static DRIVER: Shared<Driver<Slave<'static, BUFFER_BYTES>, Timer, Serial>> = Shared::empty();
 
-struct Node {
-    slave: Slave<'static, BUFFER_BYTES>,
-    clock: Clock,
-    uart: board::Bus,
-}
+struct Serial(board::Bus);
 
-impl Node {
-    fn receive(&mut self) {
-        while let Some(captured) = self.uart.receive() {
-            let now = self.clock.now();
-            let at = self.clock.captured(captured.start);
-            let event = match (captured.channel, captured.bytes) {
-                (CHARACTERS, &[byte, parity]) => Event::Character {
-                    character: Character::from_bits(byte, parity != 0),
-                    start: at,
-                },
-                // A real board enables the pin's interrupt only for that long.
-                (EDGES, &[level]) if self.slave.wants_edges() => Event::Edge {
-                    level: (level != 0).into(),
-                    at,
-                },
-                _ => continue,
-            };
-            self.handle(now, event);
-        }
-    }
-
-    fn handle(&mut self, now: Instant, event: Event) {
-        let mut set_point = None;
-        let step = self.slave.handle(now, event);
-        for action in step.actions {
-            match action {
-                Action::Send {
-                    character,
-                    at,
-                    latest,
-                    ..
-                } if self.clock.now() <= latest => {
-                    self.uart.transmit(
-                        CHARACTERS,
-                        at,
-                        &[character.byte(), character.parity_bit().into()],
-                    );
+impl Uart for Serial {
+    fn receive(&mut self, wants_edges: bool) -> Option<Heard> {
+        loop {
+            let captured = self.0.receive()?;
+            match (captured.channel, captured.bytes) {
+                (CHARACTERS, &[byte, parity]) => {
+                    let character = Character::from_bits(byte, parity != 0);
+                    return Some(Heard::Character(character, captured.start));
                 }
-                // A real UART takes its divider from this. The recording is already in characters.
-                Action::Retune(_) => {}
-                Action::Received {
-                    port: SET_POINT,
-                    bytes: &[value],
-                    ..
-                } => set_point = Some(value),
+                // A real board enables the pin's interrupt only for that long.
+                (EDGES, &[level]) if wants_edges => {
+                    return Some(Heard::Edge((level != 0).into(), captured.start));
+                }
                 _ => {}
             }
         }
-        self.clock.wake_at(step.deadline);
-        if set_point.is_some_and(|value| {
-            self.slave
-                .publish(OPENING, &application::opening(value))
-                .is_err()
-        }) {
-            board::halt();
-        }
     }
+
+    fn send(&mut self, character: Character, at: Instant, _: Instant) -> bool {
+        let bytes = [character.byte(), character.parity_bit().into()];
+        self.0.transmit(CHARACTERS, at, &bytes);
+        true
+    }
+
+    // A real UART takes its divider from this. The recording is already in characters.
+    fn tune(&mut self, _: BitCell) {}
+}
+
+#[inline(never)]
+fn poll() {
+    DRIVER.lock(|driver| {
+        let mut set_point = None;
+        driver.poll(|action| {
+            if let Action::Received {
+                port: SET_POINT,
+                bytes: &[value],
+                ..
+            } = action
+            {
+                set_point = Some(value);
+            }
+        });
+        if let Some(value) = set_point {
+            // The port is the compiler's, so it fits.
+            _ = driver.node().publish(OPENING, &application::opening(value));
+        }
+    });
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn RECEIVER() {
-    NODE.lock(Node::receive);
+    poll();
 }
 
 #[unsafe(no_mangle)]
 extern "C" fn TIMER() {
-    NODE.lock(|node| {
-        node.receive();
-        let now = node.clock.now();
-        node.handle(now, Event::Timer);
-    });
+    poll();
 }
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
-    let (clock, uart) = board::init();
+    let (clock, bus) = board::init();
     let Ok(slave) = Slave::new(&CONFIG) else {
         board::halt()
     };
-    NODE.start(Node { slave, clock, uart });
+    DRIVER.start(Driver::new(slave, clock, Serial(bus)));
     loop {
         cortex_m::asm::wfi();
     }
