@@ -130,7 +130,7 @@ impl Settings {
 }
 
 /// 5.2.1: 0, or 100 to 65,500 in steps of 100.
-pub(crate) const fn is_idle_timeout(milliseconds: u16) -> bool {
+const fn is_idle_timeout(milliseconds: u16) -> bool {
     milliseconds.is_multiple_of(100)
 }
 

@@ -2,7 +2,6 @@
 
 use core::time::Duration;
 
-use crate::settings::is_idle_timeout;
 use crate::{
     Disconnect, DisconnectType, MAX_TELEGRAM, MAX_TEXT, Reason, Route, SafetyLevel, TelegramError,
     TelegramKind, checksum,
@@ -175,10 +174,10 @@ impl<'a> Telegram<'a> {
 fn set_up(body: &[u8]) -> Option<SetUp<'_>> {
     let (random, body) = body.split_first_chunk()?;
     let (&[low, high, x, y, z, dual_bus], configuration) = body.split_first_chunk()?;
-    let idle_timeout_ms = u16::from_le_bytes([low, high]);
-    (is_idle_timeout(idle_timeout_ms) && dual_bus <= 1).then_some(SetUp {
+    // 5.2.2.1 asks only for a right CRC, so no value is refused.
+    Some(SetUp {
         random: u32::from_le_bytes(*random),
-        idle_timeout: Duration::from_millis(idle_timeout_ms.into()),
+        idle_timeout: Duration::from_millis(u16::from_le_bytes([low, high]).into()),
         prefix: [x, y, z],
         dual_bus: dual_bus == 1,
         configuration,

@@ -239,10 +239,14 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// As [`Connection::may_connect`], or a bad telegram would now be the second.
+    /// As [`Connection::may_connect`], or telegrams of the last connection may still arrive, or a
+    /// bad telegram would now be the second.
     pub fn may_replace(&self, now: Instant) -> Result<(), CommandError> {
         self.may_connect(now)?;
         let period = self.settings.bad_telegram_period(self.level);
+        if self.screen.is_settling(now) {
+            return Err(CommandError::TooSoon);
+        }
         if self.last_bad.is_some_and(|then| now <= then + period) {
             return Err(CommandError::BadTelegramPeriod);
         }

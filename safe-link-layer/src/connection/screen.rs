@@ -15,6 +15,7 @@ pub(super) enum Verdict<'a> {
     Discard(Discard),
 }
 
+const COPY: Verdict<'static> = Verdict::Discard(Discard::Copy);
 const STRAGGLER: Verdict<'static> = Verdict::Discard(Discard::Straggler);
 
 /// The peer's numbering on the present connection.
@@ -56,7 +57,6 @@ impl Numbering {
         telegram: Option<Telegram<'a>>,
         route: Route,
     ) -> Verdict<'a> {
-        const COPY: Verdict<'static> = Verdict::Discard(Discard::Copy);
         let ahead = sequence_byte.wrapping_sub(self.next as u8).cast_signed();
         let own = telegram.and_then(|telegram| telegram.own_sequence());
         let sequence = own.unwrap_or(self.next.wrapping_add_signed(ahead.into()));
@@ -73,7 +73,7 @@ impl Numbering {
         }
         let Some(telegram) = intact else {
             // A copy is known by its number (9.3.1.2) or, if that is spoilt, by a bus that owes one.
-            let owes_copy = latest.is_some() && !Self::reached(latest, self.next.wrapping_sub(1));
+            let owes_copy = !Self::reached(latest, self.next.wrapping_sub(1));
             let is_copy = self.dual_bus && (ahead < 0 || ahead > 0 && owes_copy);
             return if is_copy { COPY } else { Verdict::Bad };
         };
@@ -100,21 +100,24 @@ impl Numbering {
     }
 }
 
-/// The latest telegram that was no copy.
-#[derive(Clone, Copy, Debug)]
-struct Original {
-    /// Until then, its copy may still arrive.
+/// The copies that one bus has yet to bring, of what the other has brought.
+#[derive(Clone, Copy, Debug, Default)]
+struct Owed {
+    copies: u8,
     until: Instant,
-    bus: Bus,
-    sequence_byte: u8,
-    /// So its sequence byte may be wrong too, and its copy has yet to come.
-    spoilt: bool,
+}
+
+impl Owed {
+    fn at(self, now: Instant) -> u8 {
+        if now <= self.until { self.copies } else { 0 }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Screen {
     numbering: Option<Numbering>,
-    original: Option<Original>,
+    /// By bus A and by bus B.
+    owed: [Owed; 2],
     /// The random numbers of the last two set-up telegrams that were acted on.
     spent: [Option<u32>; 2],
     /// Until then, telegrams of the closed connection may still arrive.
@@ -171,6 +174,9 @@ impl Screen {
         let telegram = Telegram::parse(level, bytes).ok();
         let sequence_byte = bytes.first().copied().unwrap_or_default();
         let patience = now + settings.straggler_time;
+        let (own, other) = if bus == Bus::A { (0, 1) } else { (1, 0) };
+        let owed = self.owed[own].at(now);
+        self.owed[own].copies = owed.saturating_sub(1);
         let verdict = match (&mut self.numbering, telegram) {
             (Some(numbering), _) => {
                 let (due, verdict) = (
@@ -184,42 +190,20 @@ impl Screen {
             }
             // It has no CRC that could have passed by chance, so it adds nothing to the hazard rate.
             (None, None) => return Verdict::Discard(Discard::Unexpected),
-            (None, Some(telegram)) => {
-                let verdict = self.judge_unconnected(now, telegram, route);
-                if !matches!(verdict, Verdict::Good(_))
-                    && self.takes_as_copy(now, bus, sequence_byte)
-                {
-                    let is_bad = matches!(verdict, Verdict::Bad);
-                    return if is_bad {
-                        Verdict::Discard(Discard::Copy)
-                    } else {
-                        verdict
-                    };
-                }
-                verdict
-            }
+            // No number is expected, so a spoilt copy is known only by a bus that owes one. One
+            // fault at the sender spoils both copies, and is still one fault.
+            (None, Some(telegram)) => match self.judge_unconnected(now, telegram, route) {
+                Verdict::Bad if owed > 0 => COPY,
+                verdict => verdict,
+            },
         };
         if !matches!(verdict, Verdict::Discard(Discard::Copy)) {
-            let spoilt = matches!(verdict, Verdict::Bad);
-            self.original = Some(Original {
+            self.owed[other] = Owed {
+                copies: self.owed[other].at(now).saturating_add(1),
                 until: patience,
-                bus,
-                sequence_byte,
-                spoilt,
-            });
+            };
         }
         verdict
-    }
-
-    /// Without a connection, a copy is what the other bus has just brought or gone past. One fault
-    /// at the sender spoils both copies, and is still one fault.
-    fn takes_as_copy(&mut self, now: Instant, bus: Bus, sequence_byte: u8) -> bool {
-        self.original.as_mut().is_some_and(|original| {
-            original.bus != bus
-                && now <= original.until
-                && (core::mem::take(&mut original.spoilt)
-                    || original.sequence_byte.wrapping_sub(sequence_byte) < 128)
-        })
     }
 
     fn judge_unconnected<'a>(

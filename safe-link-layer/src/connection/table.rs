@@ -3,7 +3,7 @@
 use super::screen::Verdict;
 use super::{Action, Actions, Connection, Discard, State};
 use crate::DisconnectType::{Final, NonFinal};
-use crate::command::{ACKNOWLEDGEMENT, AUTHENTICATION, CONFIRM, REQUEST};
+use crate::command::{ACKNOWLEDGEMENT, AUTHENTICATION, CONFIRM};
 use crate::payload::Inline;
 use crate::transmission::Contents;
 use crate::{
@@ -151,12 +151,11 @@ impl<'a> Call<'_, 'a> {
         if link.state == State::Defect {
             return;
         }
-        // A Request is checked at the level that its command claims, if the slave serves that.
+        // Without a connection, a telegram is checked at the level that it claims, if that is served.
         let held = link.level;
         if link.state == State::Idle
             && let Some(&command) = bytes.get(1)
             && let Some(asked) = SafetyLevel::of_command(command)
-            && command == asked.command(REQUEST)
             && (asked == link.own_level || link.lower_levels && asked < link.own_level)
         {
             link.level = asked;
@@ -190,6 +189,7 @@ impl<'a> Call<'_, 'a> {
             (self.link.state, telegram.body())
         {
             self.link.request_open = true;
+            self.link.confirm_pending = Some(self.now + self.link.settings.straggler_time);
             self.leave(
                 Origin::Peer,
                 Disconnect {

@@ -140,7 +140,8 @@ fn either_bus_may_be_the_one_that_skips_and_a_gap_on_both_is_bad_at_once() {
 fn a_bus_that_has_carried_nothing_new_is_excused_for_the_straggler_time_only() {
     for (pause, reason) in [(249_999, None), (250_000, Some(0x06))] {
         let mut bench = idle().reach(State::Data);
-        let bad = bench.make_bad();
+        let mut bad = bench.make(9, b"x");
+        bad[2] ^= 1;
         bench.after_us(pause);
         assert_eq!(bench.on(B, &bad).reason(), reason);
     }
@@ -186,5 +187,22 @@ fn after_a_close_spoilt_copies_still_count_for_nothing_and_a_new_telegram_counts
         assert_eq!(bench.state(), State::Idle);
         assert_eq!(bench.on(first, &spoilt(&data[2])).reason(), Some(0x07));
         assert_eq!(bench.on(second, &data[2]), Seen::default());
+    }
+}
+
+#[test]
+fn a_slow_bus_that_spoils_every_number_is_one_fault_at_most() {
+    for due in [false, true] {
+        let mut bench = idle().reach(State::Data);
+        bench.after_us(250_000);
+        let data = [0, 1, 2, 3, 4, 5].map(|n| bench.make(9, &[n]));
+        bench.on(A, &data[0]);
+        for (n, pair) in data.windows(2).enumerate() {
+            bench.on(A, &pair[1]);
+            let mut spoilt = pair[0].clone();
+            spoilt[0] = spoilt[0].wrapping_add(if due && n == 0 { 2 } else { 64 });
+            bench.on(B, &spoilt);
+        }
+        assert_eq!(bench.state(), if due { State::Idle } else { State::Data });
     }
 }

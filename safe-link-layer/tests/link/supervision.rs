@@ -142,15 +142,13 @@ fn each_set_up_has_a_new_random_number() {
 }
 
 #[test]
-fn a_request_that_cannot_be_served_is_refused() {
-    let odd_timeout = vec![9, 0, 0, 0, 150, 0, 3, 0, 0, 0];
-    let three_buses = vec![9, 0, 0, 0, 100, 0, 3, 0, 0, 2];
-    for body in [odd_timeout, three_buses, vec![9, 0, 0, 0]] {
-        let mut bench = Bench::new(Sl4, Settings::new());
-        bench.sequence = 9;
-        assert_eq!(bench.next(0, &body).reason(), Some(0x02));
-        assert_eq!(bench.state(), State::Idle);
-    }
+fn an_intact_request_is_confirmed_whatever_the_values_of_its_fields() {
+    let mut bench = Bench::new(Sl0, Settings::new());
+    bench.sequence = 9;
+    // An idle timeout of 150 ms, and a reserved value for the buses.
+    assert!(bench.next(0, &[9, 0, 0, 0, 150, 0, 3, 0, 0, 2]).established);
+    assert_eq!(bench.after_us(149_999).reason(), None);
+    assert_eq!(bench.after_us(1).reason(), Some(0x05));
 }
 
 #[test]
@@ -228,6 +226,9 @@ fn the_confirm_of_an_abandoned_request_cannot_answer_the_next() {
 fn a_confirm_after_an_old_disconnect_is_answered_so_that_the_peer_is_not_left_waiting() {
     let mut bench = Bench::new(Sl4, Settings::new()).reach(State::WaitConfirm);
     assert_eq!(bench.next(5, &[1, 5]).reason(), Some(5));
+    // A second Request would meet a peer that awaits the Authentication, and be final there.
+    bench.after_us(249_999);
+    assert!(bench.connect().sent.is_empty());
     let answer = bench.set_up(2, PEER_RANDOM);
     // The number after the Request's, a non-final Disconnect, and reason 02h.
     assert_eq!(answer.sent[0][..4], [(OWN_RANDOM + 1) as u8, 0x85, 1, 2]);
@@ -282,7 +283,7 @@ fn without_a_connection_scraps_are_not_bad_telegrams() {
 
 #[test]
 fn only_the_malformed_set_up_that_is_awaited_is_refused() {
-    let three_buses = [9, 0, 0, 0, 100, 0, 3, 0, 0, 2];
+    let too_short = [9, 0, 0, 0, 100, 0, 3, 0, 0];
     for (state, offset, reason) in [
         (State::Idle, 0, Some(0x02)),
         (State::Idle, 2, None),
@@ -291,7 +292,7 @@ fn only_the_malformed_set_up_that_is_awaited_is_refused() {
     ] {
         let mut bench = Bench::new(Sl4, Settings::new()).reach(state);
         bench.sequence = 9;
-        let seen = bench.next(offset, &three_buses);
+        let seen = bench.next(offset, &too_short);
         assert_eq!(
             (seen.reason(), seen.sent.len()),
             (reason, reason.iter().len())
@@ -397,5 +398,18 @@ fn a_slave_may_serve_every_level_up_to_its_own() {
             bench.bad();
         }
         assert_eq!(bench.state() == State::Defect, own != Sl0);
+    }
+}
+
+#[test]
+fn a_restarted_slave_does_not_count_the_telegrams_of_a_lower_level_that_it_serves() {
+    let mut bench = Bench::new(Sl2, Settings::new());
+    bench.link.command(|link| link.set_lower_levels(true));
+    bench.level = Sl0;
+    for _ in 0..3 {
+        assert_eq!(
+            bench.next(9, b"long enough").discarded,
+            Some(Discard::Unexpected)
+        );
     }
 }

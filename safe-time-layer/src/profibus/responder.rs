@@ -1,6 +1,8 @@
 //! Receives and acknowledges. `profirust` has no responder, so this one sits between its station
 //! and the PHY, and sees each frame that the station takes.
 
+use core::num::NonZeroU32;
+
 use heapless::Deque;
 use profirust::fdl::{
     DataTelegram, FunctionCode, Parameters, RequestType, ResponseState, ResponseStatus, Telegram,
@@ -28,8 +30,8 @@ pub(super) struct Responder<const N: usize> {
     /// The least and the most time from a request to its reply: min and max TSDR.
     delays: [Duration; 2],
     pub(super) inbox: Deque<Indication, N>,
-    /// For each station, the frame count bit and the byte sum of the request that was taken last.
-    taken: [Option<(bool, u8)>; 128],
+    /// For each station, a digest of the request that was taken last.
+    taken: [Option<NonZeroU32>; 128],
     reply: Option<Reply>,
     /// The bytes that wait in the PHY, when the latest came, and a moment before it did.
     waiting: usize,
@@ -140,11 +142,13 @@ impl<const N: usize> Responder<N> {
                 req: SdaLow | SdaHigh,
                 fcb,
             } if h.da == self.address => {
-                // The bit alone cannot tell the retry of a first request from another first one.
-                let mark = Some((
-                    fcb.fcb(),
-                    pdu.iter().copied().fold(route.dsap, u8::wrapping_add),
-                ));
+                // The frame count bit alone cannot tell the retry of a first request from another
+                // first one, so all of the request goes into the digest (FNV-1a).
+                let head = [fcb.fcb().into(), route.dsap, route.ssap];
+                let digest = head.iter().chain(pdu).fold(0x811C_9DC5, |sum, &byte| {
+                    (sum ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+                });
+                let mark = Some(NonZeroU32::MIN | digest);
                 let taken = self.taken.get_mut(usize::from(h.sa))?;
                 if *taken == mark {
                     count(&mut self.repeats);

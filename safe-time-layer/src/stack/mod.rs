@@ -251,7 +251,8 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     /// # Errors
     ///
     /// The node is isolated, or `port` cannot work. Or the old port is not closed, is final, is a
-    /// multicast sender, or has just been given up: see [`link::Connection::may_replace`].
+    /// multicast sender, or closed less than the straggler time ago: see
+    /// [`link::Connection::may_replace`].
     pub fn open(
         &mut self,
         now: Instant,

@@ -530,3 +530,22 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn another_first_request_with_the_same_sum_of_bytes_is_no_repeat() {
+    let mut swapped = REQUEST;
+    swapped.swap(9, 10);
+    let (line, mut fdl) = scripted();
+    for (at, frame, is_new) in [
+        (1_000, REQUEST, true),
+        (1_200, REQUEST, false),
+        (1_400, swapped, true),
+    ] {
+        fdl.poll(Instant::from_ticks(at));
+        line.0.borrow_mut().0.extend(frame);
+        [at + 10, at + 50]
+            .into_iter()
+            .for_each(|now| fdl.poll(Instant::from_ticks(now)));
+        assert_eq!(fdl.indication().is_some(), is_new);
+    }
+}

@@ -371,6 +371,13 @@ fn a_slave_serves_the_level_that_a_retargeted_master_asks_for() {
         })
         .unwrap();
         pair.settle();
+        // The new level's CRC would take the old one's stragglers for corrupt.
+        let early = pair.command(STM, |stack, now| stack.open(now, FIRST, Port::free()));
+        assert_eq!(
+            early.err(),
+            Some(CommandError::Link(link::CommandError::TooSoon))
+        );
+        pair.run(300);
     }
     assert_eq!(pair.wire.delivered, [b"x"; 4]);
 }
