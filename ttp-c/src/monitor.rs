@@ -119,6 +119,14 @@ impl<'m> Monitor<'m> {
         self.provisional && self.tdma.is_some()
     }
 
+    /// Whether the cluster may count `flag` as a member. After a slot that disagreed, any may be one.
+    pub(crate) fn may_be_member(&self, flag: Flag) -> bool {
+        self.doubtful
+            || self
+                .c_state()
+                .is_some_and(|c_state| c_state.membership.contains(flag))
+    }
+
     fn advance(&mut self, until: Instant) {
         while self.tdma.as_ref().is_some_and(|tdma| tdma.due() <= until) {
             if let Err(error) = self.proceed() {

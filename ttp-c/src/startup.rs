@@ -1,6 +1,6 @@
 //! Finding the cluster, or that there is none (AS6003 8.1, 9.2.4).
 
-use ttp_core::Instant;
+use ttp_core::{Instant, Ticks};
 use ttp_frame::{
     CState, Channel, Flag, Frame, FrameKind, GlobalTime, Membership, Mode, ModeRequest, RoundSlot,
 };
@@ -138,15 +138,19 @@ impl Traffic {
         running: [Instant::ZERO; 2],
     };
 
-    /// Takes a frame that is no cold start frame. Returns until when a cluster must be taken to
-    /// run, which needs every connected channel: one bad channel must not prevent startup.
-    pub(crate) fn hear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>) -> Instant {
+    /// Takes a frame of that `shape`. Returns until when a cluster must be taken to run, which needs
+    /// every connected channel: one bad channel must not prevent startup.
+    pub(crate) fn hear(
+        &mut self,
+        medl: &Medl<'_>,
+        activity: &Activity<'_>,
+        shape: FrameKind,
+    ) -> Instant {
         let (channel, at) = (activity.channel, activity.start);
-        if at
-            < core::mem::replace(
-                channel.of_mut(&mut self.closely),
-                after(medl, at, quarter_rounds(medl, 3)),
-            )
+        let closely = after(medl, at, quarter_rounds(medl, 3));
+        // A cold start frame and its answer are a cluster, but two cold start frames are none.
+        if at < core::mem::replace(channel.of_mut(&mut self.closely), closely)
+            && shape != FrameKind::ColdStart
         {
             *channel.of_mut(&mut self.running) = after(medl, at, quarter_rounds(medl, 6));
         }
@@ -222,7 +226,7 @@ impl<'m> Listener<'m> {
     }
 
     /// Takes a suitable frame on `channel`. Only a channel's first in the transmission phase counts.
-    pub(crate) fn sight(&mut self, channel: Channel, seen: Sighting<'m>) {
+    pub(crate) fn sight(&mut self, medl: &Medl<'_>, channel: Channel, seen: Sighting<'m>) {
         if seen.cold_start && seen.action_time < self.round_ends {
             return;
         }
@@ -231,14 +235,19 @@ impl<'m> Listener<'m> {
             return;
         }
         first.conflict |= (first.c_state, first.cold_start) != (seen.c_state, seen.cold_start);
+        // Either channel may be the one that is off, so they count alike, as they do later (7.2.1).
+        let apart = seen.action_time.since(first.action_time);
+        if apart <= medl.parameters().receive_window.ticks() {
+            first.action_time += Ticks::new(apart.get() / 2);
+        }
         // A cold start frame among the rejected ones is a Big Bang all the same.
         first.cold_start |= seen.cold_start;
         *channel.of_mut(&mut first.frames) = *channel.of(&seen.frames);
     }
 
     /// Takes a frame that it cannot integrate on, and keeps out of a cluster that sends such.
-    pub(crate) fn overhear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>) {
-        let until = self.traffic.hear(medl, activity);
+    pub(crate) fn overhear(&mut self, medl: &Medl<'_>, activity: &Activity<'_>, shape: FrameKind) {
+        let until = self.traffic.hear(medl, activity, shape);
         self.put_off(until);
     }
 

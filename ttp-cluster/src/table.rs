@@ -295,6 +295,9 @@ impl<'a> Value<'a> {
         }
         let (key, low, high) = (self.key, range.start(), range.end());
         let nearest = if value < *low { low } else { high };
+        if low == high {
+            return Err(self.error(format!("`{key}` must be {low}, not {value}")));
+        }
         Err(self
             .error(format!("`{key}` must be from {low} to {high}, not {value}"))
             .with_help(format!("the nearest value that works is {nearest}")))

@@ -98,9 +98,9 @@ impl<'m> Controller<'m> {
         }
         if let Occupation::Listening(listener) = &mut self.occupation {
             match (sighting, shape) {
-                (Some(sighting), _) => listener.sight(activity.channel, sighting),
-                (None, None | Some(FrameKind::ColdStart)) => {}
-                (None, Some(_)) => listener.overhear(&self.node.medl, activity),
+                (Some(sighting), _) => listener.sight(&self.node.medl, activity.channel, sighting),
+                (None, None) => {}
+                (None, Some(shape)) => listener.overhear(&self.node.medl, activity, shape),
             }
         }
     }

@@ -178,9 +178,9 @@ impl<'m> LocalGuardian<'m> {
         match activity.shape() {
             // A node must not move its slot along by sending cold start frames in it.
             Some(FrameKind::ColdStart) if self.watch.has_admitted() => return,
-            Some(FrameKind::ColdStart) | None => {}
-            Some(_) => {
-                let running_until = self.traffic.hear(monitor.medl(), &activity);
+            None => {}
+            Some(shape) => {
+                let running_until = self.traffic.hear(monitor.medl(), &activity, shape);
                 self.listening_until = self.listening_until.max(Some(running_until));
             }
         }

@@ -11,13 +11,18 @@ use crate::{Action, FrameStatus, Monitor, monitor, role};
 const USUAL: u8 = 0;
 const UNKNOWN: u8 = u8::MAX;
 
-/// Who sent in a role's latest slot. Rivals are known by their turns, which differ.
+/// Who sent last in a role's slot. Rivals are known by their turns, which differ.
 #[derive(Clone, Copy, Debug)]
-enum Holder {
-    Vacant,
-    /// Its frame disagreed with the guardian, which may itself be the one in error.
-    Disputed(u8),
-    Certain(u8),
+struct Holder {
+    turn: u8,
+    /// Its frame in the latest such slot was correct. If not, the guardian may be the one in error.
+    certain: bool,
+}
+
+impl Holder {
+    const fn new(turn: u8, certain: bool) -> Self {
+        Self { turn, certain }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -32,7 +37,7 @@ impl<'m> Watch<'m> {
     pub(super) const fn new(medl: Medl<'m>) -> Self {
         Self {
             monitor: Monitor::for_guardian(medl),
-            holders: [Holder::Vacant; 64],
+            holders: [Holder::new(UNKNOWN, false); 64],
             admitted: UNKNOWN,
         }
     }
@@ -53,11 +58,10 @@ impl<'m> Watch<'m> {
                     let turn = if provisional { USUAL } else { admitted };
                     let flag = slot.entry.sender().map(|flag| usize::from(flag.get()));
                     if let Some(holder) = flag.and_then(|flag| self.holders.get_mut(flag)) {
-                        *holder = match slot.status {
-                            FrameStatus::Correct => Holder::Certain(turn),
-                            FrameStatus::Incorrect => Holder::Disputed(turn),
-                            _ => Holder::Vacant,
-                        };
+                        holder.certain = slot.status == FrameStatus::Correct;
+                        if slot.status != FrameStatus::Null {
+                            holder.turn = turn;
+                        }
                     }
                 }
                 _ => {}
@@ -65,15 +69,10 @@ impl<'m> Watch<'m> {
         }
         let cold_start = matches!(event, monitor::Event::Activity(frame) if frame.is_cold_start());
         if cold_start && self.monitor.is_provisional() {
-            self.holders = [Holder::Certain(USUAL); 64];
+            self.holders = [Holder::new(USUAL, true); 64];
         } else if let Some(c_state) = self.monitor.c_state().filter(|_| integrated) {
             for (holder, flag) in self.holders.iter_mut().zip((0..).map_while(Flag::new)) {
-                let held = c_state.membership.contains(flag);
-                *holder = if held {
-                    Holder::Certain(UNKNOWN)
-                } else {
-                    Holder::Vacant
-                };
+                *holder = Holder::new(UNKNOWN, c_state.membership.contains(flag));
             }
         }
     }
@@ -91,12 +90,9 @@ impl<'m> Watch<'m> {
             .filter(|tdma| tdma.phase == Phase::Transmission)?;
         let flag = tdma.entry.sender().filter(|flag| may_use(*flag))?;
         let is_turn = || role::is_turn(self.monitor.medl().parameters(), &tdma.c_state, turn);
-        let allowed = match *self.holders.get(usize::from(flag.get()))? {
-            _ if turn.1 == 1 => true,
-            Holder::Certain(holder) => holder == turn.0,
-            Holder::Disputed(holder) => holder == turn.0 || is_turn(),
-            Holder::Vacant => is_turn(),
-        };
+        let holder = self.holders.get(usize::from(flag.get()))?;
+        let holds = holder.turn == turn.0 && (holder.certain || self.monitor.may_be_member(flag));
+        let allowed = turn.1 == 1 || holds || !holder.certain && is_turn();
         allowed.then_some(tdma)
     }
 }

@@ -48,7 +48,10 @@ pub(super) fn plan(network: &Network) -> Plan {
                     timing.precision, timing.achievable_precision
                 ),
             ),
-            ("Startup", format!("within {bound}, with one faulty node")),
+            (
+                "Startup",
+                format!("within {bound}, if a sound node can cold start and another answer"),
+            ),
             ("CRC seeds", seed_text.join(", ")),
         ],
         warnings: schedule.warnings().to_vec(),

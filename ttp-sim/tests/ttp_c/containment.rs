@@ -253,3 +253,64 @@ fn a_mode_locks_unless_enough_nodes_stay_explicit() {
         assert_eq!(end_states(&unharmed(&network)), ["active"; 6]);
     }
 }
+
+#[test]
+fn a_node_that_joins_on_a_frame_which_is_early_on_one_channel_stays() {
+    for (step, channel) in (0..10).zip([0, 1].into_iter().cycle()) {
+        let power_on = ms(10) + us(100 * step);
+        let sim = format!(
+            "duration = '25 ms'\nnode.n0.power_on = '{power_on}'
+             fault = [{{ kind = 'delay', node = 'n4', channel = {channel}, by = '-2400 ns', at = '8 ms' }}]"
+        );
+        unharmed(&cluster(5, GUARDIANS[1], &sim));
+    }
+}
+
+#[test]
+fn a_crossed_node_keeps_out_of_a_cluster_that_has_just_been_answered() {
+    let sim = "duration = '15 ms'\nnode.n2.power_on = '1 s'\nnode.n4.power_on = '1 s'\nnode.n3.crossed_channels = true";
+    let report = unharmed(&cluster(5, GUARDIANS[0], sim));
+    assert_eq!(end_states(&report)[..2], ["active"; 2]);
+}
+
+#[test]
+fn a_guardian_admits_a_roles_holder_for_as_long_as_the_cluster_counts_it() {
+    for at in [12, 13] {
+        let (at, until) = (ms(at), ms(at + 1));
+        let lost = format!(
+            "duration = '20 ms'\nfault = [{{ kind = 'drop', node = 'n2', channel = 1, at = '{at}', until = '{until}' }}]"
+        );
+        let top =
+            "topology = 'star'\nmessage = [{ name = 'm', sender = 'n2', bytes = 2, channel = 1 }]";
+        let m = &run(&shadowed(top, &lost)).messages[0];
+        let sound = &run(&shadowed(top, "duration = '20 ms'")).messages[0];
+        assert_eq!(m.delivered + 1, sound.delivered);
+        let late = format!(
+            "duration = '40 ms'\nrestart = '1 ms'\nfault = [{{ kind = 'delay', node = 'n2', by = '1 ms', at = '{at}' }}]"
+        );
+        for top in GUARDIANS {
+            unharmed(&shadowed(top, &late));
+        }
+    }
+}
+
+#[test]
+fn a_lost_message_and_a_cluster_that_cannot_start_are_losses() {
+    let top = "guardians = true\nmessage = [{ name = 'm', sender = 'n1', bytes = 2, channel = 0 }]";
+    let three = |top: &str, others: &str, fault: &str| {
+        run(&network(&format!(
+            "protocol = 'ttp-c'\nround = '1 ms'\n{top}\nsim = {{ duration = '40 ms', fault = [{{ {fault} }}] }}
+             node = [{{ name = 'n0' }}, {{ name = 'n1', {others} }}, {{ name = 'n2', {others} }}]"
+        )))
+    };
+    let late = "kind = 'delay', node = 'n1', channel = 0, by = '20 us', at = '10 ms'";
+    assert_eq!(
+        losses(&three(top, "cold_start = true", late))[0],
+        ("n1", "one-channel")
+    );
+    let report = three("", "cold_start = false", "kind = 'crash', node = 'n0'");
+    assert_eq!(
+        losses(&report),
+        [("n1", "no-starter"), ("n2", "no-starter")]
+    );
+}

@@ -286,8 +286,25 @@ impl Schedule {
                         channel.number()
                     );
                     return Err(mode.place.error(error).with_help(
-                        "give two nodes `frame = \"x\"`, or the mode `joinable = false`",
+                        match mode.explicit {
+ Some(_) => "raise the mode's `explicit` to two nodes, or give it `joinable = false`",
+ None => "give two nodes `frame = \"x\"`, or the mode `joinable = false`", },
                     ));
+                }
+            }
+            for (index, node) in design.nodes.iter().enumerate() {
+                let may_ask = mode
+                    .successors
+                    .iter()
+                    .any(|next| node.may_request.contains(next));
+                if may_ask
+                    && node.flag.is_some()
+                    && cycle.iter().all(|frames| frames.sender != Some(index))
+                {
+                    warnings.push(mode.place.error(format!(
+                        "`{}` has no turn in mode `{name}`, so it cannot ask to leave it",
+                        design.node_names.name(index)
+                    )));
                 }
             }
             if number > 0

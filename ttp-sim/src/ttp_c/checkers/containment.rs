@@ -52,6 +52,8 @@ pub(super) struct Startup {
     nodes: Vec<Starter>,
     /// Since when two nodes that can start the cluster have had power.
     startable: Option<Time>,
+    /// Since when faults have left no such pair, and no cluster.
+    stranded: Option<Time>,
     /// The report's `startup`.
     pub(super) longest: Option<Time>,
 }
@@ -63,6 +65,7 @@ impl Startup {
             next_check: Time::ZERO,
             nodes: vec![Starter::default(); network.nodes().len()],
             startable: None,
+            stranded: None,
             longest: None,
         }
     }
@@ -136,8 +139,9 @@ impl Checker<'_> {
         let synchronised = self.truth.nodes[node]
             .state
             .is_some_and(State::is_synchronised);
-        // Whoever loses a dispute stops, and is reported then.
-        if !synchronised || !owed(node) || !owed(sent.node) || self.truth.is_disturbed(at) {
+        // Whoever loses a dispute over a whole frame stops, and is reported then.
+        let disputed = self.truth.is_disturbed(at) && !report.status.has_data();
+        if !synchronised || !owed(node) || !owed(sent.node) || disputed {
             return;
         }
         let (what, limit) = match message {
@@ -157,7 +161,19 @@ impl Checker<'_> {
             self.name(sent.node),
             self.name(node)
         );
-        Self::harm("containment", at, sent.node, limit, detail, recorder);
+        let of_the_bus = || {
+            self.truth
+                .limit_since(at)
+                .filter(|_| self.truth.is_disturbed(at))
+        };
+        Self::harm(
+            "containment",
+            at,
+            sent.node,
+            limit.or_else(of_the_bus),
+            detail,
+            recorder,
+        );
     }
 
     /// Whether `nodes` has one that cold starts and another that answers.
@@ -221,7 +237,19 @@ impl Checker<'_> {
             .count()
             >= 2;
         let possible = running || self.can_start(willing);
+        let meant =
+            (0..wanted.len()).filter(|node| wanted[*node] || !self.truth.is_sound(*node, now));
+        let stranded =
+            (!possible && self.can_start(meant)).then(|| self.startup.stranded.unwrap_or(now));
+        self.startup.stranded = stranded.filter(|since| now - *since <= self.startup.bound);
         for (node, controller) in controllers.iter().enumerate() {
+            let is_listening =
+                controller.c_state().is_none() && wanted[node] && self.truth.is_sound(node, now);
+            if stranded != self.startup.stranded && is_listening {
+                let detail =
+                    format_args!("{} has no node to start the cluster with", self.name(node));
+                recorder.loss(now, node, Limit::NoStarter.name(), detail);
+            }
             let mut starter = self.startup.nodes[node];
             let owed = possible && wanted[node] && self.truth.is_sound(node, now);
             starter.served = self
@@ -234,7 +262,9 @@ impl Checker<'_> {
             starter.waiting = (owed && !settled).then(|| starter.waiting.unwrap_or(now));
             if let Some(since) = starter.waiting.filter(|_| starter.served.is_none()) {
                 // No wait would mend these, so they are told at once.
-                let hopeless = self.hopeless(now, since, controllers);
+                let hopeless = self
+                    .hopeless(now, since, controllers)
+                    .filter(|_| !controller.state().is_synchronised());
                 // Each of the tries may end in a freeze, which the host ends in its own time.
                 let bound = self.startup.bound + self.world.restart.unwrap_or_default() * 3;
                 if now - since > bound || hopeless.is_some() {

@@ -24,6 +24,7 @@ pub(crate) enum Limit {
     OneChannel,
     NoExplicitCState,
     ColdStartsSpent,
+    NoStarter,
 }
 
 impl Limit {
@@ -47,6 +48,7 @@ impl Limit {
             Self::OneChannel => "one-channel",
             Self::NoExplicitCState => "no-explicit-c-state",
             Self::ColdStartsSpent => "cold-starts-spent",
+            Self::NoStarter => "no-starter",
         }
     }
 }

@@ -296,6 +296,17 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
             .place_of("copies")
             .error("`copies` are sent in different rounds of a `period`, and there is none"));
     }
+    let by_mode = table
+        .value("period")
+        .is_some_and(|value| value.table().is_ok());
+    if let Some(mode) =
+        (0..periods.len()).find(|mode| by_mode && periods[*mode].is_some() && !modes.contains(mode))
+    {
+        let name = design.mode_names.name(mode);
+        return Err(table.place_of("period").error(format!(
+            "mode `{name}` has a `period`, but is not among the `modes`"
+        )));
+    }
     if modes.is_empty() {
         return Err(table
             .place_of("modes")
