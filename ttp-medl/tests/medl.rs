@@ -300,7 +300,7 @@ fn a_design_that_cannot_work_gets_its_reason() {
                 "channels = 1\n{FOUR}{}",
                 message("m", "a", 1, "channel = 1")
             ),
-            "from 0 to 0",
+            "must be 0",
         ),
         (format!("{FOUR}every = 2"), "for multiplexed nodes"),
         (format!("{FOUR}shadow_for = 'd'"), "needs a slot of its own"),

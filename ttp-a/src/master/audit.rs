@@ -40,6 +40,8 @@ pub(super) struct Audit<'a> {
     pub(super) held: u64,
     /// Those of them that are known to follow other RODLs.
     stale: u64,
+    /// Those of these that have a fixed schedule, and still answer.
+    at_large: u64,
     /// The latest request, and the latest first half of a baptism.
     pub(super) request: Option<Request>,
     select: Option<Request>,
@@ -53,10 +55,30 @@ impl<'a> Audit<'a> {
             attachment,
             held: all(attachment.setups()),
             stale: 0,
+            at_large: 0,
             request: None,
             select: None,
             agreed: 0,
         }
+    }
+
+    /// The slaves whose slots cannot be believed. A stale slave with a fixed schedule cannot be
+    /// stopped, and may send in any.
+    pub(super) const fn doubted(&self) -> u64 {
+        if self.at_large == 0 {
+            self.held
+        } else {
+            u64::MAX
+        }
+    }
+
+    /// The latest request has had no reply at all.
+    pub(super) fn silence(&mut self) {
+        let asked = |setup: &Setup<'_>| {
+            self.request
+                .is_some_and(|request| request.alias == alias(setup))
+        };
+        self.at_large &= !all(self.attachment.fixed_slaves().filter(asked));
     }
 
     pub(super) fn has_slaves(&self) -> bool {
@@ -137,12 +159,14 @@ impl<'a> Audit<'a> {
     pub(super) const fn trust(&mut self, setup: &Setup<'_>) {
         self.held &= !bit(setup);
         self.stale &= !bit(setup);
+        self.at_large &= !bit(setup);
     }
 
     fn condemn(&mut self, setup: &Setup<'_>) -> Option<Alias> {
         let is_news = self.stale & bit(setup) == 0;
         self.held |= bit(setup);
         self.stale |= bit(setup);
+        self.at_large |= bit(setup) & all(self.attachment.fixed_slaves());
         is_news.then(|| alias(setup))
     }
 }

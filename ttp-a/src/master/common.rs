@@ -78,11 +78,11 @@ impl Common<'_> {
 
     /// Takes the reply to the latest request on the bus.
     pub(super) fn audit(&mut self, result: Result<Record, Failure>) {
-        if let Some(alias) = result
-            .ok()
-            .and_then(|record| self.configurator.audit.reply(record))
-        {
-            self.warn(Action::Stale(alias));
+        let audit = &mut self.configurator.audit;
+        match result.map(|record| audit.reply(record)) {
+            Ok(Some(alias)) => self.warn(Action::Stale(alias)),
+            Err(Failure::Lost(ErrorCode::NoMessage)) => audit.silence(),
+            _ => {}
         }
     }
 
@@ -133,9 +133,9 @@ impl Common<'_> {
             && let Some(port) = Slot::at(table, position).map(Slot::port)
             && let Some(bytes) = received.get(..port.bytes())
         {
-            round.report.outcome = self
-                .firewall
-                .screen(port, bytes, self.configurator.audit.held);
+            round.report.outcome =
+                self.firewall
+                    .screen(port, bytes, self.configurator.audit.doubted());
         }
         let (base, stamp) = (&self.config.base, self.last_character);
         let mut messages = Actions::new(Instant::ZERO, State::Shadow, round, base, table, received);

@@ -8,6 +8,7 @@
 //! 3. It gives each its parameters and the records that it still lacks, and starts it.
 
 use super::audit::{Audit, alias, all, baptism, bit, setup_check};
+use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Failure, File, Refusal, Reply, Request};
 use crate::rodl::{Attachment, Record, Setup, Slot};
 use crate::{Action, Membership};
@@ -240,7 +241,8 @@ impl<'a> Configurator<'a> {
                 Some(self.records_from(setup, Lack::Uncleared, 0))
             }
             (_, Err(Failure::Refused(_))) => return Some(Action::Reply(reply)),
-            (Stage::Assign | Stage::Status, Err(_)) => None,
+            // Nobody is there. A garbled reply may be a stale slave's, and is worth another try.
+            (Stage::Assign | Stage::Status, Err(Failure::Lost(ErrorCode::NoMessage))) => None,
             (_, Err(_)) => {
                 self.retries = retries + 1;
                 (retries < RETRIES).then_some(stage)

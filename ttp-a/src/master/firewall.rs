@@ -16,7 +16,7 @@ pub(super) struct Firewall<'a> {
     pub(super) membership: Membership,
     /// The slaves that have been heard in this round.
     heard: u64,
-    /// The slaves in whose slots a message has come, in this round and in the round before.
+    /// The slaves in whose slots something has come, in this round and in the round before.
     taken: u64,
     pub(super) taken_before: u64,
     /// The ports that have had their slots, and those whose messages have come.
@@ -158,6 +158,7 @@ impl<'a> Firewall<'a> {
             return;
         };
         self.seen.insert(port);
+        self.taken |= u64::from(outcome != Err(ErrorCode::NoMessage)) << (sender % 64);
         match outcome {
             Ok(bytes) => {
                 self.heard |= 1 << (sender % 64);

@@ -215,7 +215,7 @@ impl<'a> Master<'a> {
                 Heard::Nothing => Ok(()),
                 Heard::Character(character, start) => active.character(character, start, common),
                 Heard::Untimed | Heard::Batch => {
-                    active.untimed(matches!(heard, Heard::Batch), common)
+                    active.untimed(now, matches!(heard, Heard::Batch), common)
                 }
             };
             if let Err(reason) = stays.and_then(|()| active.catch_up(now, common)) {
@@ -259,7 +259,12 @@ impl<'a> Master<'a> {
             common.timeouts.doublings =
                 DOUBLINGS.min(common.timeouts.doublings + u8::from(common.has_rivals()));
         }
-        self.role = Role::Shadow(follower, Watch::new(now, true));
+        let mut watch = Watch::new(now, true);
+        if let GiveWay::Untimed(since) = reason {
+            watch.heard_untimed(since);
+            watch.heard_untimed(now);
+        }
+        self.role = Role::Shadow(follower, watch);
     }
 
     /// The deadline of the latest step. A master always has one.

@@ -210,3 +210,36 @@ fn thirty_two_slaves_are_configured_within_a_minute_as_the_plan_says() {
         "{took} against {planned}"
     );
 }
+
+#[test]
+fn a_stale_slave_that_cannot_be_stopped_is_not_taken_for_another() {
+    let aliases = ["alias = 1", "alias = 2"];
+    let report = run(&swapped(
+        aliases,
+        "node.a.older = true\nnode.b.power_on = '1 s'",
+    ));
+    // The one round before the master has asked.
+    assert_eq!(report.message("b").unwrap().wrong, 1);
+    let removed = "node.a.older = true\nfault = [{ kind = 'crash', node = 'a', at = '1 s' }]";
+    assert!(
+        run(&swapped(aliases, removed))
+            .message("b")
+            .unwrap()
+            .delivered
+            > 100
+    );
+}
+
+#[test]
+fn a_master_that_hears_only_batches_gives_the_bus_back() {
+    let report = run("protocol = 'ttp-a'
+         bit_rate = '100 kbit/s'
+         round = '4 ms'
+         node = [{ name = 'main', role = 'master' }, { name = 'backup', role = 'shadow' }, { name = 'gauge' }]
+         message = [{ name = 'level', sender = 'gauge' }]
+         sim = { duration = '300 ms', node.backup = { batch = '16 ms', power_on = '100 ms' } }");
+    assert_eq!(
+        [report.nodes[0].state, report.nodes[1].state],
+        ["master", "shadow"]
+    );
+}

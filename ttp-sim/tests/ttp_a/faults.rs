@@ -163,7 +163,7 @@ fn what_has_no_meaning_here_is_refused_with_the_reason() {
             small_with("kind = 'delay', node = 'a', by = '-1 us', probability = 0.5"),
             "all of its slots",
         ),
-        (small_with("kind = 'noise', channel = 1"), "from 0 to 0"),
+        (small_with("kind = 'noise', channel = 1"), "must be 0"),
         (
             format!("{SMALL}command = [{{ at = '1 s', node = 'a', mode = 'default' }}]"),
             "only a master",

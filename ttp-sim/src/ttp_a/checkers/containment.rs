@@ -165,6 +165,12 @@ impl<'a> Checkers<'a> {
                     let detail =
                         format_args!("{name} loses {message} to a node that sends out of turn");
                     recorder.loss(now, sender, "out-of-turn", detail);
+                } else if (0..self.nodes.len()).any(is_stale) {
+                    let name = self.name(sender);
+                    let detail = format_args!(
+                        "{name} loses {message} to a slave that follows another schedule"
+                    );
+                    recorder.loss(now, sender, "stale-slave", detail);
                 } else {
                     let name = self.name(receiver);
                     recorder.violation(
