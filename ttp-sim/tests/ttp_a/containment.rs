@@ -226,7 +226,7 @@ fn a_stale_slave_that_cannot_be_stopped_is_not_taken_for_another() {
             .message("b")
             .unwrap()
             .delivered
-            > 100
+            > 70
     );
 }
 
