@@ -98,6 +98,7 @@ pub use message::{Carrier, ConfigurationData, Message, PREFIX, SafetyLevel, Sync
 pub use node::Node;
 pub use report::{Delivery, Rejection, Report};
 pub use time::{Millis, TimeStamp, Tolerance, TransferTimes};
+pub use ttp_core::signal;
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, TickRate, Ticks};
 
 /// Adds to a list that has room for the most that one call can give.

@@ -113,6 +113,7 @@ pub use slave::Slave;
 pub use step::Actions;
 #[cfg(feature = "master")]
 pub use ttp_cni::{AccessError, MessageArea, Reading, Status, Word};
+pub use ttp_core::signal;
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, TickRate, Ticks};
 pub use ttp_medl::image::ImageError;
 pub use ttp_medl::rodl::{Bus, Port, Profile, RodlName, Schedule};

@@ -135,6 +135,7 @@ pub use synchronisation::fault_tolerant_average;
 pub use transmission::{OutgoingFrame, Transmission};
 
 pub use ttp_cni::{AccessError, Handle, MessageArea, Reading, Status, Word};
+pub use ttp_core::signal;
 pub use ttp_core::{CounterWidth, Extender, Instant, Machine, Step, Ticks};
 pub use ttp_frame as frame;
 pub use ttp_frame::{

@@ -19,6 +19,7 @@
 //! | `table` | [`Table`] and [`Value`]: keys, their types and their limits |
 //! | `quantity`, `names` | [`Time`], [`BitRate`] and [`Length`] with their units; users' [`Names`] |
 //! | `diagnostic` | [`Diagnostic`]: an error or a warning, at a [`Place`] |
+//! | [`signal`] | A message's signals: their places, scales and names |
 //! | [`source`] | Generated Rust, with identifiers made from users' names |
 //! | [`output`] | Writing a compiler's files, from a command or a build script |
 
@@ -36,6 +37,7 @@ mod hints;
 mod names;
 pub mod output;
 mod quantity;
+pub mod signal;
 pub mod source;
 mod table;
 

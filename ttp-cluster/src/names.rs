@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{Diagnostic, Place, Value};
+use crate::{Diagnostic, Place, Table, Value};
 
 const MAX_CHARS: usize = 200;
 
@@ -12,11 +12,25 @@ const MAX_CHARS: usize = 200;
 ///
 /// A name is any text without control characters. Spaces around it, and the way an editor composes
 /// accents, do not count; letter case does.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Eq)]
 pub struct Names {
     what: &'static str,
     names: Vec<String>,
     numbers: BTreeMap<String, usize>,
+    origins: Vec<Origin>,
+}
+
+/// Where a name is defined, and the identifier that the file chooses for it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub(crate) place: Place,
+    pub(crate) identifier: Option<(String, Place)>,
+}
+
+impl PartialEq for Names {
+    fn eq(&self, other: &Self) -> bool {
+        (self.what, &self.names) == (other.what, &other.names)
+    }
 }
 
 fn normalised(name: &str) -> String {
@@ -30,7 +44,34 @@ impl Names {
             what,
             names: Vec::new(),
             numbers: BTreeMap::new(),
+            origins: Vec::new(),
         }
+    }
+
+    /// Adds the `name` of `table` with its optional `identifier`, and returns its number.
+    ///
+    /// # Errors
+    ///
+    /// As [`define`](Self::define), or if there is no `name`.
+    pub fn define_table(&mut self, table: &Table<'_>) -> Result<usize, Diagnostic> {
+        let number = self.define(&table.need("name")?)?;
+        if let Some((value, origin)) = table.value("identifier").zip(self.origins.last_mut()) {
+            origin.identifier = Some((normalised(value.text()?), value.place()));
+        }
+        Ok(number)
+    }
+
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (&str, &Origin)> {
+        self.iter().zip(&self.origins)
+    }
+
+    /// What identifiers are made from: the `identifier` of the name with that number, or the name.
+    pub fn stem(&self, number: usize) -> &str {
+        let chosen = self
+            .origins
+            .get(number)
+            .and_then(|of| of.identifier.as_ref());
+        chosen.map_or(self.name(number), |(text, _)| text)
     }
 
     /// Adds the name that `value` holds, and returns its number.
@@ -62,6 +103,10 @@ impl Names {
         let number = self.names.len();
         self.numbers.insert(name.clone(), number);
         self.names.push(name);
+        self.origins.push(Origin {
+            place: place.clone(),
+            identifier: None,
+        });
         Ok(number)
     }
 
@@ -92,13 +137,18 @@ impl Names {
         Ok(numbers)
     }
 
+    /// The number of `name`, if it is defined.
+    pub fn number(&self, name: &str) -> Option<usize> {
+        self.numbers.get(&normalised(name)).copied()
+    }
+
     /// The number of `name`.
     ///
     /// # Errors
     ///
     /// If there is no such name, with a suggestion.
     pub fn find(&self, name: &str) -> Result<usize, Diagnostic> {
-        self.numbers.get(&normalised(name)).copied().ok_or_else(|| {
+        self.number(name).ok_or_else(|| {
             Diagnostic::new(format!("there is no {} named `{name}`", self.what))
                 .suggesting(name, self.iter())
         })

@@ -12,6 +12,7 @@ use core::sync::atomic::{AtomicU32, fence};
 #[cfg(ttp_loom)]
 use loom::sync::atomic::{AtomicU32, fence};
 
+use crate::signal::{Incoming, Outgoing, Payload};
 use crate::{Handle, Status};
 
 /// One word of a message area. All start at zero.
@@ -139,6 +140,45 @@ impl<'a> MessageArea<'a> {
     /// If the handle or the length of `data` does not fit.
     pub fn publish(&self, handle: Handle, data: &[u8]) -> Result<(), AccessError> {
         self.write(handle, data, Status::Correct, 0)
+    }
+
+    /// As [`publish`](Self::publish), by a typed handle from a node's module `outgoing`.
+    ///
+    /// # Errors
+    ///
+    /// If the handle is not for this area.
+    pub fn put<M: Payload>(
+        &self,
+        handle: Outgoing<M, Handle>,
+        message: &M,
+    ) -> Result<(), AccessError> {
+        let (handle, data) = handle.encode(message);
+        self.publish(handle, data)
+    }
+
+    /// As [`read`](Self::read), by a typed handle from a node's module `incoming`. A message that
+    /// has never come has its initial values, and the status [`Status::Empty`].
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read).
+    pub fn get<M: Payload>(
+        &self,
+        handle: Incoming<M, Handle>,
+    ) -> Result<(M, Reading), AccessError> {
+        let mut message = M::INITIAL;
+        let reading = self.read(handle.address(), message.as_mut())?;
+        let is_empty = reading.status == Status::Empty;
+        Ok((if is_empty { M::INITIAL } else { message }, reading))
+    }
+
+    /// Publishes several messages, such as a node's `initial()` ones.
+    ///
+    /// # Errors
+    ///
+    /// As [`publish`](Self::publish), for the first that fails.
+    pub fn publish_all(&self, messages: &[(Handle, &[u8])]) -> Result<(), AccessError> {
+        (messages.iter()).try_for_each(|(handle, data)| self.publish(*handle, data))
     }
 
     /// Stores a message with its status and time stamp. It never waits.

@@ -54,5 +54,5 @@ mod unit;
 
 pub use area::{AccessError, MessageArea, Reading, Word};
 pub use status::Status;
-pub use ttp_medl::Handle;
+pub use ttp_medl::{Handle, signal};
 pub use unit::{Strategy, Unit, Verdict};

@@ -8,6 +8,7 @@
 //! | `time` | [`Instant`], [`Ticks`] and [`TickRate`] |
 //! | `extender` | [`Extender`], for a hardware counter that wraps |
 //! | `machine` | [`Step`] and the trait [`Machine`] |
+//! | [`signal`] | What generated message types and typed handles are made of |
 //! | `contract` | The test suite for the rules below |
 //!
 //! # The rules
@@ -78,6 +79,7 @@ extern crate std;
 pub mod contract;
 mod extender;
 mod machine;
+pub mod signal;
 mod time;
 
 pub use extender::{CounterWidth, Extender};

@@ -49,6 +49,7 @@ pub mod medl;
 pub mod rodl;
 
 pub use handle::Handle;
+pub use ttp_core::signal;
 #[cfg(feature = "compile")]
 pub use {
     build::{build, build_into},

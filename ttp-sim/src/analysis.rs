@@ -39,6 +39,9 @@ pub struct Finding {
     /// Values for programs, such as `messages`.
     #[serde(flatten)]
     pub details: Details,
+    /// The messages that came whole, each with its number. Their signals are decoded on demand.
+    #[serde(skip)]
+    pub(crate) payloads: Vec<(usize, Vec<u8>)>,
 }
 
 impl Finding {
@@ -63,6 +66,36 @@ impl Finding {
         finding
     }
 
+    /// The same finding with the signals of its messages, in words and as `signals`; `None` if
+    /// they have none.
+    pub fn with_signals(&self, cluster: &dyn Cluster) -> Option<Self> {
+        let (mut words, mut messages) = (Vec::new(), Details::new());
+        for (message, bytes) in &self.payloads {
+            let (name, layout) = (
+                cluster.messages().name(*message),
+                &cluster.layouts()[*message],
+            );
+            let texts = layout.signals().iter();
+            let texts =
+                texts.map(|signal| format!("{} = {}", signal.name, signal.text(signal.raw(bytes))));
+            if !layout.signals().is_empty() {
+                words.push(format!("; {name}: {}", Vec::from_iter(texts).join(", ")));
+                messages.insert(
+                    name.to_owned(),
+                    crate::signals::decode(layout, bytes).into(),
+                );
+            }
+        }
+        (!words.is_empty()).then(|| {
+            let mut finding = self.clone();
+            finding.detail.extend(words);
+            finding
+                .details
+                .insert("signals".to_owned(), messages.into());
+            finding
+        })
+    }
+
     pub(crate) fn new(at: Time, kind: FindingKind, detail: impl Into<String>) -> Self {
         Self {
             at,
@@ -71,6 +104,7 @@ impl Finding {
             node: None,
             detail: detail.into(),
             details: Details::new(),
+            payloads: Vec::new(),
         }
     }
 }

@@ -5,6 +5,7 @@ use rand::SeedableRng;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
+use crate::signals::Layout;
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::World;
@@ -43,6 +44,12 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
 
     /// Its nodes, whose numbers a [`World`] uses.
     fn nodes(&self) -> &Names;
+
+    /// Its messages.
+    fn messages(&self) -> &Names;
+
+    /// Each message's length and signals.
+    fn layouts(&self) -> &[Layout];
 
     /// How many channels or buses it has.
     fn channels(&self) -> usize;

@@ -39,6 +39,7 @@ pub mod plan;
 mod recorder;
 pub mod report;
 pub mod safe_time;
+pub mod signals;
 pub mod station;
 pub mod trace;
 pub mod ttp_a;

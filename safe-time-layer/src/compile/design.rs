@@ -2,6 +2,7 @@
 
 use std::prelude::rust_2024::*;
 
+use ttp_cluster::signal::Layout;
 use ttp_cluster::{BitRate, Diagnostic, Names, Time};
 
 use crate::stack::{Port, Route, Stack, Station, link};
@@ -35,8 +36,11 @@ pub struct Design {
     pub connections: Vec<Connection>,
     /// The `[[message]]` tables.
     pub messages: Vec<Message>,
+    /// Each message's signals.
+    pub layouts: Vec<Layout>,
     /// What works, but is unwise or outside the standards.
     pub warnings: Vec<Diagnostic>,
+    pub(super) identifiers: super::source::Identifiers,
 }
 
 /// The PROFIBUS under a cluster.

@@ -39,6 +39,7 @@ impl Design {
         design
             .warnings
             .extend(stm_bus::warnings(&design, &file.root())?);
+        design.choose_identifiers()?;
         Ok(design)
     }
 

@@ -3,6 +3,7 @@
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
+use ttp_cluster::signal::Layout;
 use ttp_cluster::{Diagnostic, Table, Time};
 
 use super::design::{Connection, Design, End, Message, PortDesign, RATE};
@@ -133,8 +134,11 @@ pub(super) fn add_message(design: &mut Design, table: &Table<'_>) -> Result<(), 
         "sap",
         "bytes",
         "period",
+        "signal",
+        "description",
+        "identifier",
     ])?;
-    let number = design.message_names.define(&table.need("name")?)?;
+    let number = design.message_names.define_table(table)?;
     let sender = design.names.resolve(&table.need("sender")?)?;
     let sap = table.get_within("sap", 0..=63)?;
     let (from, max) = match (table.value("receiver"), table.value("receivers")) {
@@ -171,10 +175,11 @@ pub(super) fn add_message(design: &mut Design, table: &Table<'_>) -> Result<(), 
             link::MulticastSender::MAX_DATA,
         ),
     };
+    // The time stamp takes four.
+    let layout = Layout::read(table, 0..=max - 4, Some(8))?;
     let message = Message {
         from,
-        // The time stamp takes four.
-        bytes: table.get_within("bytes", 0..=max - 4)?.unwrap_or(8),
+        bytes: layout.bytes(),
         period: table
             .get_within("period", MILLISECOND..=Time::from_secs(86_400))?
             .unwrap_or(MILLISECOND * 500),
@@ -195,6 +200,7 @@ pub(super) fn add_message(design: &mut Design, table: &Table<'_>) -> Result<(), 
     }
     design.nodes[sender].ports[from.port].messages.push(number);
     design.messages.push(message);
+    design.layouts.push(layout);
     Ok(())
 }
 

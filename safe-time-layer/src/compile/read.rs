@@ -92,6 +92,8 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         nodes: Vec::new(),
         connections: Vec::new(),
         messages: Vec::new(),
+        layouts: Vec::new(),
+        identifiers: super::source::Identifiers::default(),
         warnings: Vec::new(),
     };
     let nodes = root.tables("node", MAX_NODES)?;
@@ -253,8 +255,9 @@ fn add_nodes(design: &mut Design, tables: &[Table<'_>]) -> Result<(), Diagnostic
             "clock_inaccuracy",
             "safety_level",
             "obey_final",
+            "identifier",
         ])?;
-        let node = design.names.define(&table.need("name")?)?;
+        let node = design.names.define_table(table)?;
         let address = table.get_within("address", 0..=126)?;
         if let Some(other) = given
             .iter()

@@ -3,17 +3,47 @@
 use std::format;
 use std::prelude::rust_2024::*;
 
-use ttp_cluster::Time;
-use ttp_cluster::source::{Source, constant_names, module_names, quoted};
+use ttp_cluster::source::{Case, Direction, MessageCode, Source, constant_names, quoted};
+use ttp_cluster::{Diagnostic, Time};
 
 use super::read::CONSTANTS;
 use super::{Design, End};
 use crate::{Constants, TransferTimes};
 
+/// What the source calls the things of the design.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Identifiers {
+    modules: Vec<String>,
+    messages: Vec<String>,
+    code: MessageCode,
+}
+
+impl Design {
+    pub(super) fn choose_identifiers(&mut self) -> Result<(), Diagnostic> {
+        let warnings = &mut self.warnings;
+        let modules = self.names.identifiers(Case::Module, &[], warnings)?;
+        let messages = self
+            .message_names
+            .identifiers(Case::Constant, &[], warnings)?;
+        let typed = (&self.message_names, &*messages, &*self.layouts);
+        self.identifiers = Identifiers {
+            code: MessageCode::new("::safe_time_layer", typed, &modules, warnings)?,
+            modules,
+            messages,
+        };
+        Ok(())
+    }
+}
+
 pub(super) fn write(design: &Design) -> String {
     let mut out = Source::new("Safe Time", &design.name);
-    let messages = constant_names(design.message_names.iter(), &[]);
-    for (node, module) in module_names(design.names.iter(), &[]).iter().enumerate() {
+    let Identifiers {
+        modules,
+        messages,
+        code,
+    } = &design.identifiers;
+    code.types(&mut out);
+    for (node, module) in modules.iter().enumerate() {
         let own = &design.nodes[node];
         let ends = || (0..own.ports.len()).map(|port| End { node, port });
         out.open(
@@ -48,27 +78,33 @@ pub(super) fn write(design: &Design) -> String {
         out.open("Its connections, by peer and SAP", "connections");
         let label = |end: End| {
             let port = design.port(end);
-            let peer = design.names.name(port.connection.and(port.source)?.node);
-            Some((format!("{peer} {:02X}h", port.sap), end))
+            let (peer, sap) = (port.connection.and(port.source)?.node, port.sap);
+            let texts = [design.names.name(peer), design.names.stem(peer)];
+            Some((texts.map(|peer| format!("{peer} {sap:02X}h")), end))
         };
         let labels: Vec<_> = ends().filter_map(label).collect();
-        let names = constant_names(labels.iter().map(|(label, _)| label.as_str()), &[]);
-        for ((label, end), name) in labels.iter().zip(names) {
+        let names = constant_names(labels.iter().map(|([_, stem], _)| stem.as_str()), &[]);
+        for (([label, _], end), name) in labels.iter().zip(names) {
             channel(&mut out, label, &name, *end);
         }
         out.close();
-        for (module, sends) in [("send", true), ("receive", false)] {
+        for (module, direction) in [
+            ("send", Direction::Outgoing),
+            ("receive", Direction::Incoming),
+        ] {
+            let mut numbers = Vec::new();
             out.open(
                 &format!("The port on which to {module} each message"),
                 module,
             );
             for (number, message) in design.messages.iter().enumerate() {
-                let ends = if sends {
+                let ends = if direction == Direction::Outgoing {
                     &[message.from][..]
                 } else {
                     &design.port(message.from).listeners
                 };
                 if let Some(&end) = ends.iter().find(|end| end.node == node) {
+                    numbers.push(number);
                     channel(
                         &mut out,
                         design.message_names.name(number),
@@ -78,6 +114,12 @@ pub(super) fn write(design: &Design) -> String {
                 }
             }
             out.close();
+            code.handles(
+                &mut out,
+                direction,
+                ("ChannelId", &format!("{module}::")),
+                numbers,
+            );
         }
         out.close();
     }
@@ -87,7 +129,7 @@ pub(super) fn write(design: &Design) -> String {
 fn function(out: &mut Source, doc: &str, signature: &str, body: &str) {
     let body = body.replace('\n', "\n    ");
     out.lines(&format!(
-        "/// {doc}.\npub const fn {signature} {{\n    {body}\n}}"
+        "/// {doc}.\n#[must_use]\npub const fn {signature} {{\n    {body}\n}}"
     ));
 }
 

@@ -64,7 +64,8 @@ impl<'a> Listing<'a> {
         *self.counts.entry(finding.kind).or_default() += 1;
         let routine = matches!(finding.kind, FindingKind::Frame | FindingKind::Unchecked);
         if self.is_heard() && !(self.arguments.brief && routine) {
-            self.outcome = self.print(finding);
+            let explained = finding.with_signals(self.cluster);
+            self.outcome = self.print(explained.as_ref().unwrap_or(finding));
             self.listed += 1;
         }
     }

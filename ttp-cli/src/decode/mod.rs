@@ -2,6 +2,7 @@
 
 mod capture;
 mod listing;
+mod message;
 mod safe_time;
 mod ttp_c;
 
@@ -13,11 +14,13 @@ use ttp_sim::station::parse_hex;
 use crate::arguments::{ProtocolParser, cluster, number, up_to};
 use crate::outcome::{Failure, Outcome};
 
-/// Explain a capture, or one frame or telegram
+/// Explain a capture, or one frame, telegram or message
 #[derive(clap::Args)]
 #[command(
-    override_usage = "ttp decode <CAPTURE> --cluster <FILE> [OPTIONS]\n       ttp decode --hex <HEX> [OPTIONS]",
+    override_usage = "ttp decode <CAPTURE> --cluster <FILE> [OPTIONS]\n       ttp decode --hex <HEX> [OPTIONS]\n       \
+    ttp decode --cluster <FILE> --message <NAME> --hex <HEX> [--json]",
     after_help = "Examples:\n  ttp decode run.pcapng --cluster cluster.toml --brief\n  \
+    ttp decode --cluster cluster.toml --message cabin --hex b51c\n  \
     ttp decode --hex 0144cb0008000000000001000064f6b9 --seed 0x3c5fd7\n  \
     ttp decode --protocol safe-time --hex '31 06 81 6E 5E 07' --sender 8 --receiver 1 --sap 9 --sequence 0x60344931"
 )]
@@ -25,16 +28,19 @@ pub(crate) struct Arguments {
     /// A pcapng or pcap file, or - for standard input
     #[arg(requires = "cluster", conflicts_with_all = ["hex", "protocol", "seed", "c_state", "koopman", "sender", "receiver", "sap", "sequence"])]
     capture: Option<PathBuf>,
-    /// The cluster file of the captured bus
-    #[arg(long, value_name = "FILE", conflicts_with = "hex")]
+    /// The cluster file of the captured bus, or of the message
+    #[arg(long, value_name = "FILE")]
     cluster: Option<PathBuf>,
+    /// Take --hex as this message of the cluster, and show its signals
+    #[arg(long, value_name = "NAME", requires_all = ["cluster", "hex"], conflicts_with_all = ["capture", "protocol", "seed", "c_state", "koopman", "sender", "receiver", "sap", "sequence"])]
+    message: Option<String>,
     /// List only a capture's problems and changes, not its good frames
     #[arg(long, conflicts_with = "hex")]
     brief: bool,
     /// List each packet's fields too, by their names in Wireshark
     #[arg(long, conflicts_with = "hex")]
     fields: bool,
-    /// The bytes of one frame; spaces, colons and 0x may come between them
+    /// The bytes of one frame or message; spaces, colons and 0x may come between them
     #[arg(long, required_unless_present = "capture")]
     hex: Option<String>,
     /// The frame's protocol; TTP/A needs a capture [default: ttp-c]
@@ -86,6 +92,12 @@ fn required<T>(value: Option<T>, flag: &str, protocol: Protocol) -> Result<T, Fa
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
     if let Some((path, file)) = arguments.capture.as_ref().zip(arguments.cluster.as_ref()) {
         return capture::run(path, &*cluster(file)?, arguments);
+    }
+    if let Some(file) = &arguments.cluster {
+        let unnamed = || Failure::input("--hex with --cluster needs --message");
+        let name = arguments.message.as_ref().ok_or_else(unnamed)?;
+        let data = bytes("--hex", arguments.hex.as_deref().unwrap_or_default())?;
+        return message::run(&*cluster(file)?, name, &data, arguments.json);
     }
     let protocol = arguments.protocol.unwrap_or(Protocol::TtpC);
     let flags = [

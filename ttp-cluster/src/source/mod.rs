@@ -1,11 +1,20 @@
-//! Generated Rust. Users' names reach it only through [`module_names`], [`constant_names`] and
-//! [`quoted`], so they stay text.
+//! Generated Rust. Users' names reach it only as identifiers and through [`quoted`], so they stay
+//! text.
 
+mod messages;
 mod naming;
+mod spelling;
+mod types;
 
 use std::fmt::{self, Display, Write};
 
-pub use naming::{constant_names, file_stems, module_names};
+pub use messages::{Direction, MessageCode};
+pub use naming::{Case, constant_names, file_stems, module_names};
+
+/// For a module at the top. The firmware need not use or export it, and the cluster file decides
+/// the names and numbers in it.
+const ALLOWED: &str = "#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]";
 
 /// A user's name for a doc comment: escaped, and in a code span that nothing in it can end.
 pub fn quoted(name: &str) -> String {
@@ -31,9 +40,11 @@ impl Source {
     /// Opens a module, which the firmware may leave unused. `doc` gets a full stop.
     pub fn open(&mut self, doc: &str, name: &str) {
         self.text.push('\n');
-        self.lines(&format!(
-            "/// {doc}.\n#[allow(unused, unreachable_pub)]\npub mod {name} {{"
-        ));
+        self.lines(&format!("/// {doc}."));
+        if self.depth == 0 {
+            self.lines(ALLOWED);
+        }
+        self.lines(&format!("pub mod {name} {{"));
         self.depth += 1;
     }
 
@@ -51,7 +62,8 @@ impl Source {
     /// Adds `text`, with each line indented for the open module.
     pub fn lines(&mut self, text: &str) {
         for line in text.lines() {
-            let _ = writeln!(self.text, "{:1$}{line}", "", 4 * self.depth);
+            let indent = if line.is_empty() { 0 } else { 4 * self.depth };
+            let _ = writeln!(self.text, "{:indent$}{line}", "");
         }
     }
 

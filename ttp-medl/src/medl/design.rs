@@ -6,6 +6,7 @@ use std::prelude::rust_2024::*;
 use ttp_frame::line::LineCodec;
 use ttp_frame::{Channel, Flag, Polynomial, Seed};
 
+use crate::cluster::signal::Layout;
 use crate::cluster::{BitRate, Length, Names, Place, Time};
 use crate::medl::{Correction, Ppm};
 
@@ -49,6 +50,8 @@ pub struct Design {
     pub modes: Vec<ClusterMode>,
     /// The messages.
     pub messages: Vec<Message>,
+    /// Each message's signals.
+    pub layouts: Vec<Layout>,
     /// Each unit's nodes: two fail-silent ones, or three that are voted on.
     pub units: Vec<Vec<usize>>,
     /// The bit rate.

@@ -20,7 +20,7 @@ pub(super) fn embedded(value: &Value) -> String {
 }
 
 /// As many of `values` as fit into `budget` bytes.
-fn within(mut budget: usize, values: impl Iterator<Item = Value>) -> Vec<Value> {
+pub(super) fn within(mut budget: usize, values: impl Iterator<Item = Value>) -> Vec<Value> {
     let fits = |value: &Value| {
         let rest = budget.checked_sub(embedded(value).len() + 1);
         rest.inspect(|rest| budget = *rest).is_some()
@@ -94,6 +94,7 @@ pub(super) fn detail(cluster: &dyn Cluster, moments: &[Moment], count: u64, end:
         packet,
         findings,
         readings: clocks,
+        samples,
         ..
     } in moments
     {
@@ -114,6 +115,7 @@ pub(super) fn detail(cluster: &dyn Cluster, moments: &[Moment], count: u64, end:
             hex::encode(&packet.bytes),
             layout,
             values,
+            samples,
         ]));
         notes.extend(findings);
         for (at, node, deviation) in clocks {

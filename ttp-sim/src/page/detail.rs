@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::signals::Sample;
 use crate::analysis::Finding;
 use crate::capture::OwnedPacket;
 use crate::{Offset, Time};
@@ -25,6 +26,7 @@ pub(super) struct Moment {
     pub(super) packet: OwnedPacket,
     pub(super) findings: Vec<Finding>,
     pub(super) readings: Vec<Reading>,
+    pub(super) samples: Vec<Sample>,
     /// An upper estimate of its size in the page.
     size: usize,
 }
@@ -69,7 +71,12 @@ impl Detail {
         self.readings.push_back(reading);
     }
 
-    pub(super) fn frame(&mut self, packet: OwnedPacket, findings: Vec<Finding>) {
+    pub(super) fn frame(
+        &mut self,
+        packet: OwnedPacket,
+        findings: Vec<Finding>,
+        samples: Vec<Sample>,
+    ) {
         while self.changes.pop_front_if(|at| *at <= packet.at).is_some() {
             if self.anchors.last() != Some(&self.count) {
                 self.anchors.push(self.count);
@@ -84,12 +91,15 @@ impl Detail {
         // A quotation mark in a name doubles, and `<` takes six bytes.
         let text = |text: &str| text.len() + 5 * text.matches(['<', '"', '\\']).count();
         let said = findings.iter().map(|finding| 40 + text(&finding.detail));
-        let size = 110 + 4 * packet.bytes.len() + said.sum::<usize>() + 32 * readings.len();
+        let carried = samples.iter().map(|(_, values)| 10 + 25 * values.len());
+        let size =
+            110 + 4 * packet.bytes.len() + said.chain(carried).sum::<usize>() + 32 * readings.len();
         self.moments.push(Moment {
             index: self.count,
             packet,
             findings,
             readings,
+            samples,
             size,
         });
         self.count += 1;

@@ -16,6 +16,7 @@
 mod data;
 mod detail;
 mod overview;
+mod signals;
 
 use std::fmt;
 use std::io::{self, Write};
@@ -30,14 +31,16 @@ use crate::world::World;
 use crate::{Cluster, Offset, Protocol, Time};
 use detail::Detail;
 use overview::Overview;
+use signals::Signals;
 
 const TEMPLATE: &str = include_str!("web/page.html");
 const STYLE: &str = include_str!("web/page.css");
 /// Each comes after those that it imports.
-const MODULES: [&str; 5] = [
+const MODULES: [&str; 6] = [
     include_str!("web/draw.js"),
     include_str!("web/model.js"),
     include_str!("web/lanes.js"),
+    include_str!("web/signals.js"),
     include_str!("web/timeline.js"),
     include_str!("web/main.js"),
 ];
@@ -49,6 +52,7 @@ pub struct Page<'a> {
     merge: Merge,
     overview: Overview,
     detail: Detail,
+    signals: Signals<'a>,
 }
 
 impl<'a> Page<'a> {
@@ -60,16 +64,22 @@ impl<'a> Page<'a> {
             merge: Merge::new(cluster.channels()),
             overview: Overview::new(world.duration, cluster.channels(), cluster.nodes().len()),
             detail: Detail::new(),
+            signals: Signals::new(cluster, world.duration),
         }
     }
 
     fn take(&mut self, packet: OwnedPacket) {
-        let mut findings = Vec::new();
+        let (mut findings, mut samples) = (Vec::new(), Vec::new());
         self.analyser.packet(&packet.view(), &mut |finding| {
             if finding.kind.is_problem() {
                 self.overview
                     .problem(finding.at, packet_channel(&finding, &packet));
             }
+            let payloads = finding.payloads.iter();
+            samples.extend(
+                payloads
+                    .filter_map(|(message, bytes)| self.signals.add(packet.at, *message, bytes)),
+            );
             // The lanes show the nodes' own view of the rest.
             if !matches!(
                 finding.kind,
@@ -78,12 +88,13 @@ impl<'a> Page<'a> {
                 findings.push(Finding {
                     channel: Some(packet_channel(&finding, &packet)),
                     details: Details::new(),
+                    payloads: Vec::new(),
                     ..finding
                 });
             }
         });
         self.overview.frame(&packet);
-        self.detail.frame(packet, findings);
+        self.detail.frame(packet, findings, samples);
     }
 
     /// Writes the page for the run that gave `report`.
@@ -122,6 +133,7 @@ impl<'a> Page<'a> {
             "events": data::events(cluster, report),
             "overview": self.overview.to_json(),
             "detail": data::detail(cluster, &moments, frames, report.duration),
+            "signals": self.signals.to_json(),
             "picture": data::picture(&plan),
             "results": results(report),
             "design": std::iter::once(figures).chain(design).collect::<Vec<_>>(),

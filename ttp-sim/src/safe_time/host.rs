@@ -83,12 +83,15 @@ pub struct HostInterface<'a> {
 }
 
 /// Bytes that differ from one transmission to the next.
-pub(super) fn pattern(now: Time, bytes: usize) -> Vec<u8> {
+pub(super) fn pattern(design: &Design, message: usize, now: Time) -> Vec<u8> {
     let word = now
         .picos()
         .wrapping_mul(0x9E37_79B9_7F4A_7C15)
         .to_be_bytes();
-    (0..bytes).map(|position| word[position % 8]).collect()
+    let layout = &design.layouts[message];
+    let mut bytes = Vec::from_iter(word.into_iter().cycle().take(layout.bytes()));
+    crate::signals::sweep(layout, message, now.secs() / 20.0, &mut bytes);
+    bytes
 }
 
 impl HostInterface<'_> {
@@ -136,7 +139,7 @@ impl HostInterface<'_> {
         if let Ok(message) = self.design.message_names.find(message) {
             self.orders.push(Order::Send {
                 message,
-                data: pattern(self.now, self.design.messages[message].bytes),
+                data: pattern(self.design, message, self.now),
             });
         }
     }

@@ -54,6 +54,7 @@ use self::layer::stack::{Bus, Port, Stack};
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
+use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, World};
@@ -145,6 +146,14 @@ impl Cluster for Network {
         &self.design.names
     }
 
+    fn messages(&self) -> &Names {
+        &self.design.message_names
+    }
+
+    fn layouts(&self) -> &[Layout] {
+        &self.design.layouts
+    }
+
     fn channels(&self) -> usize {
         self.design.bus.channels
     }
@@ -154,7 +163,7 @@ impl Cluster for Network {
     }
 
     fn plan(&self) -> Plan {
-        plan::plan(&self.design)
+        signals::add_to_plan(self, plan::plan(&self.design), plan::places(&self.design))
     }
 
     fn outputs(&self) -> Vec<OutputFile> {
@@ -191,6 +200,6 @@ impl Cluster for Network {
     }
 
     fn station(&self, node: usize, seed: u64) -> Box<dyn Station + '_> {
-        Box::new(station::Live::new(&self.design, node, seed))
+        signals::with_signals(self, station::Live::new(&self.design, node, seed))
     }
 }

@@ -136,3 +136,15 @@ fn table(title: &str, columns: &[&'static str]) -> TextTable {
         rows: Vec::new(),
     }
 }
+
+/// For each message, the addresses of its telegram. It is all of that telegram's application data.
+pub(super) fn places(design: &Design) -> Vec<Vec<Value>> {
+    let routes = design
+        .messages
+        .iter()
+        .map(|message| design.port(message.from).outbound);
+    let place = |route: safe_time_layer::stack::Route| json!({"sender_address": route.sender, "receiver_address": route.receiver, "offset": 0});
+    routes
+        .map(|route| Vec::from_iter(route.map(place)))
+        .collect()
+}

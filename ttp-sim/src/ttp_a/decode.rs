@@ -13,6 +13,12 @@ fn in_range(value: Analog, range: Option<[f64; 2]>) -> f64 {
     low + (high - low) * f64::from(value.in_256ths()) / f64::from(Analog::MAX.in_256ths())
 }
 
+/// `value` with two decimals, or with as many as tell a thousandth of its `range`.
+pub(super) fn rounded(value: f64, range: Option<[f64; 2]>) -> String {
+    let span = range.map_or(100.0, |[low, high]| high - low);
+    format!("{value:.*}", ((3.0 - span.log10()).ceil() as usize).max(2))
+}
+
 /// What a message's bytes mean.
 pub(super) fn decoded(design: &Design, message: usize, bytes: &[u8]) -> Details {
     let of = &design.messages()[message];

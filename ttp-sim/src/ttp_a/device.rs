@@ -182,7 +182,7 @@ impl<'a> Device<'a> {
                 )?)),
             }))
         };
-        Ok(Self {
+        let mut device = Self {
             design,
             node,
             area,
@@ -191,7 +191,14 @@ impl<'a> Device<'a> {
             written: vec![None; design.messages().len()],
             follows_clock: false,
             older: None,
-        })
+        };
+        for (message, layout) in design.layouts().iter().enumerate() {
+            if layout.has_initial() {
+                // It is refused for the messages of other nodes.
+                let _ = device.write(message, &layout.initial());
+            }
+        }
+        Ok(device)
     }
 
     /// Hands `event` to the machine on `bus`, adds its actions to `actions`, and returns its deadline.

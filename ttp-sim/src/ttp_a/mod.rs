@@ -53,6 +53,7 @@ use ttp_medl::output::OutputFile;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
+use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
@@ -220,6 +221,14 @@ impl Cluster for Network {
         self.design.node_names()
     }
 
+    fn messages(&self) -> &Names {
+        self.design.message_names()
+    }
+
+    fn layouts(&self) -> &[Layout] {
+        self.design.layouts()
+    }
+
     fn channels(&self) -> usize {
         self.design.buses().len()
     }
@@ -229,7 +238,7 @@ impl Cluster for Network {
     }
 
     fn plan(&self) -> Plan {
-        plan::plan(&self.design)
+        signals::add_to_plan(self, plan::plan(&self.design), plan::places(&self.design))
     }
 
     fn outputs(&self) -> Vec<OutputFile> {
@@ -246,7 +255,7 @@ impl Cluster for Network {
     }
 
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
-        story::story(report)
+        story::story(&self.design, report)
     }
 
     fn fields(&self, packet: &Packet<'_>) -> Details {
@@ -267,6 +276,6 @@ impl Cluster for Network {
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {
-        Box::new(station::LiveNode::new(self, node))
+        signals::with_signals(self, station::LiveNode::new(self, node))
     }
 }

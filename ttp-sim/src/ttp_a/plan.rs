@@ -343,4 +343,34 @@ fn messages(design: &Design, plan: &mut Plan) {
         rows,
     });
     plan.details.insert("messages".into(), json!(entries));
+    let first_slot = time(design.timing().slot_start(0)).nanos();
+    plan.details
+        .insert("first_slot_ns".into(), json!(first_slot));
+}
+
+/// For each message, the rounds that carry it, and the slot of each byte's first copy in them.
+pub(super) fn places(design: &Design) -> Vec<Vec<serde_json::Value>> {
+    let mut places = vec![Vec::new(); design.messages().len()];
+    for (mode, name) in design.mode_names().iter().enumerate() {
+        for bus in design.buses() {
+            let mut slots = vec![Vec::new(); places.len()];
+            for (slot, usage) in design.round(mode, *bus).iter().enumerate() {
+                if let Usage::Byte { message, byte, .. } = *usage
+                    && slots[message].len() == usize::from(byte)
+                {
+                    slots[message].push(slot);
+                }
+            }
+            let rodl = ttp_a::RodlName::of_mode(mode as u8).get();
+            for (places, slots) in places
+                .iter_mut()
+                .zip(slots)
+                .filter(|(_, slots)| !slots.is_empty())
+            {
+                places
+                    .push(json!({"mode": name, "rodl": rodl, "bus": bus.index(), "slots": slots}));
+            }
+        }
+    }
+    places
 }

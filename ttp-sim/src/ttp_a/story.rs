@@ -20,7 +20,10 @@ pub(super) fn no_echo() -> Change {
     Change::other("no-echo", "does not hear its own characters")
 }
 
-pub(super) fn story(report: &Report) -> Vec<(Time, String)> {
+pub(super) fn story(
+    design: &ttp_medl::rodl::compile::Design,
+    report: &Report,
+) -> Vec<(Time, String)> {
     let mut lines = Vec::new();
     let (mut masters, mut members) = (Vec::new(), Vec::new());
     for event in &report.events {
@@ -86,9 +89,12 @@ pub(super) fn story(report: &Report) -> Vec<(Time, String)> {
         .flatten()
     {
         let name = fusion["name"].as_str().unwrap_or_default();
+        let of = design.fusions().iter().find(|fusion| fusion.name == name);
+        let range = of.and_then(|fusion| design.messages()[fusion.inputs[0]].range);
         let line = match fusion["value"].as_f64() {
             Some(value) => format!(
-                "{name} is fused to {value:.2}, at confidence {}",
+                "{name} is fused to {}, at confidence {}",
+                super::decode::rounded(value, range),
                 fusion["confidence"]
             ),
             None => format!("{name} has no fused value"),

@@ -95,6 +95,7 @@ impl<'a> BusAnalyser<'a> {
     fn good(&self, at: Time, channel: Channel, frame: &Frame<'_>, c_state: &CState) -> Finding {
         let design = self.network.design();
         let (mut rest, mut messages) = (frame.data(), Details::new());
+        let mut payloads = Vec::new();
         let carried = self
             .network
             .frames(c_state)
@@ -104,6 +105,9 @@ impl<'a> BusAnalyser<'a> {
             let Some(data) = rest.split_off(..design.messages[*message].bytes.into()) else {
                 break;
             };
+            if !design.layouts[*message].signals().is_empty() {
+                payloads.push((*message, data.to_vec()));
+            }
             messages.insert(
                 design.message_names.name(*message).to_owned(),
                 hex::encode(data).into(),
@@ -121,6 +125,7 @@ impl<'a> BusAnalyser<'a> {
             detail += &format!(" {name}={}", data.as_str().unwrap_or_default());
         }
         let mut finding = Finding::new(at, FindingKind::Frame, detail);
+        finding.payloads = payloads;
         let details: [(&str, Value); 3] = [
             ("frame", frame.kind().name().into()),
             ("round_slot", c_state.round_slot.get().into()),

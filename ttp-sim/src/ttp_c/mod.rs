@@ -29,6 +29,7 @@ use ttp_medl::output::OutputFile;
 use crate::analysis::Analyser;
 use crate::plan::Plan;
 use crate::report::{Details, Report};
+use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
@@ -179,13 +180,13 @@ impl Network {
         )
     }
 
-    /// Gives every message of `node` the initial value zero, as its host must before it starts.
-    fn publish_zeros(&self, node: usize, area: MessageArea<'_>) {
-        for handle in (0..self.design().messages.len())
-            .filter_map(|message| self.schedule.areas()[node].send(message))
-        {
-            // It fails only for a node with another design's MEDL.
-            let _ = area.publish(handle, &[0; 240][..handle.bytes()]);
+    /// Gives every message of `node` its initial value, as its host must before it starts.
+    fn publish_initial(&self, node: usize, area: MessageArea<'_>) {
+        for (message, layout) in self.layouts().iter().enumerate() {
+            if let Some(handle) = self.schedule.areas()[node].send(message) {
+                // It fails only for a node with another design's MEDL.
+                let _ = area.publish(handle, &layout.initial());
+            }
         }
     }
 
@@ -263,6 +264,14 @@ impl Cluster for Network {
         &self.design().node_names
     }
 
+    fn messages(&self) -> &Names {
+        &self.design().message_names
+    }
+
+    fn layouts(&self) -> &[Layout] {
+        &self.design().layouts
+    }
+
     fn channels(&self) -> usize {
         channel_count(self.design())
     }
@@ -272,7 +281,7 @@ impl Cluster for Network {
     }
 
     fn plan(&self) -> Plan {
-        plan::plan(self)
+        signals::add_to_plan(self, plan::plan(self), plan::places(self))
     }
 
     fn outputs(&self) -> Vec<OutputFile> {
@@ -305,6 +314,6 @@ impl Cluster for Network {
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {
-        Box::new(station::Live::new(self, node))
+        signals::with_signals(self, station::Live::new(self, node))
     }
 }

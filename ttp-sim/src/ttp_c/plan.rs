@@ -1,5 +1,7 @@
 //! The schedule and its key figures, for `ttp check`.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 use ttp_c::Channel;
 use ttp_medl::medl::compile::Frames;
@@ -224,4 +226,27 @@ fn picture(network: &Network) -> Vec<Row> {
         }
     }
     rows
+}
+
+/// For each message, the frames that carry it, and how many data bytes come before it in them.
+pub(super) fn places(network: &Network) -> Vec<Vec<Value>> {
+    let design = network.design();
+    let mut places = vec![Vec::new(); design.messages.len()];
+    for (mode, name) in design.mode_names.iter().enumerate() {
+        let mut round_slots: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for (round_slot, frames) in network.schedule.cycle(mode).iter().enumerate() {
+            for channel in design.channels {
+                let mut offset = 0;
+                for (message, _) in frames.messages.iter().filter(|(_, on)| *channel.of(on)) {
+                    let place = (*message, channel.number(), offset);
+                    round_slots.entry(place).or_default().push(round_slot);
+                    offset += design.layouts[*message].bytes();
+                }
+            }
+        }
+        for ((message, channel, offset), round_slots) in round_slots {
+            places[message].push(json!({"mode": name, "channel": channel, "offset": offset, "round_slots": round_slots}));
+        }
+    }
+    places
 }

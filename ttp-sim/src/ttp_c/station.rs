@@ -71,7 +71,7 @@ impl<'a> Live<'a> {
         let words: Vec<Word> = (0..medl.parameters().area_words)
             .map(|_| Word::new(0))
             .collect();
-        network.publish_zeros(node, MessageArea::new(&words));
+        network.publish_initial(node, MessageArea::new(&words));
         Self {
             network,
             node,

@@ -1,7 +1,7 @@
 // The TTP/A cluster "quotes \" and */ stay text", as `ttp compile` wrote it. Change the cluster file, not this.
 
 /// The parameters of the bus.
-#[allow(dead_code)]
+#[allow(dead_code, unreachable_pub, clippy::unreadable_literal)]
 pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new(
     ::ttp_a::Profile::Standard,
     10000,
@@ -16,7 +16,8 @@ pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new(
 .with_sync_every(1);
 
 /// The RODL of each mode.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod modes {
     /// `"run"`.
     pub const RUN: ::ttp_a::RodlName = ::ttp_a::RodlName::of_mode(0);
@@ -25,7 +26,8 @@ pub mod modes {
 }
 
 /// What 0 % and 100 % of each analog value stand for.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod ranges {
     /// In thousandths.
     pub const LEVEL: ::ttp_a::data::Range = ::ttp_a::data::Range::new(-500, 10000).unwrap();
@@ -36,7 +38,8 @@ pub mod ranges {
 }
 
 /// The node `"Main unit"`.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod main_unit {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -53,6 +56,22 @@ pub mod main_unit {
     pub const SET_POINT: Handle = Handle::new(28, 1);
     /// `"fused"`, fused.
     pub const FUSED: Handle = Handle::new(35, 3);
+
+    /// The messages that it sends, with their types.
+    pub mod outgoing {
+        use ::ttp_a::{Handle, signal::Outgoing};
+        /// `"'set' point"`.
+        pub const SET_POINT: Outgoing<[u8; 1], Handle> = Outgoing::new(super::SET_POINT);
+    }
+
+    /// The messages that it receives, with their types.
+    pub mod incoming {
+        use ::ttp_a::{Handle, signal::Incoming};
+        /// `"level"`.
+        pub const LEVEL: Incoming<[u8; 2], Handle> = Incoming::new(super::LEVEL);
+        /// `"schedule"`.
+        pub const SCHEDULE_2: Incoming<[u8; 1], Handle> = Incoming::new(super::SCHEDULE_2);
+    }
 
     const RODLS_0: &[Record] = &[
         round(0, 5),
@@ -121,7 +140,8 @@ pub mod main_unit {
 }
 
 /// The node `"type"`.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod type_ {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -138,6 +158,22 @@ pub mod type_ {
     pub const SET_POINT: Handle = Handle::new(28, 1);
     /// `"fused"`, fused.
     pub const FUSED: Handle = Handle::new(35, 3);
+
+    /// The messages that it sends, with their types.
+    pub mod outgoing {
+        use ::ttp_a::{Handle, signal::Outgoing};
+        /// `"'set' point"`.
+        pub const SET_POINT: Outgoing<[u8; 1], Handle> = Outgoing::new(super::SET_POINT);
+    }
+
+    /// The messages that it receives, with their types.
+    pub mod incoming {
+        use ::ttp_a::{Handle, signal::Incoming};
+        /// `"level"`.
+        pub const LEVEL: Incoming<[u8; 2], Handle> = Incoming::new(super::LEVEL);
+        /// `"schedule"`.
+        pub const SCHEDULE_2: Incoming<[u8; 1], Handle> = Incoming::new(super::SCHEDULE_2);
+    }
 
     const RODLS_0: &[Record] = &[
         round(0, 5),
@@ -206,7 +242,8 @@ pub mod type_ {
 }
 
 /// The node `"датчик"`.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod датчик {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -221,6 +258,20 @@ pub mod датчик {
     pub const LEVEL: Port = Port::new(0, 0, 2);
     /// `"'set' point"`, free, received.
     pub const SET_POINT: Port = Port::new(1, 0, 1);
+
+    /// The messages that it sends, with their types.
+    pub mod outgoing {
+        use ::ttp_a::{Port, signal::Outgoing};
+        /// `"level"`.
+        pub const LEVEL: Outgoing<[u8; 2], Port> = Outgoing::new(super::LEVEL);
+    }
+
+    /// The messages that it receives, with their types.
+    pub mod incoming {
+        use ::ttp_a::{Port, signal::Incoming};
+        /// `"'set' point"`.
+        pub const SET_POINT: Incoming<[u8; 1], Port> = Incoming::new(super::SET_POINT);
+    }
 
     const RODLS_0: &[Record] = &[
         round(0, 5),
@@ -258,7 +309,8 @@ pub mod датчик {
 }
 
 /// The node `"new"`.
-#[allow(unused, unreachable_pub)]
+#[allow(unused, unreachable_pub, nonstandard_style)]
+#[allow(clippy::module_inception, clippy::unreadable_literal, clippy::wildcard_imports)]
 pub mod new {
     use ::ttp_a::Handle;
     use ::ttp_a::rodl::*;
@@ -275,6 +327,18 @@ pub mod new {
     pub const RODL_RECORDS: usize = 11;
     /// `"schedule"`, short-analog, sent.
     pub const SCHEDULE_2: Port = Port::new(0, 0, 1);
+
+    /// The messages that it sends, with their types.
+    pub mod outgoing {
+        use ::ttp_a::{Port, signal::Outgoing};
+        /// `"schedule"`.
+        pub const SCHEDULE_2: Outgoing<[u8; 1], Port> = Outgoing::new(super::SCHEDULE_2);
+    }
+
+    /// The messages that it receives, with their types.
+    pub mod incoming {
+        use ::ttp_a::{Port, signal::Incoming};
+    }
 
     const RODLS_1: &[Record] = &[
     ];

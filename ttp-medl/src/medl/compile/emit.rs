@@ -398,6 +398,19 @@ impl Schedule {
                 .iter()
                 .flat_map(|name| name.bytes().chain([0])),
         );
+        bytes.extend(
+            design
+                .layouts
+                .iter()
+                .enumerate()
+                .flat_map(|(number, layout)| {
+                    let mut signals = layout.fingerprint();
+                    if !signals.is_empty() {
+                        (number as u16).write(&mut signals);
+                    }
+                    signals
+                }),
+        );
         // The observer's image shows neither rivals nor timeouts, and a node that had others would
         // collide. A design without them adds nothing here.
         for (number, node) in design.nodes.iter().enumerate() {

@@ -54,6 +54,7 @@ pub struct Schedule {
     /// Each node's image, and then each central guardian's, with their names.
     images: Vec<(String, Vec<u8>)>,
     observer: Vec<u8>,
+    identifiers: source::Identifiers,
     warnings: Vec<Diagnostic>,
 }
 
@@ -85,6 +86,7 @@ impl Schedule {
             seeds: Default::default(),
             images: Vec::new(),
             observer: Vec::new(),
+            identifiers: source::Identifiers::default(),
             warnings: Vec::new(),
         };
         schedule.warnings = schedule.check()?;
@@ -112,6 +114,7 @@ impl Schedule {
             .chain(hubs)
             .map(|(name, seat)| (name, schedule.tables(seat).image()))
             .collect();
+        schedule.choose_identifiers()?;
 
         let images: Vec<&[u8]> = (0..schedule.design.nodes.len())
             .map(|node| schedule.image(node))

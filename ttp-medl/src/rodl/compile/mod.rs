@@ -21,6 +21,7 @@
 
 mod fit;
 mod layout;
+mod range;
 mod read;
 mod source;
 mod tables;
@@ -31,6 +32,7 @@ use super::{
     Attachment, Bus, DataType, Oscillator, Port, Rank, Record, Schedule, Timing, Tolerance,
 };
 use crate::Handle;
+use crate::cluster::signal::Layout;
 use crate::cluster::{ClusterFile, Diagnostic, Names};
 use crate::output::OutputFile;
 pub use layout::{Copies, Usage};
@@ -119,6 +121,7 @@ pub struct Design {
     nodes: Vec<NodeDesign>,
     message_names: Names,
     messages: Vec<MessageDesign>,
+    layouts: Vec<Layout>,
     fusions: Vec<FusionDesign>,
     mode_names: Names,
     /// Each mode's messages, in the order of their slots.
@@ -126,6 +129,7 @@ pub struct Design {
     /// Each mode's slots on each bus.
     rounds: Vec<[Vec<Usage>; 2]>,
     tables: Vec<Tables>,
+    identifiers: source::Identifiers,
     warnings: Vec<Diagnostic>,
 }
 
@@ -192,6 +196,11 @@ impl Design {
     /// The messages.
     pub fn messages(&self) -> &[MessageDesign] {
         &self.messages
+    }
+
+    /// Each message's signals.
+    pub fn layouts(&self) -> &[Layout] {
+        &self.layouts
     }
 
     /// The test points.

@@ -4,7 +4,9 @@ use core::time::Duration;
 use std::format;
 use std::prelude::rust_2024::*;
 
+use super::range::WholeRange;
 use super::{Design, FusionDesign, MessageDesign, NodeDesign, Role};
+use crate::cluster::signal::Layout;
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
 use crate::rodl::{
     DataType, Fusion, MAX_ALIAS, MAX_MESSAGE_BYTES, MAX_NODES, Oscillator, Profile, Rank, Setup,
@@ -65,6 +67,8 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         nodes: Vec::new(),
         message_names: Names::new("message"),
         messages: Vec::new(),
+        layouts: Vec::new(),
+        identifiers: super::source::Identifiers::default(),
         fusions: Vec::new(),
         mode_names: Names::new("mode"),
         modes: Vec::new(),
@@ -104,6 +108,7 @@ pub(super) fn design(file: &ClusterFile) -> Result<Design, Diagnostic> {
         design.read_fusion(&table, &mut taken)?;
     }
     design.read_modes(&root)?;
+    design.choose_identifiers(&taken)?;
 
     let has_rc = design
         .nodes
@@ -174,8 +179,9 @@ impl Design {
                 "alias",
                 "physical_name",
                 "parameters",
+                "identifier",
             ])?;
-            self.node_names.define(&table.need("name")?)?;
+            self.node_names.define_table(table)?;
             let node = self.read_node(table)?;
             let addressed = node.alias.is_some() || node.physical_name.is_some();
             if addressed && root.get("diagnostics")? == Some(false) {
@@ -324,8 +330,11 @@ impl Design {
             "range",
             "receivers",
             "redundant",
+            "signal",
+            "description",
+            "identifier",
         ])?;
-        self.message_names.define(&table.need("name")?)?;
+        self.message_names.define_table(table)?;
         let node = self.node_names.resolve(&table.need("sender")?)?;
         let sender = Some(node).filter(|node| !self.nodes[*node].is_master());
         let data_type = table
@@ -339,12 +348,17 @@ impl Design {
         } else {
             1
         };
-        let lengths = data_type
-            .bytes()
-            .map_or(least..=MAX_MESSAGE_BYTES as u8, |bytes| bytes..=bytes);
-        let bytes = table
-            .get_within("bytes", lengths.clone())?
-            .unwrap_or(*lengths.start());
+        if let Some(signals) = table
+            .value("signal")
+            .filter(|_| data_type != DataType::Free)
+        {
+            return Err(signals
+                .key_place()
+                .error("only a message of the type `free` has signals"));
+        }
+        let fixed = data_type.bytes().map(usize::from);
+        let lengths = fixed.map_or(least..=MAX_MESSAGE_BYTES, |bytes| bytes..=bytes);
+        let layout = Layout::read(table, lengths, fixed.or(Some(least)))?;
         let buses = self.nodes[node].buses;
         let hears = |other: &usize| (0..2).any(|bus| buses[bus] && self.nodes[*other].buses[bus]);
         let mut receivers = match table.value("receivers") {
@@ -368,21 +382,22 @@ impl Design {
         self.messages.push(MessageDesign {
             sender,
             data_type,
-            bytes,
+            bytes: layout.bytes() as u8,
             range: table
                 .value("range")
-                .map(|range| read_range(&range, data_type))
+                .map(|range| read_range(&range, data_type, &mut self.warnings))
                 .transpose()?,
             receivers,
             redundant: table.get("redundant")?.unwrap_or(false),
             buses,
         });
+        self.layouts.push(layout);
         Ok(())
     }
 
     fn read_fusion(&mut self, table: &Table<'_>, taken: &mut Names) -> Result<(), Diagnostic> {
-        table.allow(&["name", "inputs", "tolerance"])?;
-        let number = taken.define(&table.need("name")?)?;
+        table.allow(&["name", "inputs", "tolerance", "identifier"])?;
+        let number = taken.define_table(table)?;
         let list = table.need("inputs")?;
         let inputs = self.message_names.resolve_all(&list)?;
         if !(2..=Fusion::MAX_INPUTS).contains(&inputs.len()) {
@@ -424,8 +439,8 @@ impl Design {
         let every = || (0..self.messages.len()).collect::<Vec<_>>();
         let mut modes = Vec::new();
         for table in root.tables("mode", MAX_MODES)? {
-            table.allow(&["name", "messages"])?;
-            self.mode_names.define(&table.need("name")?)?;
+            table.allow(&["name", "messages", "identifier"])?;
+            self.mode_names.define_table(&table)?;
             let listed = table
                 .value("messages")
                 .map(|list| self.message_names.resolve_all(&list));
@@ -449,7 +464,11 @@ impl Design {
     }
 }
 
-fn read_range(value: &Value<'_>, data_type: DataType) -> Result<[f64; 2], Diagnostic> {
+fn read_range(
+    value: &Value<'_>,
+    data_type: DataType,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<[f64; 2], Diagnostic> {
     if !data_type.is_analog() {
         return Err(value.key_place().error("only an analog type has a range"));
     }
@@ -458,9 +477,13 @@ fn read_range(value: &Value<'_>, data_type: DataType) -> Result<[f64; 2], Diagno
         .iter()
         .map(|end| end.within(-2e9..=2e9))
         .collect::<Result<Vec<f64>, _>>()?;
-    match ends[..] {
-        [low, high] if super::source::whole_range([low, high]).is_some() => Ok([low, high]),
-        _ => Err(value
+    let range = <[f64; 2]>::try_from(ends).ok();
+    match range.and_then(|range| Some((range, WholeRange::new(range)?))) {
+        Some((range, whole)) => {
+            warnings.extend(whole.warning(range, &value.place()));
+            Ok(range)
+        }
+        None => Err(value
             .error("a range is its low end and a higher one")
             .with_help("write it like [-40, 150]")),
     }

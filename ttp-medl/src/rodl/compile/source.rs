@@ -4,10 +4,12 @@ use std::fmt::{self, Write};
 use std::format;
 use std::prelude::rust_2024::*;
 
-use ttp_cluster::source::{self, constant_names, module_names, quoted};
+use ttp_cluster::source::{self, Case, Direction, MessageCode, quoted};
 
 use super::Design;
+use super::range::WholeRange;
 use crate::Handle;
+use crate::cluster::{Diagnostic, Names};
 use crate::rodl::{Bus, Flags, Message, Port, Record, Rodl, RodlName, Slot, buffer_bytes};
 
 /// What a node's module defines apart from its messages.
@@ -27,30 +29,39 @@ const RESERVED: [&str; 13] = [
     "FUSIONS",
 ];
 
-/// A range in the finest of thousandths, hundredths, tenths and wholes that fits 32 bits.
-pub(super) fn whole_range(range: [f64; 2]) -> Option<([i32; 2], &'static str)> {
-    let units = [
-        (1e3, "thousandths"),
-        (1e2, "hundredths"),
-        (1e1, "tenths"),
-        (1.0, "whole units"),
-    ];
-    let fits = |(scale, _): &(f64, _)| {
-        range
-            .iter()
-            .all(|end| (end * scale).abs() < f64::from(i32::MAX))
-    };
-    let (scale, unit) = units.into_iter().find(fits)?;
-    let [low, high] = range.map(|end| (end * scale).round() as i32);
-    (low < high).then_some(([low, high], unit))
+/// What the source calls the things of the design.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Identifiers {
+    modes: Vec<String>,
+    modules: Vec<String>,
+    /// For the messages, and after them the fusions.
+    constants: Vec<String>,
+    code: MessageCode,
+}
+
+impl Design {
+    /// `values` has the names of the messages, and after them those of the fusions.
+    pub(super) fn choose_identifiers(&mut self, values: &Names) -> Result<(), Diagnostic> {
+        let warnings = &mut self.warnings;
+        let modules = self
+            .node_names
+            .identifiers(Case::Module, &["modes", "ranges"], warnings)?;
+        let constants = values.identifiers(Case::Constant, &RESERVED, warnings)?;
+        let typed = (&self.message_names, &*constants, &*self.layouts);
+        self.identifiers = Identifiers {
+            modes: self.mode_names.identifiers(Case::Constant, &[], warnings)?,
+            code: MessageCode::new("::ttp_a", typed, &modules, warnings)?,
+            modules,
+            constants,
+        };
+        Ok(())
+    }
 }
 
 pub(super) fn write(design: &Design) -> String {
-    let fusions = design.fusions.iter().map(|fusion| fusion.name.as_str());
-    let constants = constant_names(design.message_names.iter().chain(fusions), &RESERVED);
     let mut source = Source {
         design,
-        constants,
+        constants: &design.identifiers.constants,
         text: source::Source::new("TTP/A", &design.name),
     };
     // Writing to a string cannot fail.
@@ -60,8 +71,7 @@ pub(super) fn write(design: &Design) -> String {
 
 struct Source<'a> {
     design: &'a Design,
-    /// For the messages, and after them the fusions.
-    constants: Vec<String>,
+    constants: &'a [String],
     text: source::Source,
 }
 
@@ -74,7 +84,7 @@ impl Source<'_> {
         let text = &mut self.text;
         writeln!(
             text,
-            "\n/// The parameters of the bus.\n#[allow(dead_code)]"
+            "\n/// The parameters of the bus.\n#[allow(dead_code, unreachable_pub, clippy::unreadable_literal)]"
         )?;
         writeln!(
             text,
@@ -100,18 +110,16 @@ impl Source<'_> {
         writeln!(text, ".with_sync_every({});", timing.sync_every())?;
 
         self.text.open("The RODL of each mode", "modes");
-        let names = constant_names(design.mode_names.iter(), &[]);
+        let names = &design.identifiers.modes;
         for (mode, (name, constant)) in design.mode_names.iter().zip(names).enumerate() {
             let value = format!("::ttp_a::RodlName::of_mode({mode})");
             self.text
-                .constant(&quoted(name), &constant, "::ttp_a::RodlName", value);
+                .constant(&quoted(name), constant, "::ttp_a::RodlName", value);
         }
         self.text.close();
         self.ranges();
-        for (node, module) in module_names(design.node_names.iter(), &["modes", "ranges"])
-            .iter()
-            .enumerate()
-        {
+        design.identifiers.code.types(&mut self.text);
+        for (node, module) in design.identifiers.modules.iter().enumerate() {
             self.text.open(
                 &format!("The node {}", quoted(design.node_names.name(node))),
                 module,
@@ -144,17 +152,17 @@ impl Source<'_> {
             .fusions
             .iter()
             .map(|fusion| &design.messages[fusion.inputs[0]]);
-        for (message, constant) in design
-            .messages
-            .iter()
-            .chain(fused)
-            .zip(self.constants.clone())
-        {
-            if let Some(([low, high], unit)) = message.range.and_then(whole_range) {
+        for (message, constant) in design.messages.iter().chain(fused).zip(self.constants) {
+            if let Some(WholeRange {
+                ends: [low, high],
+                unit,
+                ..
+            }) = message.range.and_then(WholeRange::new)
+            {
                 let value = format!("::ttp_a::data::Range::new({low}, {high}).unwrap()");
                 self.text.constant(
                     &format!("In {unit}"),
-                    &constant,
+                    constant,
                     "::ttp_a::data::Range",
                     value,
                 );
@@ -180,6 +188,15 @@ impl Source<'_> {
             self.handles(node);
         } else {
             self.ports(node);
+        }
+        let address = if of.is_master() { "Handle" } else { "Port" };
+        for (direction, sent) in [(Direction::Outgoing, true), (Direction::Incoming, false)] {
+            let messages = tables.ports.iter().map(|(message, _)| *message);
+            let messages = messages.filter(|at| super::tables::sends(design, node, *at) == sent);
+            design
+                .identifiers
+                .code
+                .handles(&mut self.text, direction, (address, ""), messages);
         }
         let mut built = format!(
             "Schedule::new(super::TIMING, NODE)\n    .with_oscillator(Oscillator::{:?})",
@@ -259,11 +276,10 @@ impl Source<'_> {
             .fusions()
             .zip(&design.fusions)
             .map(|(fusion, of)| (fusion.handle(), &*of.name, "fused"));
-        for ((handle, name, kind), constant) in messages.chain(fusions).zip(self.constants.clone())
-        {
+        for ((handle, name, kind), constant) in messages.chain(fusions).zip(self.constants) {
             self.text.constant(
                 &format!("{}, {kind}", quoted(name)),
-                &constant,
+                constant,
                 "Handle",
                 handle_text(handle),
             );
@@ -322,7 +338,7 @@ impl Source<'_> {
             );
             self.text.constant(
                 &format!("{name}, {kind}, {way}"),
-                &self.constants[message].clone(),
+                &self.constants[message],
                 "Port",
                 port_text(port),
             );

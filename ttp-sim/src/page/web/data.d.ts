@@ -3,7 +3,9 @@
 export type ChangeKind = "state" | "membership" | "mode" | "fault" | "repair" | "other";
 /** `value` is the state, the mode, the kind of fault, or a digit for each node's membership. */
 export type Change = [at: number, node: number | null, kind: ChangeKind, text: string, value: string, channel?: number | null];
-export type Frame = [at: number, duration: number, channel: number, sender: number | null, garbled: number, hex: string, layout: number, values: (number | string)[]];
+export type Frame = [at: number, duration: number, channel: number, sender: number | null, garbled: number, hex: string, layout: number, values: (number | string)[], samples: Sample[]];
+/** A message's physical values, and the place of its first signal in the list. NaN is null. */
+export type Sample = [first: number, values: (number | null)[]];
 /** What the analyser says. */
 export type Note = [at: number, channel: number, kind: string, text: string];
 export type Reading = [at: number, deviation: number];
@@ -24,6 +26,15 @@ export interface Block {
   label: string;
 }
 
+export interface Signal {
+  message: string;
+  name: string;
+  unit: string | null;
+  labels: [value: number, label: string][];
+  /** Its least and greatest value in each bucket of time. */
+  buckets: ([number, number] | null)[];
+}
+
 export interface Data {
   duration: number;
   nodes: string[];
@@ -38,6 +49,7 @@ export interface Data {
   overview: { width: number; frames: number[][]; problems: number[][]; sent: number[][]; clocks: ([number, number] | null)[][] };
   /** Every frame within `windows`, out of `count` in the run. */
   detail: { count: number; windows: [number, number][]; layouts: string[][]; frames: Frame[]; notes: Note[]; readings: Reading[][] };
+  signals: { width: number; rows: Signal[]; count: number };
   picture: { rows: { label: string; blocks: Block[] }[]; count: number };
   results: Table[];
   design: Table[];

@@ -24,7 +24,7 @@ export const layout = [...channelLanes, ...nodeLanes].map((lane) => {
 const HEIGHT = layout.reduce((top, place) => (place.top = top) + place.height, 0);
 
 /** Whether every frame from `from` to `to` is in the page. @param {number} from @param {number} to */
-function isKept(from, to) {
+export function isKept(from, to) {
   const { windows } = data.detail;
   const window = windows[search(windows, Math.min(to, data.duration), (window) => window[1])];
   return window !== undefined && window[0] <= from;
@@ -111,12 +111,12 @@ function drawMarks(plot, lane, y) {
 }
 
 /** The grid below everything else. @param {Plot} plot @param {number} height */
-function drawGrid(plot, height) {
+export function drawGrid(plot, height) {
   for (const at of plot.ticks().times) plot.path("rule", `M${plot.x(at)} 0v${height}`);
 }
 
 /** What goes across all lanes. @param {Plot} plot @param {View} view @param {number} height */
-function drawOverlay(plot, view, height) {
+export function drawOverlay(plot, view, height) {
   for (const { at_ns: at } of data.violations) {
     if (plot.shows(at)) plot.path("violation", `M${plot.x(at)} 0v${height}`);
   }

@@ -68,6 +68,7 @@ const allowed = data.band === null ? "" : ` The dashed lines are the allowed ±$
 byId("band").textContent = clocks.length > 0 ? `How far each is ahead of the cluster's time.${allowed}` : "No clock was synchronised.";
 byId("plan").hidden = data.picture.count === 0;
 appendRest(byId("plan"), data.picture);
+appendRest(byId("signal-plots"), data.signals);
 explainOmissions();
 startTimeline();
 drawSchedule();

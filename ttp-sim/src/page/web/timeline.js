@@ -4,6 +4,7 @@
 import { GUTTER, append, byId, formatTime, search } from "./draw.js";
 import { drawView, layout } from "./lanes.js";
 import { data, describe } from "./model.js";
+import { drawSignals, signalRows, startSignals } from "./signals.js";
 
 const NARROWEST = 100;
 /** How far from a mark a click may be, in pixels. */
@@ -20,7 +21,12 @@ function look(from, span) {
   view.from = Math.min(WIDEST - span, Math.max(0, from));
   view.to = view.from + span;
   cancelAnimationFrame(pending);
-  pending = requestAnimationFrame(() => drawView(view));
+  pending = requestAnimationFrame(draw);
+}
+
+function draw() {
+  drawView(view);
+  drawSignals(view);
 }
 
 /** @param {number} factor @param {number} [about] */
@@ -69,7 +75,7 @@ function closeInspector() {
 
 /** @param {Frame} frame */
 function inspectFrame(frame) {
-  const [at, duration, channel, sender, garbled, hex, fields, values] = frame;
+  const [at, duration, channel, sender, garbled, hex, fields, values, samples] = frame;
   const { notes, layouts } = data.detail;
   // The analyser may give a slot's nominal time, which is a little before or after the frame's.
   const place = (/** @type {number} */ time) => search(notes, time, (note) => note[0]);
@@ -78,6 +84,7 @@ function inspectFrame(frame) {
   const lines = said.map(([, , kind, text]) => (kind === "frame" ? text : `${kind}: ${text}`));
   const title = `${garbled ? "garbled" : "frame"}${sender === null ? "" : ` from ${data.nodes[sender]}`}`;
   appendTable(inspect(at, title, lines, frame), [
+    ...signalRows(samples),
     ["channel", channel],
     ["duration", formatTime(duration)],
     ...layouts[fields].map((name, index) => [name, values[index]]),
@@ -202,12 +209,13 @@ const CONTROLS = [
 ];
 
 export function startTimeline() {
-  for (const id of ["axis", "timeline", "clocks"]) listen(byId(id));
+  for (const id of ["axis", "timeline", "clocks", "signals"]) listen(byId(id));
   for (const [id, , action] of CONTROLS) if (id) byId(id).addEventListener("click", action);
   addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     CONTROLS.find(([, keys]) => keys.includes(event.key))?.[2]();
   });
   addEventListener("resize", () => pan(0));
-  drawView(view);
+  startSignals(() => pan(0));
+  draw();
 }

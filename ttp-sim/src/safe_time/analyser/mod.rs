@@ -255,14 +255,15 @@ impl<'a> Follower<'a> {
     ) {
         let design = self.design;
         let explanation = explain(subject.captured.route, subject.captured.telegram, sequence);
-        let (name, stamp) = match (message, from) {
-            (Some(Message::ApplicationData { data, stamp }), Some(from)) => {
-                (message_of(design, from, data.len()), Some(stamp))
-            }
+        let (payload, stamp) = match (message, from) {
+            (Some(Message::ApplicationData { data, stamp }), Some(from)) => (
+                message_of(design, from, data.len()).zip(Some(data)),
+                Some(stamp),
+            ),
             (Some(Message::ReadyToRun(stamp) | Message::Run(stamp)), _) => (None, Some(stamp)),
             _ => (None, None),
         };
-        let name = name.map(|message| design.message_names.name(message));
+        let name = payload.map(|(message, _)| design.message_names.name(message));
         let fresh = |at: Time| {
             subject.end - at < design.constant(Constant::LocalClockMaxReSyncInterval) * 2
         };
@@ -298,6 +299,9 @@ impl<'a> Follower<'a> {
         };
         detail.extend(why.map(|why| format!(": {why}")));
         let mut finding = subject.finding(kind, detail);
+        finding
+            .payloads
+            .extend(payload.map(|(message, data)| (message, data.to_vec())));
         finding.details = details([
             ("telegram", explanation.kind.into()),
             ("sequence", sequence.into()),

@@ -71,7 +71,7 @@ impl Run<'_, '_> {
                 host.due(interface, design.message_names.name(message));
             });
         } else if !self.scene.suffers(node, FaultKind::HostStall) {
-            self.send(message, pattern(now, design.messages[message].bytes));
+            self.send(message, pattern(design, message, now));
         }
         self.serve_host(node);
     }

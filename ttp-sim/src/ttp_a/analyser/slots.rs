@@ -7,9 +7,9 @@ use ttp_medl::rodl::compile::{Copies, Usage};
 
 use super::{Heard, Pass, Purpose, Round};
 use crate::Time;
-use crate::analysis::FindingKind;
+use crate::analysis::{Finding, FindingKind};
 use crate::report::Details;
-use crate::ttp_a::decode::decoded;
+use crate::ttp_a::decode::{decoded, rounded};
 use crate::ttp_a::device::names_of;
 use crate::ttp_a::packet::Kind;
 use crate::ttp_a::time;
@@ -176,7 +176,7 @@ impl Pass<'_> {
             fields.get("value").and_then(|value| value.as_f64()),
             fields.get("error"),
         ) {
-            (Some(value), _) => format!(" ({value:.2})"),
+            (Some(value), _) => format!(" ({})", rounded(value, of.range)),
             (_, Some(error)) => format!(" ({})", error.as_str().unwrap_or_default()),
             _ => String::new(),
         };
@@ -190,13 +190,14 @@ impl Pass<'_> {
         } else {
             FindingKind::Frame
         };
-        self.say_of(
-            at,
-            kind,
-            of.sender,
-            format!("{name} = {}{shown}", hex::encode(&bytes)),
-            Details::from_iter([("messages".into(), json!([entry]))]),
-        );
+        let detail = format!("{name} = {}{shown}", hex::encode(&bytes));
+        (self.findings)(Finding {
+            channel: Some(self.bus.index()),
+            node: (of.sender).map(|node| self.design.node_names().name(node).to_owned()),
+            details: Details::from_iter([("messages".into(), json!([entry]))]),
+            payloads: vec![(message, bytes)],
+            ..Finding::new(at, kind, detail)
+        });
     }
 
     pub(super) fn end_if_over(&mut self) {

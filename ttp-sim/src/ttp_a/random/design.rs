@@ -133,7 +133,10 @@ fn tables(head: &Head, random: &mut Random) -> String {
         let _ = writeln!(text, "\n[[node]]\nname = \"m{master}\"\nrole = \"{role}\"");
     }
     for slave in 0..slaves {
-        let _ = writeln!(text, "\n[[node]]\nname = \"s{slave}\"");
+        let _ = writeln!(
+            text,
+            "\n[[node]]\nname = \"s{slave}\"\nidentifier = \"slave_{slave}\""
+        );
         if !head.compact && random.random_bool(0.6) {
             text += "oscillator = \"rc\"\n";
         }
@@ -176,7 +179,7 @@ fn tables(head: &Head, random: &mut Random) -> String {
         listed.extend(["x", "y"].iter().filter(|_| has_older));
         listed.shuffle(random);
         let table = format!("name = \"mode{mode}\"\nmessages = {listed:?}");
-        let _ = writeln!(text, "\n[[mode]]\n{table}");
+        let _ = writeln!(text, "\n[[mode]]\n{table}\nidentifier = \"m{mode}\"");
         // In the older design, the twins have each other's slots.
         let swapped = table
             .replace("\"x\"", "?")
@@ -233,7 +236,11 @@ fn messages(
                 3
             };
             let least = if *kind == "unrestricted" { 2 } else { 1 };
-            let _ = writeln!(text, "bytes = {}", random.random_range(least..=longest));
+            let bytes = random.random_range(least..=longest);
+            let _ = writeln!(text, "bytes = {bytes}");
+            if *kind == "free" && bytes > 1 {
+                let _ = writeln!(text, "{}", crate::signals::drawn(name, bytes as usize));
+            }
         }
         if data_type.is_analog() && has_range {
             *text += "range = [-40, 150]\n";
@@ -248,7 +255,10 @@ fn messages(
         analog.extend((data_type.is_analog() && slave.is_some()).then_some(name));
     }
     if analog.len() > 1 {
-        let _ = writeln!(text, "\n[[fusion]]\nname = \"fused\"\ninputs = {analog:?}");
+        let _ = writeln!(
+            text,
+            "\n[[fusion]]\nname = \"fused\"\ninputs = {analog:?}\nidentifier = \"point\""
+        );
         if random.random() {
             let _ = writeln!(text, "tolerance = {}", random.random_range(1..=5));
         }

@@ -7,9 +7,9 @@ use rand::Rng;
 use ttp_a::data::{Analog, Confidence, DataType, Rated, TimeStamp};
 use ttp_a::diagnostic::{Alias, File, Refusal, Request};
 
-use crate::Random;
 use crate::ttp_a::device::Bytes;
 use crate::ttp_a::{HostEvent, HostInterface};
+use crate::{Random, signals};
 
 /// Rounds from one diagnostic request to the next.
 const POLL_EVERY: usize = 5;
@@ -121,5 +121,11 @@ fn value(message: usize, node: &HostInterface<'_, '_>, wrong: bool, random: &mut
         }
         _ => fill(0..=0xFF),
     }
+    signals::sweep(
+        &design.layouts()[message],
+        message,
+        node.now().secs() / 2.0,
+        &mut bytes,
+    );
     bytes
 }

@@ -79,7 +79,7 @@ impl Writer<'_> {
         ];
         let unit = self.random.random_bool(0.25);
         if unit {
-            self.line("[[unit]]");
+            self.line("[[unit]]\nidentifier = 'replicas'");
             self.maybe(100, &replicas);
         }
         for message in 0..self.below(2 * self.nodes + 1) {
@@ -191,7 +191,7 @@ impl Writer<'_> {
     fn mode(&mut self, mode: usize) {
         let next = (mode + 1) % self.modes;
         self.line(&format!(
-            "[[mode]]\nname = 'm{mode}'\nsuccessors = ['m{next}']"
+            "[[mode]]\nname = 'm{mode}'\nsuccessors = ['m{next}']\nidentifier = 'mode_{mode}'"
         ));
         if mode > 0 && self.maybe(60, &["frame = 'n'"]) {
             self.maybe(
@@ -209,7 +209,7 @@ impl Writer<'_> {
     fn node(&mut self, node: usize, length: usize) {
         let position = self.below(length + 1);
         self.line(&format!(
-            "[[node]]\nname = 'n{node}'\nposition = '{position} m'"
+            "[[node]]\nname = 'n{node}'\nposition = '{position} m'\nidentifier = 'node_{node}'"
         ));
         self.maybe(
             60,
@@ -279,6 +279,9 @@ impl Writer<'_> {
         self.line(&format!(
             "[[message]]\nname = 'v{message}'\nsender = '{sender}'\nbytes = {bytes}"
         ));
+        if message % 3 == 1 {
+            self.line(&crate::signals::drawn(message, bytes));
+        }
         let (period, last) = (self.nodes.max(8) / 2, self.modes - 1);
         let periods = [
             format!("period = '{period} ms'"),

@@ -7,7 +7,7 @@ use super::Run;
 use crate::report::Change;
 use crate::ttp_c::{Host, HostError, HostInterface, Network, SlotEnd};
 use crate::world::{Command, FaultKind, Request, World};
-use crate::{Offset, Time};
+use crate::{Offset, Time, signals};
 
 /// A shadow asks for a role once it has missed the role's frame this often in a row. It waits
 /// longer for a node that it has never heard, which may only be slow to start.
@@ -94,6 +94,11 @@ impl Application {
                     .wrapping_mul(0x9E37_79B9_7F4A_7C15);
                 *chunk = state.to_be_bytes();
             }
+            let (layout, cycles) = (
+                &network.design().layouts[*message],
+                f64::from(round) / 65_536.0,
+            );
+            signals::sweep(layout, *message, cycles, &mut buffer[..handle.bytes()]);
             buffer[0] ^= if wrong { node as u8 + 1 } else { 0 };
             // It fails only for a node with another design's MEDL, which then sends stale data.
             let _ = area.publish(handle, &buffer[..handle.bytes()]);

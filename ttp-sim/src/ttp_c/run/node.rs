@@ -83,7 +83,7 @@ impl<'a> Node<'a> {
         self.words
             .iter()
             .for_each(|word| word.store(0, std::sync::atomic::Ordering::Relaxed));
-        network.publish_zeros(self.number, self.cni.area());
+        network.publish_initial(self.number, self.cni.area());
         let oscillator = Oscillator::new(
             network.design().nodes[self.number].microtick,
             &world.nodes[self.number],

@@ -27,11 +27,12 @@ impl Design {
         let keys = match table {
             "node" => {
                 "name microtick position frame may_change_mode may_clear_mode master_clock cold_start
-                 startup_timeout listen_timeout slot multiplexed every slot_length shadow_for guardian"
+                 startup_timeout listen_timeout slot multiplexed every slot_length shadow_for guardian
+                 identifier"
             }
-            "mode" => "name successors immediate frame explicit joinable",
-            "unit" => "name nodes",
-            "message" => "name sender receivers bytes period copies modes channel",
+            "mode" => "name successors immediate frame explicit joinable identifier",
+            "unit" => "name nodes identifier",
+            "message" => "name sender receivers bytes period copies modes channel signal description identifier",
             _ => {
                 "format protocol name bit_rate line_code start_of_frame channels channel topology guardians
                  polynomial seeds macrotick precision receive_window round max_rounds slot_order
@@ -77,7 +78,7 @@ fn named<'a>(
     let mut names = Names::new(what);
     for table in &tables {
         table.allow(&allowed)?;
-        names.define(&table.need("name")?)?;
+        names.define_table(table)?;
     }
     Ok((tables, names))
 }
@@ -117,6 +118,7 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .map(|mode| read_mode(mode, &mode_names))
             .collect::<Result<_, _>>()?,
         messages: Vec::new(),
+        layouts: Vec::new(),
         units: Vec::new(),
         bit_rate: root
             .get("bit_rate")?
@@ -214,7 +216,9 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         design.units.push(read_unit(table, &design)?);
     }
     for table in &messages {
-        design.messages.push(read_message(table, &design)?);
+        let (message, layout) = read_message(table, &design)?;
+        design.messages.push(message);
+        design.layouts.push(layout);
     }
     if let Some(gateway) = gateway {
         add_gateway_message(&mut design, gateway, &root)?;

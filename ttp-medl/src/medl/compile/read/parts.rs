@@ -6,6 +6,7 @@ use std::{format, vec};
 use ttp_frame::{Channel, Flag, MAX_DATA_BYTES};
 
 use super::{list, per_channel, pinned};
+use crate::cluster::signal::Layout;
 use crate::cluster::{Diagnostic, FromValue, Length, Names, Table, Time, Value};
 use crate::medl::design::{Access, Carriage, ClusterMode, Design, Message, Node};
 
@@ -252,7 +253,10 @@ pub(super) fn read_unit(table: &Table<'_>, design: &Design) -> Result<Vec<usize>
     Ok(nodes)
 }
 
-pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message, Diagnostic> {
+pub(super) fn read_message(
+    table: &Table<'_>,
+    design: &Design,
+) -> Result<(Message, Layout), Diagnostic> {
     let sender = table.need("sender")?;
     let unit = (!design.units.is_empty())
         .then(|| design.unit_names.resolve(&sender).ok())
@@ -312,8 +316,9 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
             .place_of("modes")
             .error("this message is sent in no mode"));
     }
-    Ok(Message {
-        bytes: table.need("bytes")?.within(1..=MAX_DATA_BYTES as u8)?,
+    let layout = Layout::read(table, 1..=MAX_DATA_BYTES, None)?;
+    let message = Message {
+        bytes: layout.bytes() as u8,
         senders,
         period: modes.iter().filter_map(|mode| periods[*mode]).min(),
         periods,
@@ -323,7 +328,8 @@ pub(super) fn read_message(table: &Table<'_>, design: &Design) -> Result<Message
         place: table.place_of("bytes"),
         period_place: table.place_of("period"),
         carriage,
-    })
+    };
+    Ok((message, layout))
 }
 
 /// A message's period in each mode: one for all, or a table by the modes' names.
@@ -348,6 +354,7 @@ pub(super) fn add_gateway_message(
     require_own_slots(design, &[gateway], root, "time_gateway")?;
     let place = root.place_of("time_gateway");
     design.message_names.define_text(GATEWAY_MESSAGE, &place)?;
+    design.layouts.push(Layout::plain(2));
     design.messages.push(Message {
         bytes: 2,
         senders: vec![gateway],
