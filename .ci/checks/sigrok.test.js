@@ -35,6 +35,21 @@ for (const { name, duration, rate, wires, faultless } of LINES) {
   });
 }
 
+test("sigrok reads the frames of TTP/C on a UART", () => {
+  const [cluster, waveform, capture] = [example("rs485", "300 ms"), scratch("run.vcd"), scratch("run.pcapng")];
+  ttp("sim", cluster, "--vcd", waveform, "--pcap", capture);
+  for (const channel of [0, 1]) {
+    const decoder = `uart:rx=channel${channel}:baudrate=115200:parity=even:format=hex`;
+    const rows = "uart=rx-data:rx-parity-err:rx-warnings";
+    const text = run("sigrok-cli", ["-I", "vcd:downsample=100", "-i", waveform, "-P", decoder, "-A", rows]);
+    const filter = `frame.interface_id == ${channel}`;
+    const sent = run("tshark", ["-r", capture, "-Y", filter, "-T", "fields", "-e", "data.data"]).replaceAll("\n", "");
+    assert.ok(sent.length > 2000);
+    // The run may end inside a frame, which the capture then lacks.
+    assert.equal(text.replaceAll(/uart-1: |\n/g, "").toLowerCase().slice(0, sent.length), sent);
+  }
+});
+
 test("sigrok finds the wires of the other protocols", () => {
   for (const [name, wires] of Object.entries({
     "brake-by-wire": ["channel0_busy", "channel1_busy", "pedal_cold_start", "rear_left_fault"],

@@ -44,5 +44,5 @@ mod table;
 pub use diagnostic::{Diagnostic, Place};
 pub use file::{ClusterFile, Protocol};
 pub use names::Names;
-pub use quantity::{BitRate, Length, Offset, Time};
+pub use quantity::{BitRate, Frequency, Length, Offset, Time};
 pub use table::{FromValue, Table, Value};

@@ -52,6 +52,19 @@ const BIT_RATE: Dimension = Dimension {
     ],
 };
 
+const FREQUENCY: Dimension = Dimension {
+    what: "a frequency",
+    example: "\"72 MHz\" (Hz, kHz, MHz or GHz)",
+    least: "1 Hz",
+    most: (1_000_000_000_000, "1000 GHz"),
+    units: &[
+        (&["hz", "hertz"], 1),
+        (&["khz", "kilohertz"], 1_000),
+        (&["mhz", "megahertz"], 1_000_000),
+        (&["ghz", "gigahertz"], 1_000_000_000),
+    ],
+};
+
 const LENGTH: Dimension = Dimension {
     what: "a length",
     example: "\"12.5 m\" (mm, cm, m or km)",
@@ -371,6 +384,22 @@ impl Length {
     }
 }
 
+/// An oscillator's frequency.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Frequency(u64);
+
+impl Frequency {
+    /// That many cycles in a second.
+    pub const fn from_hertz(hertz: u64) -> Self {
+        Self(hertz)
+    }
+
+    /// Its cycles in a second.
+    pub const fn hertz(self) -> u64 {
+        self.0
+    }
+}
+
 macro_rules! quantity {
     ($type:ident, $dimension:ident, $parse:ident, $units:expr) => {
         impl FromStr for $type {
@@ -404,4 +433,5 @@ macro_rules! quantity {
 quantity!(Time, TIME, unsigned, TIME_UNITS);
 quantity!(Offset, TIME, signed, TIME_UNITS);
 quantity!(BitRate, BIT_RATE, positive, ["bit/s", "kbit/s", "Mbit/s"]);
+quantity!(Frequency, FREQUENCY, positive, ["Hz", "kHz", "MHz"]);
 quantity!(Length, LENGTH, unsigned, ["mm", "m"]);

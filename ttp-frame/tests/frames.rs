@@ -4,7 +4,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::Value;
-use ttp_frame::line::{Code, LineCodec, LineError, StartOfFrame};
+use ttp_frame::line::{Code, LineCodec, LineError, Parity, StartOfFrame, StopBits};
 use ttp_frame::*;
 
 struct Vector {
@@ -243,6 +243,47 @@ fn levels(text: &str) -> Vec<bool> {
         .filter(|c| *c != ' ')
         .map(|c| c == '1')
         .collect()
+}
+
+#[test]
+fn a_uart_sends_each_byte_as_a_character() {
+    let (frame, twice) = ([0x09, 0x34], |bits| {
+        Vec::from_iter(levels(bits).into_iter().flat_map(|bit| [bit; 2]))
+    });
+    for (parity, stop_bits, expected) in [
+        (
+            Parity::Even,
+            StopBits::One,
+            "0 10010000 0 1  0 00101100 1 1",
+        ),
+        (
+            Parity::Odd,
+            StopBits::Two,
+            "0 10010000 1 11  0 00101100 0 11",
+        ),
+        (Parity::None, StopBits::One, "0 10010000 1  0 00101100 1"),
+    ] {
+        let line = LineCodec::uart(parity, stop_bits);
+        assert_eq!(line.encode(&frame).collect::<Vec<_>>(), twice(expected));
+        assert_eq!(line.decode(twice(expected), &mut [0; 2]), Ok(&frame[..]));
+    }
+    let line = LineCodec::new(Code::Uart, StartOfFrame::DEFAULT);
+    // The start bit, the parity, the stop bit, and a header of more than four bits.
+    for wrong in [
+        "1 10010000 0 1",
+        "0 10010000 1 1",
+        "0 10010000 0 0",
+        "0 10010011 0 1",
+    ] {
+        assert_eq!(
+            line.decode(twice(wrong), &mut [0; 2]),
+            Err(LineError::Violation(10))
+        );
+    }
+    assert_eq!(
+        line.decode(twice("0 10010000 0"), &mut [0; 2]),
+        Err(LineError::Truncated)
+    );
 }
 
 #[test]

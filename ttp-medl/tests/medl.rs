@@ -413,3 +413,78 @@ fn the_largest_cluster_compiles() {
         (2048, 65)
     );
 }
+
+#[test]
+fn a_uart_s_frame_has_its_characters_its_idle_time_and_its_turn_round() {
+    let uart = |more: &str| {
+        compile(&format!(
+            "bit_rate = '1 Mbit/s'\nline_code = 'uart'\n{more}\n{FOUR}"
+        ))
+    };
+    // A cold start frame has 16 bytes. Idle time is one character, and the turn-round one bit.
+    for (keys, micros) in [
+        ("", 17 * 11 + 1),
+        ("parity = 'none'", 17 * 10 + 1),
+        ("parity = 'odd'\nstop_bits = 2", 17 * 12 + 1),
+        ("idle_bits = 35\nturn_round = '20 us'", 16 * 11 + 35 + 20),
+    ] {
+        let schedule = uart(keys).unwrap();
+        let (design, timing) = (schedule.design(), schedule.timing());
+        assert_eq!(design.frame_duration(16), Time::from_micros(micros));
+        let slot = &timing.slots[0];
+        assert!(timing.time(slot.transmission_phase) > Time::from_micros(micros));
+        assert!(timing.time(slot.action_time) >= Time::from_micros(11) + design.turn_round);
+        assert!(timing.precision > Time::from_micros(4), "one bit of jitter");
+    }
+    for (keys, cause) in [
+        ("line_code = 'mfm'\nparity = 'odd'", "`parity` is for"),
+        ("line_code = ['uart', 'mfm']", "both channels"),
+        ("line_code = 'uart'\nstart_of_frame = '01'", "no pattern"),
+    ] {
+        let error = compile(&format!("{keys}\n{FOUR}")).unwrap_err();
+        assert!(error.message().contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn a_slow_uart_leaves_table_b1_only_when_the_file_says_so() {
+    for rate in [115_200, 230_400, 460_800, 921_600] {
+        let text = format!("bit_rate = '{rate} bit/s'\nline_code = 'uart'\n{FOUR}");
+        let schedule = compile(&format!("beyond_table_b1 = true\n{text}")).unwrap();
+        assert!(schedule.timing().precision.secs() > 4.0 / f64::from(rate));
+        assert!(Medl::new(schedule.observer_image()).is_ok());
+        match compile(&text) {
+            Ok(_) => assert!(rate > 400_000),
+            Err(error) => {
+                assert!(rate < 400_000 && error.help().unwrap().contains("beyond_table_b1"))
+            }
+        }
+    }
+    let fine = "beyond_table_b1 = true\nmacrotick = '50 us'";
+    let error = compile(&format!("{fine}\n{FOUR}microtick = '1 ns'")).unwrap_err();
+    assert!(error.message().contains("32,767"), "{error}");
+}
+
+#[test]
+fn a_microtick_may_be_a_frequency_and_is_then_exact() {
+    let ratio = |microtick: &str| {
+        let schedule = compile(&format!("{FOUR}microtick = '{microtick}'"))?;
+        Ok::<_, Diagnostic>(
+            Medl::new(schedule.image(3))
+                .unwrap()
+                .parameters()
+                .ratio
+                .bits(),
+        )
+    };
+    // 5 µs are 360 cycles of 72 MHz, and 73.728 of 14.7456 MHz.
+    assert_eq!(ratio("72 MHz").unwrap(), 360 << 16);
+    assert_eq!(ratio("14.7456 MHz").unwrap(), 4_831_838);
+    assert_ne!(ratio("13.889 ns").unwrap(), 360 << 16);
+    assert!(
+        ratio("32 kHz")
+            .unwrap_err()
+            .message()
+            .contains("1 MHz to 1 GHz")
+    );
+}

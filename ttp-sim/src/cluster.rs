@@ -54,6 +54,11 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
     /// How many channels or buses it has.
     fn channels(&self) -> usize;
 
+    /// Whether its runs tell a trace each channel's [real level](Trace::line).
+    fn has_line_code(&self) -> bool {
+        false
+    }
+
     /// The world that its file describes.
     fn world(&self) -> &World;
 

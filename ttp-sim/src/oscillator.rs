@@ -3,6 +3,7 @@
 //! Only IEEE 754's exactly rounded operations are used, so every machine gets the same ticks.
 
 use ttp_core::Instant;
+use ttp_medl::medl::compile::Period;
 
 use crate::world::NodeWorld;
 use crate::{Offset, Time};
@@ -37,13 +38,13 @@ pub(crate) struct Oscillator {
 
 impl Oscillator {
     /// The oscillator of `node`, with a nominal period of `tick`, powered on at `started`.
-    pub(crate) fn new(tick: Time, node: &NodeWorld, started: Time) -> Self {
-        let picos = tick.picos().max(1);
-        let (tick, drift) = (picos as f64, node.drift_ppm / 1e6);
+    pub(crate) fn new(tick: impl Into<Period>, node: &NodeWorld, started: Time) -> Self {
+        let exact = tick.into();
+        let (tick, drift) = (exact.picos(), node.drift_ppm / 1e6);
         Self {
             tick,
             started,
-            first_reading: 0_i64.saturating_add_unsigned(node.clock_start.picos() / picos),
+            first_reading: 0_i64.saturating_add_unsigned(exact.ticks_in(node.clock_start)),
             drift,
             rate: (1.0 + drift) / tick,
             period: tick / (1.0 + drift),

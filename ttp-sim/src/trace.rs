@@ -58,6 +58,14 @@ pub trait Trace {
     /// The line's new level: for TTP/A the real one, and else whether the channel is busy.
     fn level(&mut self, _at: Time, _channel: usize, _high: bool) {}
 
+    /// Whether it wants [`line`](Self::line), which costs the simulator a step for each edge.
+    fn wants_lines(&self) -> bool {
+        false
+    }
+
+    /// The real level of a TTP/C channel that has a line code. It may repeat the level before.
+    fn line(&mut self, _at: Time, _channel: usize, _high: bool) {}
+
     /// How far a synchronised node's time is ahead of the cluster's.
     fn deviation(&mut self, _at: Time, _node: usize, _deviation: Offset) {}
 }
@@ -89,6 +97,15 @@ impl Trace for Vec<&mut dyn Trace> {
     fn level(&mut self, at: Time, channel: usize, high: bool) {
         self.iter_mut()
             .for_each(|trace| trace.level(at, channel, high));
+    }
+
+    fn wants_lines(&self) -> bool {
+        self.iter().any(|trace| trace.wants_lines())
+    }
+
+    fn line(&mut self, at: Time, channel: usize, high: bool) {
+        self.iter_mut()
+            .for_each(|trace| trace.line(at, channel, high));
     }
 
     fn deviation(&mut self, at: Time, node: usize, deviation: Offset) {

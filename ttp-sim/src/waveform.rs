@@ -76,6 +76,8 @@ pub struct Writer<W: Write> {
     now: u64,
     states: &'static [&'static str],
     lines: Vec<IdCode>,
+    /// With a line code, each TTP/C channel's real level, and what that is now.
+    coded: Vec<(IdCode, bool)>,
     nodes: Vec<NodeWires>,
     /// A trace cannot fail, so the first error waits for `finish`.
     outcome: io::Result<()>,
@@ -108,6 +110,11 @@ impl<W: Write> Writer<W> {
             };
             lines.push(file.add_wire(1, &identifier(&name, &mut wires))?);
         }
+        let mut coded = Vec::new();
+        for channel in (0..cluster.channels()).filter(|_| cluster.has_line_code()) {
+            let name = identifier(&format!("channel{channel}"), &mut wires);
+            coded.push((file.add_wire(1, &name)?, true));
+        }
         for name in cluster.nodes().iter() {
             // sigrok drops the scopes, so each wire repeats its node's name.
             let scope = identifier(name, &mut scopes);
@@ -132,6 +139,9 @@ impl<W: Write> Writer<W> {
         for line in &lines {
             file.change_scalar(*line, protocol == Protocol::TtpA)?;
         }
+        for (wire, high) in &coded {
+            file.change_scalar(*wire, *high)?;
+        }
         for node in &nodes {
             for (state, wire) in node.states.iter().enumerate() {
                 file.change_scalar(*wire, state == node.state)?;
@@ -144,6 +154,7 @@ impl<W: Write> Writer<W> {
             now: 0,
             states: states(protocol),
             lines,
+            coded,
             nodes,
             outcome: Ok(()),
         })
@@ -202,6 +213,19 @@ impl<W: Write> Trace for Writer<W> {
                 self.set(event.at, wire, high);
             }
             _ => {}
+        }
+    }
+
+    fn wants_lines(&self) -> bool {
+        true
+    }
+
+    fn line(&mut self, at: Time, channel: usize, high: bool) {
+        if let Some((wire, level)) = self.coded.get_mut(channel)
+            && std::mem::replace(level, high) != high
+        {
+            let wire = *wire;
+            self.set(at, wire, high);
         }
     }
 

@@ -8,6 +8,7 @@ use ttp_frame::{Channel, Flag, Polynomial, Seed};
 
 use crate::cluster::signal::Layout;
 use crate::cluster::{BitRate, Length, Names, Place, Time};
+use crate::medl::period::Period;
 use crate::medl::{Correction, Ppm};
 
 /// A signal takes 5 ns a metre, in copper and in fibre.
@@ -60,6 +61,12 @@ pub struct Design {
     pub start_of_frame_bits: u8,
     /// Each channel's line code, if the file names one.
     pub line_codes: Option<[LineCodec; 2]>,
+    /// The bit cells of idle line by which a receiver knows that a frame has ended.
+    pub idle_bits: u8,
+    /// How long a transceiver drives the line before a frame, and may go on to do after it.
+    pub turn_round: Time,
+    /// Whether the macrotick and the precision may be longer than AS6003 Table B1 allows.
+    pub beyond_table_b1: bool,
     /// The channels: one of the two, or both.
     pub channels: &'static [Channel],
     /// How the nodes are wired.
@@ -121,8 +128,10 @@ pub(super) enum Access {
 pub struct Node {
     /// Its membership flag, unless it has no slot.
     pub flag: Option<Flag>,
-    /// Its oscillator's nominal period.
+    /// Its oscillator's nominal period, rounded up to a picosecond.
     pub microtick: Time,
+    /// The same, exactly.
+    pub period: Period,
     /// Its position on each channel.
     pub position: [Length; 2],
     /// The nodes whose role it may take.
@@ -204,10 +213,22 @@ pub struct Message {
 }
 
 impl Design {
-    /// How long a frame of `bytes` in byte form is on the bus.
+    /// How long a frame of `bytes` in byte form takes up the bus, with the idle time and the
+    /// turn-round after it.
     pub fn frame_duration(&self, bytes: usize) -> Time {
-        self.bit_rate
-            .duration((bytes as u64 * 8).saturating_sub(4) + u64::from(self.start_of_frame_bits))
+        let bits = match self.line_codes {
+            Some([codec, _]) if codec.character().is_some() => {
+                bytes as u64 * u64::from(codec.cells_per_byte())
+            }
+            _ => (bytes as u64 * 8).saturating_sub(4) + u64::from(self.start_of_frame_bits),
+        };
+        self.bit_rate.duration(bits + u64::from(self.idle_bits)) + self.turn_round
+    }
+
+    /// The microtick of the finest clock, which a central guardian has too.
+    pub fn finest_period(&self) -> Period {
+        let periods = self.nodes.iter().map(|node| node.period);
+        (periods.min_by(|a, b| a.picos().total_cmp(&b.picos()))).unwrap_or(Time::ZERO.into())
     }
 
     /// How long a signal takes from position 0, or from the central guardian, to `node`.

@@ -11,6 +11,8 @@ mod design;
 mod entry;
 mod layout;
 mod parameters;
+#[cfg(feature = "compile")]
+mod period;
 mod units;
 #[cfg(feature = "compile")]
 pub mod verify;

@@ -1,4 +1,4 @@
-//! The bus analyser: a [`Monitor`] at the place of the capture, counting nanoseconds.
+//! The bus analyser: a [`Monitor`] at the place of the capture.
 
 use serde_json::Value;
 use ttp_c::frame::{Frame, FrameKind};
@@ -18,40 +18,45 @@ use crate::{Cluster, Time};
 pub(super) struct BusAnalyser<'a> {
     network: &'a Network,
     monitor: Monitor<'a>,
+    /// The monitor's microtick. It is a nanosecond within Table B1's limits.
+    tick: Time,
     /// The members before the present slot. Only their silence is news.
     members: Membership,
     /// The start of each channel's latest packet.
     latest: [Time; 2],
 }
 
-fn instant(time: Time) -> Instant {
-    Instant::from_ticks(time.nanos())
-}
-
 impl<'a> BusAnalyser<'a> {
     pub(super) fn new(network: &'a Network) -> Self {
+        let medl = checked(network.schedule.observer_image());
         Self {
             network,
-            monitor: Monitor::new(checked(network.schedule.observer_image())),
+            tick: Time::from_picos(medl.parameters().microtick.get().into()),
+            monitor: Monitor::new(medl),
             members: Membership::EMPTY,
             latest: [Time::ZERO; 2],
         }
     }
 
-    /// Passes on what the event shows, and returns the verdict on its frame.
+    /// Passes on what the event shows, and returns the verdict on its frame, in nanoseconds.
     fn handle<'p>(
         &mut self,
         now: Instant,
         event: Event<'p>,
         findings: &mut dyn FnMut(Finding),
     ) -> Option<(FrameStatus, Option<i32>)> {
-        let (network, at, mut verdict) = (self.network, Time::from_nanos(now.ticks()), None);
+        let (network, tick, mut verdict) = (self.network, self.tick, None);
+        let (at, nanos) = (tick * now.ticks(), |late: Deviation| {
+            late.microticks() * tick.nanos() as i32
+        });
         for action in self.monitor.handle(now, event).actions {
             match action {
                 Action::Frame(frame) => {
-                    verdict = Some((frame.status(), frame.deviation().map(Deviation::microticks)))
+                    verdict = Some((frame.status(), frame.deviation().map(nanos)))
                 }
-                Action::Slot(slot) => missing(network, self.members, slot).for_each(&mut *findings),
+                Action::Slot(slot) => {
+                    missing(network, self.members, slot, tick).for_each(&mut *findings)
+                }
                 Action::Membership(members) => {
                     self.members = members;
                     let names = network.member_names(members);
@@ -152,6 +157,7 @@ fn missing<'a>(
     network: &'a Network,
     members: Membership,
     slot: &'a SlotReport<'a>,
+    tick: Time,
 ) -> impl Iterator<Item = Finding> + 'a {
     let expected = slot
         .entry
@@ -166,7 +172,7 @@ fn missing<'a>(
         channel: Some(channel.number()),
         node: sender_name(network, &slot.c_state),
         ..Finding::new(
-            Time::from_nanos(slot.action_time.ticks()),
+            tick * slot.action_time.ticks(),
             FindingKind::Missing,
             "no frame",
         )
@@ -211,6 +217,8 @@ impl Analyser for BusAnalyser<'_> {
             ));
         }
         self.latest[packet.channel] = at;
+        let tick = self.tick.picos();
+        let instant = |time: Time| Instant::from_ticks(time.picos() / tick);
         // Two silent rounds end the schedule, so this is short whatever the gap.
         while let Some(deadline) = self
             .monitor

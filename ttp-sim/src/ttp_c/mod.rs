@@ -309,6 +309,10 @@ impl Cluster for Network {
         Box::new(analyser::BusAnalyser::new(self))
     }
 
+    fn has_line_code(&self) -> bool {
+        self.design().line_codes.is_some()
+    }
+
     fn tolerances(&self) -> Tolerances {
         station::tolerances(self)
     }

@@ -5,6 +5,7 @@ use ttp_c::{
     Action, Activity, Channel, Cni, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea, Mode,
     SlotReport, State, Word,
 };
+use ttp_medl::medl::compile::Period;
 
 use super::{HostError, HostInterface, Network};
 use crate::report::{Change, Details};
@@ -91,12 +92,12 @@ impl<'a> Live<'a> {
         if in_slot { self.grace } else { Time::ZERO }
     }
 
-    fn microtick(&self) -> Time {
-        self.network.design().nodes[self.node].microtick
+    fn microtick(&self) -> Period {
+        self.network.design().nodes[self.node].period
     }
 
     fn instant(&self, time: Time) -> Instant {
-        Instant::from_ticks(time.picos() / self.microtick().picos())
+        Instant::from_ticks(self.microtick().ticks_in(time))
     }
 
     fn activity<'b>(&self, at: Time, channel: Channel, bytes: &'b [u8]) -> Activity<'b> {
@@ -137,8 +138,8 @@ impl<'a> Live<'a> {
                         .assemble(&transmission, &mut buffers)
                         .expect("the host is on this thread");
                     outputs.extend(frames.map(|frame| Output::Send {
-                        at: microtick * frame.at.ticks(),
-                        latest: microtick * frame.latest.ticks(),
+                        at: microtick.times(frame.at.ticks()),
+                        latest: microtick.times(frame.latest.ticks()),
                         channel: frame.channel.number(),
                         bytes: frame.bytes.to_vec(),
                     }));
@@ -278,9 +279,9 @@ impl Station for Live<'_> {
     }
 
     fn deadline(&self) -> Option<Time> {
-        self.restart.or(self
-            .controller
-            .deadline()
-            .map(|deadline| self.microtick() * deadline.ticks() - self.lead + self.respite()))
+        self.restart
+            .or(self.controller.deadline().map(|deadline| {
+                self.microtick().times(deadline.ticks()) - self.lead + self.respite()
+            }))
     }
 }

@@ -194,3 +194,15 @@ fn only_master_clocks_are_followed() {
     let starts = Capture::of(&network, network.world()).starts(4);
     assert!((starts[110] - starts[10]).offset_from(ms(100)).magnitude() < Time::from_nanos(300));
 }
+
+#[test]
+fn a_cluster_on_slow_uarts_runs_and_its_clocks_are_exact() {
+    let network = example("rs485");
+    let report = network.run(network.world(), &mut ());
+    assert!(report.is_clean(), "{:?}", report.violations);
+    // With no drift, clocks of 72, 48 and 16 MHz stay within the coarsest tick of each other.
+    let mut world = network.world().clone();
+    world.nodes.iter_mut().for_each(|node| node.drift_ppm = 0.0);
+    let skew = network.run(&world, &mut ()).max_skew;
+    assert!(skew.nanos() < 200, "{skew:?}");
+}

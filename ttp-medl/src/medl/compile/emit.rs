@@ -8,6 +8,8 @@ use ttp_frame::{
     RoundSlot, Seed,
 };
 
+use super::Period;
+use super::limits::MAX_RATIO;
 use super::tables::{EntryFields, Tables};
 use super::{Area, Frames, Schedule};
 use crate::cluster::Time;
@@ -78,23 +80,19 @@ impl Schedule {
         tables
     }
 
-    fn microtick(&self, seat: Seat) -> Time {
+    fn microtick(&self, seat: Seat) -> Period {
         match seat {
-            Seat::Node(node) => self.design.nodes[node].microtick,
-            Seat::Hub(_) => self
-                .design
-                .nodes
-                .iter()
-                .map(|node| node.microtick)
-                .min()
-                .unwrap_or_default(),
-            Seat::Observer => Time::from_nanos(1),
+            Seat::Node(node) => self.design.nodes[node].period,
+            Seat::Hub(_) => self.design.finest_period(),
+            // A nanosecond, unless the macrotick is beyond Table B1 and has too many.
+            Seat::Observer => {
+                Time::from_nanos(self.timing.macrotick.nanos() / MAX_RATIO + 1).into()
+            }
         }
     }
 
     fn microticks(&self, seat: Seat, time: Time) -> u32 {
-        let microtick = self.microtick(seat).picos();
-        ((time.picos() + microtick / 2) / microtick) as u32
+        self.microtick(seat).nearest(time) as u32
     }
 
     fn roles(&self, node: usize) -> Membership {
@@ -119,7 +117,7 @@ impl Schedule {
         } else {
             None
         };
-        let microtick = self.microtick(seat).picos();
+        let microtick = self.microtick(seat);
         let microticks = |time: Time| Microticks::new(self.microticks(seat, time));
         let home = &timing.slots[self.home_slot(seat)];
         let (round, usual) = (
@@ -142,11 +140,9 @@ impl Schedule {
         let listen_timeout = node.and_then(|node| macroticks(&design.nodes[node].listen_timeout));
         let [takeover_turn, takeover_turns] = node.map_or([0, 1], |node| self.takeover_turns[node]);
         Parameters {
-            microtick: Picoseconds::new(microtick as u32),
-            ratio: Ratio::from_bits(
-                (((timing.macrotick.picos() << 16) + microtick / 2) / microtick) as u32,
-            ),
-            precision: Microticks::new((timing.precision.picos() / microtick) as u32),
+            microtick: Picoseconds::new(microtick.times(1).picos() as u32),
+            ratio: Ratio::from_bits(microtick.nearest(timing.macrotick * (1 << 16)) as u32),
+            precision: Microticks::new(microtick.ticks_in(timing.precision) as u32),
             receive_window: microticks(timing.receive_window),
             // With a send delay of ε, equation 4 makes each correction term the propagation delay.
             send_delay: [microticks(timing.receive_window); 2],

@@ -12,6 +12,7 @@
 
 mod area;
 mod emit;
+mod limits;
 mod packing;
 mod read;
 mod rules;
@@ -28,6 +29,7 @@ use std::prelude::rust_2024::*;
 use ttp_frame::{Channel, FrameKind, Seed};
 
 pub use super::design::{ClusterMode, Design, Gateway, Message, Node, Topology};
+pub use super::period::Period;
 pub use area::Area;
 pub(super) use emit::Seat;
 pub use packing::Frames;

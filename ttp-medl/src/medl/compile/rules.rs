@@ -163,13 +163,7 @@ impl Schedule {
         let Correction::Gradual { free_running } = design.correction.value else {
             return Ok(());
         };
-        let shortest = design
-            .nodes
-            .iter()
-            .map(|node| node.microtick.picos())
-            .min()
-            .unwrap_or(1);
-        let steps = (timing.precision.picos() / shortest / 2).max(1);
+        let steps = (design.finest_period().ticks_in(timing.precision) / 2).max(1);
         let macroticks = timing.resynchronisation_intervals().1.picos() / timing.macrotick.picos();
         if steps * (u64::from(free_running) + 1) <= macroticks {
             return Ok(());

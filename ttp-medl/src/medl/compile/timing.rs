@@ -3,25 +3,18 @@
 //! They depend on each other. A longer round needs a wider precision and puts more messages into
 //! each frame, and both make the round longer. So each starts from below and grows until all fit.
 
-use std::ops::RangeInclusive;
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
 use ttp_frame::{Channel, FrameKind, RoundSlot};
 
+use super::limits::{Limits, MAX_RATIO};
 use super::packing::{Frames, pack};
 use super::slots::{Assignment, Sharing, assign};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Macroticks;
 use crate::medl::design::{Access, Design, Pinned, Topology};
 
-// AS6003 Table B1.
-pub(super) const MACROTICKS: RangeInclusive<Time> =
-    Time::from_nanos(500)..=Time::from_nanos(25_600);
-pub(super) const MAX_PRECISION: Time = Time::from_nanos(12_750);
-
-/// The macroticks to try if the file names none, in nanoseconds. The first is Table B2's.
-const USUAL_MACROTICKS: [u64; 8] = [5_000, 10_000, 20_000, 25_000, 12_500, 4_000, 2_000, 1_000];
 /// A precision that the compiler picks is a multiple of this.
 const PRECISION_STEP: u64 = 50_000;
 
@@ -156,9 +149,12 @@ fn with_sharing(design: &Design, sharing: Sharing) -> Result<Solution, Diagnosti
         .precision
         .as_ref()
         .map_or(Time::ZERO, |precision| precision.value);
-    let usual = USUAL_MACROTICKS.map(Time::from_nanos);
+    let limits = Limits::of(design.beyond_table_b1);
     let mut errors = Vec::new();
-    for macrotick in usual.into_iter().filter(|macrotick| *macrotick > wanted) {
+    for macrotick in limits
+        .usual_macroticks()
+        .filter(|macrotick| *macrotick > wanted)
+    {
         match with_macrotick(design, sharing, macrotick) {
             Ok(solution) => return Ok(solution),
             Err(error) => errors.push(error),
@@ -176,6 +172,15 @@ fn with_macrotick(
     sharing: Sharing,
     macrotick: Time,
 ) -> Result<Solution, Diagnostic> {
+    let limits = Limits::of(design.beyond_table_b1);
+    let place = (design.macrotick.as_ref()).map_or(&design.place, |macrotick| &macrotick.place);
+    if design.finest_period().nearest(macrotick) >= MAX_RATIO {
+        let error =
+            format!("a macrotick of {macrotick} is more than 32,767 of a node's microticks");
+        return Err(place
+            .error(error)
+            .with_help("divide that node's clock, and lengthen its `microtick`"));
+    }
     let pins = design
         .nodes
         .iter()
@@ -194,7 +199,7 @@ fn with_macrotick(
     let wanted = design
         .precision
         .as_ref()
-        .map_or((macrotick / 2).min(MAX_PRECISION), |precision| {
+        .map_or((macrotick / 2).min(limits.precision), |precision| {
             precision.value
         });
     let mut precision = wanted;
@@ -205,28 +210,35 @@ fn with_macrotick(
             break solution;
         }
         precision = Time::from_picos(needed.picos().next_multiple_of(PRECISION_STEP));
-        if precision > MAX_PRECISION {
+        if precision > limits.precision {
             let (interval, _) = solution.timing.resynchronisation_intervals();
+            let (limiter, way_out) = match design.beyond_table_b1 {
+                false => (
+                    "AS6003 Table B1",
+                    "; or leave that table with `beyond_table_b1 = true`",
+                ),
+                true => ("the compiler", ""),
+            };
+            let most = limits.precision;
             let error = format!(
                 "with {interval} between corrections the clocks can hold {needed:.2}, \
-                 and AS6003 Table B1 allows a precision of at most {MAX_PRECISION}"
+                 and {limiter} allows a precision of at most {most}"
             );
             let place = design
                 .round
                 .as_ref()
                 .map_or(&design.place, |round| &round.place);
-            return Err(place.error(error).with_help(
-                "shorten the round, lower `max_drift_ppm` or `jitter`, or set `resync_every`",
-            ));
+            return Err(place.error(error).with_help(format!(
+                "shorten the round, lower `max_drift_ppm` or `jitter`, or set `resync_every`{way_out}"
+            )));
         }
     };
-    let longer = USUAL_MACROTICKS
-        .map(Time::from_nanos)
-        .into_iter()
+    let longer = limits
+        .usual_macroticks()
         .find(|macrotick| *macrotick > precision);
     let longer = format!(
         "set `macrotick` above {precision}, such as {}",
-        longer.unwrap_or(*MACROTICKS.end())
+        longer.unwrap_or(limits.macrotick)
     );
     if let Some(pin) = design.precision.as_ref().filter(|_| precision > wanted) {
         let error = format!(
@@ -240,10 +252,6 @@ fn with_macrotick(
         return Err(pin.place.error(error).with_help(nearest(precision) + &also));
     }
     if precision >= macrotick {
-        let place = design
-            .macrotick
-            .as_ref()
-            .map_or(&design.place, |macrotick| &macrotick.place);
         let error = format!(
             "the precision, {precision}, must be below the macrotick, {macrotick} (AS6003 Table B2)"
         );
@@ -347,10 +355,10 @@ fn lay_out(
     let macroticks = |time: Time| time.picos().div_ceil(timing.macrotick.picos());
     let microtick = longest_microtick(design);
     // A correction can shorten any phase by half the precision.
-    let phase = |microticks: u32| macroticks(microtick * microticks.into() + timing.precision / 2);
+    let phase = |work: Time| macroticks(work + timing.precision / 2);
     let (pre_send, post_receive) = (
-        phase(design.pre_send_microticks),
-        phase(design.post_receive_microticks),
+        phase(microtick * design.pre_send_microticks.into() + design.turn_round),
+        phase(microtick * design.post_receive_microticks.into()),
     );
     // The whole bus's delay, so that the frames of two cold starters fall into one phase (Fig. 24).
     let overhead = longest_propagation(design, timing)

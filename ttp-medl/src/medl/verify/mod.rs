@@ -99,6 +99,8 @@ use require;
 struct View<'a> {
     number: usize,
     name: &'a str,
+    /// In seconds. The image has it only to a picosecond.
+    microtick: f64,
     medl: Medl<'a>,
     cycles: Vec<Vec<Entry<'a>>>,
 }
@@ -127,6 +129,7 @@ impl<'a> View<'a> {
         Ok(Self {
             number,
             name,
+            microtick: design.nodes[number].period.picos() * 1e-12,
             medl,
             cycles,
         })
@@ -153,7 +156,7 @@ impl<'a> View<'a> {
     }
 
     fn microtick(&self) -> f64 {
-        f64::from(self.medl.parameters().microtick.get()) * 1e-12
+        self.microtick
     }
 
     fn macrotick(&self) -> f64 {

@@ -201,3 +201,23 @@ fn each_rule_of_the_services_is_checked() {
         }),
     ]);
 }
+
+#[test]
+fn a_schedule_must_fit_the_wire_that_it_is_to_run_on() {
+    let compile = |keys: &str| {
+        let text = format!("bit_rate = '1 Mbit/s'\njitter = '0 s'\n{keys}{CLUSTER}");
+        Schedule::compile(&ClusterFile::parse("f.toml", &text).unwrap()).unwrap()
+    };
+    let plain = compile("");
+    let images: Vec<&[u8]> = ALL.iter().map(|node| plain.image(*node)).collect();
+    for (keys, rule) in [
+        ("line_code = 'uart'\nturn_round = '0 s'", Rule::FrameFits),
+        ("idle_bits = 20", Rule::FrameFits),
+        ("turn_round = '20 us'", Rule::GapFits),
+    ] {
+        assert_eq!(
+            verify(compile(keys).design(), &images).unwrap_err().rule,
+            rule
+        );
+    }
+}

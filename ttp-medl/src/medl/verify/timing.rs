@@ -2,6 +2,7 @@
 
 use std::prelude::rust_2024::*;
 
+use ttp_frame::line::Parity;
 use ttp_frame::{Channel, FrameKind};
 
 use super::{Breach, View, require};
@@ -49,8 +50,16 @@ impl<'a> Physics<'a> {
     }
 
     pub(super) fn frame(&self, bytes: usize) -> f64 {
-        (bytes as f64 * 8.0 - 4.0 + f64::from(self.design.start_of_frame_bits))
-            / self.design.bit_rate.bits_per_second() as f64
+        let (design, bytes) = (self.design, bytes as f64);
+        let bits = match design.line_codes.and_then(|[codec, _]| codec.character()) {
+            Some((parity, stop_bits)) => {
+                let parity = f64::from(parity != Parity::None);
+                bytes * (1.0 + 8.0 + parity + f64::from(stop_bits as u8))
+            }
+            None => bytes * 8.0 - 4.0 + f64::from(design.start_of_frame_bits),
+        };
+        (bits + f64::from(design.idle_bits)) / design.bit_rate.bits_per_second() as f64
+            + design.turn_round.secs()
     }
 
     fn seconds(&self, macroticks: Macroticks) -> f64 {
@@ -66,12 +75,12 @@ pub(super) fn check(design: &Design, views: &[View<'_>]) -> Result<(), Breach> {
         ..
     } = physics;
     require!(
-        (0.5e-6 - SLACK..=25.6e-6 + SLACK).contains(&macrotick),
+        macrotick >= 0.5e-6 - SLACK && (macrotick <= 25.6e-6 + SLACK || design.beyond_table_b1),
         Ranges,
         "the macrotick is {macrotick:e} s"
     );
     require!(
-        precision <= 12.75e-6 + SLACK,
+        precision <= 12.75e-6 + SLACK || design.beyond_table_b1,
         Ranges,
         "the precision is {precision:e} s"
     );
@@ -227,11 +236,14 @@ fn check_receiver(
     for entry in view.entries() {
         let rest =
             entry.duration().get() - entry.action_time().get() - entry.transmission_phase().get();
-        let fits = |macroticks, microticks: u32| {
-            f64::from(microticks) * view.microtick() <= usable(macroticks)
+        let fits = |macroticks, microticks: u32, more: f64| {
+            f64::from(microticks) * view.microtick() + more <= usable(macroticks)
         };
-        let gaps_fit = fits(entry.action_time(), design.pre_send_microticks)
-            && fits(Macroticks::new(rest), design.post_receive_microticks);
+        let gaps_fit = fits(
+            entry.action_time(),
+            design.pre_send_microticks,
+            design.turn_round.secs(),
+        ) && fits(Macroticks::new(rest), design.post_receive_microticks, 0.0);
         require!(
             gaps_fit,
             GapFits,
@@ -258,7 +270,7 @@ fn check_receiver(
             );
             let propagation = physics.propagation(sender.number, view.number, channel);
             require!(
-                propagation <= 25.6e-6 + SLACK,
+                propagation <= 25.6e-6 + SLACK || design.beyond_table_b1,
                 Ranges,
                 "a signal takes {propagation:e} s to `{name}`"
             );

@@ -101,8 +101,13 @@ impl Writer<'_> {
 
     fn top_level(&mut self, length: usize) {
         let round = format!("round = '{} us'", 100 * self.nodes * (2 + self.below(4)));
+        let slow = [
+            "bit_rate = '115200 bit/s'\nline_code = 'uart'\nbeyond_table_b1 = true",
+            "bit_rate = '460800 bit/s'\nline_code = 'uart'\nbeyond_table_b1 = true\nparity = 'odd'",
+        ];
+        let is_slow = self.maybe(8, &slow);
         self.maybe(
-            75,
+            if is_slow { 0 } else { 75 },
             &[
                 "bit_rate = '1 Mbit/s'",
                 "bit_rate = '2 Mbit/s'",
@@ -122,10 +127,13 @@ impl Writer<'_> {
         );
         self.maybe(20, &["polynomial = 'koopman'", "seeds = [1, 0xABCDEF]"]);
         self.maybe(
-            10,
+            if is_slow { 0 } else { 15 },
             &[
                 "line_code = ['mfm', 'manchester']",
                 "line_code = 'mfm'\nstart_of_frame = '0011 0101 01'",
+                "line_code = 'manchester'\nidle_bits = 2\nturn_round = '3 us'",
+                "line_code = 'uart'",
+                "line_code = 'uart'\nparity = 'none'\nstop_bits = 2",
             ],
         );
         self.maybe(
@@ -217,6 +225,7 @@ impl Writer<'_> {
                 "microtick = '20 ns'",
                 "microtick = '12.5 ns'",
                 "microtick = '30 ns'",
+                "microtick = '72 MHz'",
             ],
         );
         self.maybe(3, &["guardian = true", "guardian = false"]);

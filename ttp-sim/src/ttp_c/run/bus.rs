@@ -4,7 +4,7 @@
 //! delay between their positions, and two signals that overlap there garble each other there.
 
 use ttp_c::Channel;
-use ttp_medl::medl::compile::{Design, Topology};
+use ttp_medl::medl::compile::{Design, Period, Topology};
 
 use crate::Time;
 
@@ -95,6 +95,8 @@ pub(super) struct Signal {
     pub(super) uplink: bool,
     /// A frame, or what is left of one.
     pub(super) bytes: Vec<u8>,
+    /// With a line code, its half cells.
+    pub(super) levels: Vec<bool>,
     pub(super) garbled: bool,
 }
 
@@ -270,6 +272,16 @@ impl<'a> Bus<'a> {
     }
 
     /// Whether any signal is at `tap`.
+    /// The line is high unless a signal holds it low. Noise does so all the time.
+    pub(super) fn is_high(&self, channel: Channel, tap: usize, now: Time, half: Period) -> bool {
+        let mut present =
+            (self.seen_at(channel, tap)).filter(|(.., from, to)| (*from..*to).contains(&now));
+        present.all(|(_, signal, from, _)| {
+            let level = signal.levels.get(half.ticks_in(now - from) as usize);
+            level.copied().unwrap_or(!signal.levels.is_empty())
+        })
+    }
+
     pub(super) fn is_busy(&self, channel: Channel, tap: usize, now: Time) -> bool {
         self.seen_at(channel, tap)
             .any(|(_, _, from, to)| from <= now && now < to)

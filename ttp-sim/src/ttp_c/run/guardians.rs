@@ -1,8 +1,9 @@
 //! The drivers of the local and central guardians. Each has an oscillator of its own.
 
+use ttp_c::Channel;
 use ttp_c::guardian::central::{self, Port};
 use ttp_c::guardian::{CentralGuardian, LocalGuardian, local};
-use ttp_c::{Channel, Medl};
+use ttp_medl::medl::compile::Period;
 
 use super::bus::{Signal, SignalId};
 use super::medium::activity;
@@ -11,8 +12,7 @@ use crate::ttp_c::{Network, checked};
 use crate::world::NodeWorld;
 use crate::{Oscillator, Time};
 
-fn oscillator(medl: &Medl<'_>, drift_ppm: f64, clock_start: Time, started: Time) -> Oscillator {
-    let tick = Time::from_picos(medl.parameters().microtick.get().into());
+fn oscillator(tick: Period, drift_ppm: f64, clock_start: Time, started: Time) -> Oscillator {
     Oscillator::new(
         tick,
         &NodeWorld {
@@ -52,7 +52,7 @@ impl<'a> Hub<'a> {
         let medl = checked(network.schedule.central_guardian_image(channel)?);
         Some(Self {
             oscillator: oscillator(
-                &medl,
+                network.design().finest_period(),
                 *channel.of(&network.central_guardian_drift_ppm),
                 Time::ZERO,
                 Time::ZERO,
@@ -68,7 +68,7 @@ impl Run<'_, '_> {
         if self.network.design().nodes[node].guardian {
             let medl = checked(self.network.schedule.image(node));
             let oscillator = oscillator(
-                &medl,
+                self.network.design().nodes[node].period,
                 self.world.nodes[node].guardian_drift_ppm,
                 self.world.nodes[node].clock_start,
                 self.now,

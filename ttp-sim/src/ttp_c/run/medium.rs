@@ -2,7 +2,8 @@
 
 use rand::Rng;
 use ttp_c::{Activity, Channel};
-use ttp_medl::medl::compile::Topology;
+use ttp_medl::cluster::Frequency;
+use ttp_medl::medl::compile::{Period, Topology};
 
 use super::bus::{Audience, Signal, SignalId};
 use super::{Happening, Run};
@@ -80,10 +81,14 @@ impl<'a> Run<'a, '_> {
         for half in rand::seq::index::sample(&mut self.random, levels.len(), flips) {
             levels[half] ^= true;
         }
-        if line.decode(levels, &mut signal.bytes).is_err() {
+        if line
+            .decode(levels.iter().copied(), &mut signal.bytes)
+            .is_err()
+        {
             signal.garbled = true;
             self.recorder.reach("code violation");
         }
+        signal.levels = levels;
         true
     }
 
@@ -179,6 +184,14 @@ impl<'a> Run<'a, '_> {
             self.agenda
                 .add((start + delay).max(now), Happening::Level(channel));
             self.agenda.add(end + delay, Happening::Level(channel));
+            if self.traces_lines() {
+                let (half, mut halves) = (self.half_cell(), 0);
+                for run in signal.levels.chunk_by(|a, b| a == b) {
+                    halves += run.len() as u64;
+                    let edge = start + delay + half.times(halves);
+                    self.agenda.add(edge.max(now), Happening::Level(channel));
+                }
+            }
         }
         let signal = self.bus.add(now, signal);
         self.agenda.add(end, Happening::Arrival { signal, from: 0 });
@@ -213,6 +226,7 @@ impl<'a> Run<'a, '_> {
             audience: !0,
             uplink: false,
             bytes: Vec::new(),
+            levels: Vec::new(),
             garbled: true,
         }
     }
@@ -333,7 +347,22 @@ impl<'a> Run<'a, '_> {
         }
     }
 
+    fn traces_lines(&self) -> bool {
+        self.network.design().line_codes.is_some() && self.recorder.trace.wants_lines()
+    }
+
+    fn half_cell(&self) -> Period {
+        Frequency::from_hertz(2 * self.network.design().bit_rate.bits_per_second()).into()
+    }
+
     pub(super) fn trace_level(&mut self, channel: Channel) {
+        if self.traces_lines() {
+            let observer = self.network.wiring.observer();
+            let high = self
+                .bus
+                .is_high(channel, observer, self.now, self.half_cell());
+            self.recorder.trace.line(self.now, channel.number(), high);
+        }
         let busy = self
             .bus
             .is_busy(channel, self.network.wiring.observer(), self.now);

@@ -64,7 +64,7 @@ impl<'a> Node<'a> {
             switched_off: false,
             life: 0,
             oscillator: Oscillator::new(
-                network.design().nodes[number].microtick,
+                network.design().nodes[number].period,
                 &world.nodes[number],
                 Time::ZERO,
             ),
@@ -85,7 +85,7 @@ impl<'a> Node<'a> {
             .for_each(|word| word.store(0, std::sync::atomic::Ordering::Relaxed));
         network.publish_initial(self.number, self.cni.area());
         let oscillator = Oscillator::new(
-            network.design().nodes[self.number].microtick,
+            network.design().nodes[self.number].period,
             &world.nodes[self.number],
             now,
         );
@@ -235,6 +235,7 @@ impl Run<'_, '_> {
                             audience: !0,
                             uplink: false,
                             bytes: self.bus.buffer(frame.bytes),
+                            levels: Vec::new(),
                             garbled: false,
                         });
                         if let Some(flag) = transmission.entry().sender() {

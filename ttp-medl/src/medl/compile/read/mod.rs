@@ -1,17 +1,18 @@
 //! From a cluster file to a [`Design`].
 
+mod line;
 mod parts;
 
 use std::prelude::rust_2024::*;
 use std::{format, vec};
 
-use ttp_frame::line::{Code, LineCodec, StartOfFrame};
 use ttp_frame::{Channel, Polynomial, Seed};
 
-use super::timing::{MACROTICKS, MAX_PRECISION};
+use super::limits::Limits;
 use crate::cluster::{BitRate, ClusterFile, Diagnostic, Names, Protocol, Table, Time, Value};
 use crate::medl::design::{ClusterMode, Design, Gateway, Pinned, Topology};
 use crate::medl::{Correction, MAX_MODES, Ppm};
+use line::read_line;
 use parts::{
     add_gateway_message, check_roles, read_explicit, read_message, read_mode, read_node, read_unit,
 };
@@ -34,7 +35,8 @@ impl Design {
             "unit" => "name nodes identifier",
             "message" => "name sender receivers bytes period copies modes channel signal description identifier",
             _ => {
-                "format protocol name bit_rate line_code start_of_frame channels channel topology guardians
+                "format protocol name bit_rate line_code start_of_frame parity stop_bits idle_bits turn_round
+                 beyond_table_b1 channels channel topology guardians
                  polynomial seeds macrotick precision receive_window round max_rounds slot_order
                  max_drift_ppm jitter pre_send_microticks post_receive_microticks correction
                  free_running_macroticks resync_every time_gateway max_rate_correction_ppm big_bang
@@ -110,6 +112,12 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         .map(|name| node_names.resolve(&name))
         .transpose()?;
     let (line_codes, start_of_frame_bits) = read_line(&root)?;
+    let bit_rate = (root.get("bit_rate")?).unwrap_or(BitRate::from_bits_per_second(5_000_000));
+    // An ordinary UART starts on a beat of its own bit clock, and flags an idle line after a character.
+    let uart = line_codes.and_then(|[codec, _]| codec.character().map(|_| codec));
+    let uart_bit = uart.map_or(Time::ZERO, |_| bit_rate.duration(1));
+    let beyond_table_b1 = root.get("beyond_table_b1")?.unwrap_or(false);
+    let limits = Limits::of(beyond_table_b1);
     let mut design = Design {
         name: file.name()?,
         nodes: Vec::new(),
@@ -120,9 +128,12 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
         messages: Vec::new(),
         layouts: Vec::new(),
         units: Vec::new(),
-        bit_rate: root
-            .get("bit_rate")?
-            .unwrap_or(BitRate::from_bits_per_second(5_000_000)),
+        bit_rate,
+        idle_bits: (root.get_within("idle_bits", 0..=255)?)
+            .unwrap_or(uart.map_or(0, |codec| codec.cells_per_byte())),
+        turn_round: (root.get_within("turn_round", Time::ZERO..=Time::from_millis(1))?)
+            .unwrap_or(uart_bit),
+        beyond_table_b1,
         start_of_frame_bits,
         line_codes,
         channels,
@@ -144,8 +155,8 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             message: messages.len(),
         }),
         jitter: root
-            .get_within("jitter", Time::ZERO..=MAX_PRECISION)?
-            .unwrap_or_default(),
+            .get_within("jitter", Time::ZERO..=limits.precision)?
+            .unwrap_or(uart_bit),
         // Table B1.
         pre_send_microticks: root
             .get_within("pre_send_microticks", 1..=1_000_000)?
@@ -154,11 +165,11 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .get_within("post_receive_microticks", 1..=1_000_000)?
             .unwrap_or(494),
         place: root.place_of("protocol"),
-        macrotick: time("macrotick", MACROTICKS)?,
-        precision: time("precision", Time::from_nanos(1)..=MAX_PRECISION)?,
+        macrotick: time("macrotick", Time::from_nanos(500)..=limits.macrotick)?,
+        precision: time("precision", Time::from_nanos(1)..=limits.precision)?,
         receive_window: time(
             "receive_window",
-            Time::from_nanos(1)..=Time::from_micros(100),
+            Time::from_nanos(1)..=limits.receive_window,
         )?,
         round: time("round", Time::from_micros(1)..=Time::from_secs(2))?,
         resync_every: pinned(
@@ -252,35 +263,6 @@ fn read_seeds(root: &Table<'_>, channels: &[Channel]) -> Result<Option<[Seed; 2]
         *only.other().of_mut(&mut seeds) ^= Seed::MAX.get();
     }
     Ok(Some(seeds.map(|seed| Seed::new(seed).unwrap_or_default())))
-}
-
-/// The line codes, and the bit cells that the start-of-frame pattern takes.
-fn read_line(root: &Table<'_>) -> Result<(Option<[LineCodec; 2]>, u8), Diagnostic> {
-    let (mut start, mut halves) = (StartOfFrame::DEFAULT, 8);
-    if let Some(value) = root.value("start_of_frame") {
-        let levels = value.text()?.replace([' ', '_'], "");
-        halves = u8::try_from(levels.len()).unwrap_or(0);
-        let bits = u32::from_str_radix(&levels, 2)
-            .ok()
-            .filter(|_| !levels.starts_with('+'));
-        start = bits
-            .and_then(|bits| StartOfFrame::new(bits, halves))
-            .ok_or_else(|| {
-                value
-                    .error("a start-of-frame pattern is 1 to 32 levels of half a bit each")
-                    .with_help("write it like \"0000 0101\"")
-            })?;
-    }
-    let code =
-        |value: &Value<'_>| value.keyword(&[("mfm", Code::Mfm), ("manchester", Code::Manchester)]);
-    let codes = root
-        .value("line_code")
-        .map(|value| per_channel(&value, code))
-        .transpose()?;
-    Ok((
-        codes.map(|codes| codes.map(|code| LineCodec::new(code, start))),
-        halves.div_ceil(2),
-    ))
 }
 
 fn read_correction(root: &Table<'_>) -> Result<Pinned<Correction>, Diagnostic> {

@@ -9,6 +9,7 @@ use super::{list, per_channel, pinned};
 use crate::cluster::signal::Layout;
 use crate::cluster::{Diagnostic, FromValue, Length, Names, Table, Time, Value};
 use crate::medl::design::{Access, Carriage, ClusterMode, Design, Message, Node};
+use crate::medl::period::Period;
 
 const GATEWAY_MESSAGE: &str = "rate_correction";
 
@@ -173,11 +174,12 @@ pub(super) fn read_node(
         let time = table.get_within(key, Time::from_micros(1)..=Time::from_secs(longest))?;
         Ok::<_, Diagnostic>(pinned(table, key, time))
     };
+    let period = table.value("microtick").map(|value| Period::read(&value));
+    let period = period.unwrap_or(Ok(Time::from_nanos(25).into()))?;
     Ok(Node {
         flag,
-        microtick: table
-            .get_within("microtick", Time::from_nanos(1)..=Time::from_micros(1))?
-            .unwrap_or(Time::from_nanos(25)),
+        microtick: period.times(1),
+        period,
         position: position.transpose()?.unwrap_or_default(),
         shadow_for: list(table, "shadow_for", &design.node_names)?.unwrap_or_default(),
         guardian: table.get("guardian")?.unwrap_or(guardians),
