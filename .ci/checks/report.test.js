@@ -152,3 +152,19 @@ test("a million slots stay small and quick, with detail at the faults", () =>
     await page.keyboard.press(".");
     assert.match((await page.textContent("#inspected h3")) ?? "", /^\d+\.\d+ ms: frame from/);
   }));
+
+test("the report plots the chosen signals, and shows those of a frame", () =>
+  withReport("examples/brake-by-wire.toml", async (page) => {
+    assert.deepEqual(await texts(page, "#signals text.name"), ["travel", "force", "pressed", "sensor"]);
+    assert.ok((await texts(page, "#signals text")).includes("failed"));
+    await page.getByLabel("force", { exact: true }).uncheck();
+    await page.fill("#signal-filter", "rear_left_sp");
+    await page.locator("#signal-choice label:visible").click();
+    await drawn(page);
+    assert.deepEqual(await texts(page, "#signals text.name"), ["travel", "pressed", "sensor", "speed"]);
+    // The wheel is off for 50 ms, which parts its curve in two.
+    assert.equal((await page.getAttribute("#signals .curve", "d"))?.match(/M/g)?.length, 5);
+    for (let frame = 0; frame < 40 && !("pedal_position.travel" in (await inspected(page))); frame++) await page.click("#next-frame");
+    assert.match((await inspected(page))["pedal_position.travel"], /^[\d.]+ %$/);
+    await screenshot(page, "signals");
+  }));

@@ -15,11 +15,19 @@ pub(crate) struct Arguments {
     /// The directory for NAME.medl and cluster.rs; it is created if need be
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Also write cluster.lua, a Wireshark dissector that names the messages and signals
+    #[arg(long, visible_alias = "dissector")]
+    wireshark: bool,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
     let cluster = arguments::cluster(&arguments.file)?;
-    let files = cluster.outputs();
+    let mut files = cluster.outputs();
+    files.extend(
+        arguments
+            .wireshark
+            .then(|| ttp_sim::signals::dissector(&*cluster)),
+    );
     cluster.plan().warnings.iter().for_each(console::warning);
     ttp_medl::output::write(&files, &arguments.out)?;
     for file in files {

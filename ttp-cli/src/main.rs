@@ -2,7 +2,7 @@
 //!
 //! | Module, in reading order | Holds |
 //! |---|---|
-//! | `check`, `compile`, `sim`, `campaign`, `decode`, `node` | One command each |
+//! | `check`, `compile`, `sim`, `campaign`, `decode`, `node`, `import` | One command each |
 //! | `arguments` | The forms of arguments that several commands take |
 //! | `console`, `outputs` | The terminal, and the files that a run writes |
 //! | `outcome` | Failures and exit statuses |
@@ -15,6 +15,7 @@ mod check;
 mod compile;
 mod console;
 mod decode;
+mod import;
 mod node;
 mod outcome;
 mod outputs;
@@ -52,6 +53,7 @@ enum Command {
     Decode(decode::Arguments),
     Campaign(campaign::Arguments),
     Node(node::Arguments),
+    Import(import::Arguments),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  ttp completions bash > ~/.local/share/bash-completion/completions/ttp"
@@ -79,6 +81,7 @@ fn main() -> ExitCode {
         Command::Decode(arguments) => decode::run(&arguments),
         Command::Campaign(arguments) => campaign::run(&arguments),
         Command::Node(arguments) => node::run(&arguments),
+        Command::Import(arguments) => import::run(&arguments),
         Command::Completions { shell } => completions(shell),
     })
 }

@@ -32,6 +32,12 @@ impl OutputFile {
         files.map(|(name, bytes)| Self { name, bytes }).collect()
     }
 
+    /// `script` as `cluster.lua`.
+    pub fn dissector(script: String) -> Self {
+        let (name, bytes) = ("cluster.lua".to_owned(), script.into_bytes());
+        Self { name, bytes }
+    }
+
     /// The file's name, without any directory.
     pub fn name(&self) -> &str {
         &self.name

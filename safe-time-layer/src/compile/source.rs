@@ -129,7 +129,7 @@ pub(super) fn write(design: &Design) -> String {
 fn function(out: &mut Source, doc: &str, signature: &str, body: &str) {
     let body = body.replace('\n', "\n    ");
     out.lines(&format!(
-        "/// {doc}.\n#[must_use]\npub const fn {signature} {{\n    {body}\n}}"
+        "/// {doc}.\n#[allow(clippy::too_many_lines)]\npub const fn {signature} {{\n    {body}\n}}"
     ));
 }
 
@@ -139,7 +139,7 @@ fn channel(out: &mut Source, label: &str, name: &str, end: End) {
 }
 
 fn duration(time: Time) -> String {
-    format!("Duration::from_nanos({})", time.nanos())
+    ttp_cluster::source::duration(std::time::Duration::from_nanos(time.nanos()))
 }
 
 fn config(design: &Design, node: usize) -> String {

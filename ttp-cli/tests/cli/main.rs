@@ -3,6 +3,7 @@
 mod commands;
 mod decode;
 mod manual;
+mod signals;
 mod stored;
 
 use std::path::{Path, PathBuf};

@@ -49,7 +49,8 @@ fn the_commands_run_and_print_what_is_shown() {
     for (path, page) in pages() {
         let directory = tempfile::tempdir().unwrap();
         std::fs::create_dir(directory.path().join("examples")).unwrap();
-        for example in files(&repository().join("examples"), "toml") {
+        let examples = ["toml", "dbc"].map(|kind| files(&repository().join("examples"), kind));
+        for example in examples.concat() {
             std::fs::copy(
                 &example,
                 directory

@@ -52,8 +52,8 @@ const BYTE_ORDERS: [(&str, bool); 6] = [
     ("motorola", true),
 ];
 
-/// The share of a step by which decimal fractions may miss it in binary.
-const SLACK: f64 = 1e-6;
+/// A limit may miss a step by this share of it, as 100 misses 255 × 0.392157.
+const SLACK: f64 = 0.01;
 
 impl FromValue for Number {
     fn from_value(value: &Value<'_>) -> Result<Self, Diagnostic> {
@@ -151,7 +151,8 @@ fn read_signal(
         return Err(misfit.key_place().error(error));
     }
     // A flag has no byte order of its own, and follows its neighbour.
-    let inherited = bits == 1 && previous.is_some_and(|previous| previous.big_endian);
+    let follows = bits == 1 && table.value("start").is_none();
+    let inherited = follows && previous.is_some_and(|previous| previous.big_endian);
     let big_endian = (table.keyword("byte_order", &BYTE_ORDERS)?).unwrap_or(inherited);
     let start = table.get_within("start", 0..=usize::from(u16::MAX))?;
     let unit = table.value("unit").map(|unit| line(unit.text()?, &unit));
@@ -236,7 +237,7 @@ fn read_limits(table: &Table<'_>, signal: &mut Signal) -> Result<(), Diagnostic>
         let error = "no value of the signal lies between `min` and `max`";
         return Err(table.place_of("max").error(error));
     }
-    // What was read from the message can be written back, even if binary fractions put it outside.
+    // What was read from the message can be written back, even if it is that little outside.
     let [one, other] = signal
         .range
         .map(|end| whole.value(end).real().clamp(f64::MIN, f64::MAX));

@@ -102,8 +102,11 @@ impl MessageCode {
         if self.messages.iter().all(|message| message.kind.is_none()) {
             return;
         }
-        out.open("A type for each message that has signals", &self.module);
-        out.lines(types::ALLOWED);
+        out.open_allowing(
+            "A type for each message that has signals",
+            types::ALLOWED,
+            &self.module,
+        );
         out.lines(&format!("use {}::signal;", self.library));
         for message in &self.messages {
             if let Some(kind) = &message.kind {

@@ -7,6 +7,7 @@ mod spelling;
 mod types;
 
 use std::fmt::{self, Display, Write};
+use std::time::Duration;
 
 pub use messages::{Direction, MessageCode};
 pub use naming::{Case, constant_names, file_stems, module_names};
@@ -19,6 +20,23 @@ const ALLOWED: &str = "#[allow(unused, unreachable_pub, nonstandard_style)]
 /// A user's name for a doc comment: escaped, and in a code span that nothing in it can end.
 pub fn quoted(name: &str) -> String {
     format!("`{}`", format!("{name:?}").replace('`', "'"))
+}
+
+/// The call that makes `time` a `Duration`, in the largest unit that is exact.
+pub fn duration(time: Duration) -> String {
+    let units = [
+        ("hours", 3_600_000_000_000),
+        ("mins", 60_000_000_000),
+        ("secs", 1_000_000_000),
+        ("millis", 1_000_000),
+        ("micros", 1_000),
+    ];
+    let nanos = time.as_nanos();
+    let exact = units
+        .into_iter()
+        .find(|(_, size)| nanos > 0 && nanos.is_multiple_of(*size));
+    let (unit, size) = exact.unwrap_or(("nanos", 1));
+    format!("Duration::from_{unit}({})", nanos / size)
 }
 
 /// A source file of modules and constants. Anything else is added with `write!`.
@@ -39,11 +57,16 @@ impl Source {
 
     /// Opens a module, which the firmware may leave unused. `doc` gets a full stop.
     pub fn open(&mut self, doc: &str, name: &str) {
+        self.open_allowing(doc, "", name);
+    }
+
+    fn open_allowing(&mut self, doc: &str, attributes: &str, name: &str) {
         self.text.push('\n');
         self.lines(&format!("/// {doc}."));
         if self.depth == 0 {
             self.lines(ALLOWED);
         }
+        self.lines(attributes);
         self.lines(&format!("pub mod {name} {{"));
         self.depth += 1;
     }

@@ -8,10 +8,10 @@ use crate::signal::{Kind, Layout, Number, Signal};
 
 /// The lints that judge users' names and numbers.
 pub(super) const ALLOWED: &str = "\
-#![allow(clippy::approx_constant, clippy::enum_variant_names, clippy::len_without_is_empty)]
-#![allow(clippy::new_ret_no_self, clippy::should_implement_trait, clippy::too_many_lines)]
-#![allow(clippy::iter_not_returning_iterator, clippy::used_underscore_items)]
-#![allow(clippy::trivially_copy_pass_by_ref, clippy::upper_case_acronyms, clippy::wrong_self_convention)]";
+#[allow(clippy::approx_constant, clippy::enum_variant_names, clippy::len_without_is_empty)]
+#[allow(clippy::new_ret_no_self, clippy::should_implement_trait, clippy::too_many_lines)]
+#[allow(clippy::iter_not_returning_iterator, clippy::used_underscore_items)]
+#[allow(clippy::trivially_copy_pass_by_ref, clippy::upper_case_acronyms, clippy::wrong_self_convention)]";
 
 const FAILS: &str = "///\n/// # Errors\n///\n/// If it is outside the range.";
 

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::data::within;
-use crate::signals::{Number, Signal};
+use crate::signals::{Kind, Number, Signal};
 use crate::{Cluster, Time};
 
 /// The buckets of all signals together.
@@ -68,8 +68,9 @@ impl<'a> Signals<'a> {
         // As `f64`, an `f32` would have twice the digits.
         let short = |end: f32| end.to_string().parse::<f64>().ok();
         let list = all().zip(&self.extremes).map(|((message, signal), buckets)| {
-            let labels = signal.labels.iter();
-            let labels = labels.map(|(raw, label)| (signal.value(Number::Whole(*raw)).real(), label));
+            let flag = [(0.0, "false"), (1.0, "true")].into_iter().filter(|_| signal.kind == Kind::Bool);
+            let value = |raw: &i128| signal.value(Number::Whole(*raw)).real();
+            let labels = (signal.labels.iter()).map(|(raw, label)| (value(raw), &**label)).chain(flag);
             json!({
                 "message": message, "name": signal.name, "unit": signal.unit,
                 "labels": Vec::from_iter(labels),

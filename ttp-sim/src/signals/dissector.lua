@@ -63,6 +63,14 @@ local function carry(where, entry)
     entries[#entries + 1], carried[where] = entry, entries
 end
 
+---@param packet string
+---@param message table
+---@param offset integer
+---@return Found
+local function cut(packet, message, offset)
+    return { message = message, offset = offset, bytes = packet:sub(offset + 1, offset + message.bytes) }
+end
+
 ---Each indexes the places, and returns a function that is given every packet once, in order.
 ---@type table<string, fun(): fun(packet: string, channel: integer, nanos: number, state: table): Found[]?>
 local FOLLOWERS = {}
@@ -116,9 +124,8 @@ FOLLOWERS["ttp-c"] = function()
         end
         local found, length = {}, start + 3
         for _, entry in ipairs(slot and carried[key(mode, slot, channel)] or {}) do
-            local offset, bytes = start + entry.offset, entry.message.bytes
-            found[#found + 1] = { message = entry.message, offset = offset, bytes = packet:sub(offset + 1, offset + bytes) }
-            length = length + bytes
+            found[#found + 1] = cut(packet, entry.message, start + entry.offset)
+            length = length + entry.message.bytes
         end
         return length == #packet and found or nil
     end
@@ -172,7 +179,7 @@ FOLLOWERS["safe-time"] = function()
             offset, crc = 13, packet:byte(9) == 0x8D and 6
         end
         local message = crc and carried[key(receiver, sender, sap, #packet - offset - 4 - crc)][1]
-        return message and { { message = message, offset = offset, bytes = packet:sub(offset + 1, offset + message.bytes) } }
+        return message and { cut(packet, message, offset) }
     end
 end
 
@@ -193,11 +200,13 @@ local function channel()
 end
 
 function protocol.dissector(buffer, info, root)
-    if encapsulation().value ~= link_type or buffer:len() == 0 or garbled() and garbled().value then
+    -- The first of tshark's two passes has no fields.
+    local kind = encapsulation()
+    if not kind or kind.value ~= link_type or buffer:len() == 0 or garbled() and garbled().value then
         return
     end
-    if not info.visited and buffer:len() == buffer:reported_len() then
-        seen[info.number] = follow(buffer:raw(), channel(), info.rel_ts * 1e9, state)
+    if not seen[info.number] and buffer:len() == buffer:reported_len() then
+        seen[info.number] = follow(buffer:raw(), channel(), info.rel_ts * 1e9, state) or {}
     end
     local tree
     for _, found in ipairs(seen[info.number] or {}) do
@@ -208,7 +217,8 @@ function protocol.dissector(buffer, info, root)
         local branch = tree:add(message.field, range):append_text(": " .. Struct.tohex(found.bytes, true))
         for _, signal in ipairs(message.signals) do
             local value, label = read(signal, found.bytes)
-            branch:add(signal.field, range, value):append_text(label and " (" .. label .. ")" or signal.unit and " " .. signal.unit or "")
+            local suffix = label and " (" .. label .. ")" or signal.unit and " " .. signal.unit or ""
+            branch:add(signal.field, range, value):append_text(suffix)
         end
         info.cols.info:append(" [" .. message.name .. "]")
     end

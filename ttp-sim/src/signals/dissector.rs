@@ -3,12 +3,12 @@
 use serde_json::Value;
 use ttp_cluster::source::Case;
 
-use crate::{Cluster, Names};
+use crate::{Cluster, Names, OutputFile};
 
 const SCRIPT: &str = include_str!("dissector.lua");
 
-/// Lua source that names the messages and signals of `cluster` in its captures.
-pub fn dissector(cluster: &dyn Cluster) -> String {
+/// `cluster.lua`, which names the messages and signals of `cluster` in its captures.
+pub fn dissector(cluster: &dyn Cluster) -> OutputFile {
     let mut plan = Value::from(cluster.plan().details);
     plan["protocol"] = cluster.protocol().name().into();
     plan["name"] = cluster.name().into();
@@ -19,7 +19,10 @@ pub fn dissector(cluster: &dyn Cluster) -> String {
     }
     let head =
         "-- A Wireshark dissector, as `ttp compile` wrote it. Change the cluster file, not this.";
-    format!("{head}\nlocal CLUSTER = {}\n\n{SCRIPT}", lua(&plan))
+    OutputFile::dissector(format!(
+        "{head}\nlocal CLUSTER = {}\n\n{SCRIPT}",
+        lua(&plan)
+    ))
 }
 
 fn name_filters(entries: &mut Value, names: &Names) {

@@ -78,9 +78,7 @@ struct Source<'a> {
 impl Source<'_> {
     fn cluster(&mut self) -> fmt::Result {
         let (design, timing) = (self.design, &self.design.timing);
-        let nanos = |time: core::time::Duration| {
-            format!("::core::time::Duration::from_nanos({})", time.as_nanos())
-        };
+        let duration = |time| format!("::core::time::{}", source::duration(time));
         let text = &mut self.text;
         writeln!(
             text,
@@ -95,16 +93,20 @@ impl Source<'_> {
             "    ::ttp_a::Profile::{:?},\n    {},\n    {},\n)",
             timing.profile(),
             timing.bit_rate(),
-            nanos(timing.period())
+            duration(timing.period())
         )?;
         writeln!(text, ".with_drift_ppm({})", timing.drift_ppm())?;
-        writeln!(text, ".with_latency({})", nanos(timing.latency()))?;
-        writeln!(text, ".with_granularity({})", nanos(timing.granularity()))?;
-        writeln!(text, ".with_processing({})", nanos(timing.processing()))?;
+        writeln!(text, ".with_latency({})", duration(timing.latency()))?;
+        writeln!(
+            text,
+            ".with_granularity({})",
+            duration(timing.granularity())
+        )?;
+        writeln!(text, ".with_processing({})", duration(timing.processing()))?;
         writeln!(
             text,
             ".with_longest_idle({})",
-            nanos(timing.longest_idle().unwrap_or_default())
+            duration(timing.longest_idle().unwrap_or_default())
         )?;
         writeln!(text, ".with_longest_round({})", timing.longest_round())?;
         writeln!(text, ".with_sync_every({});", timing.sync_every())?;

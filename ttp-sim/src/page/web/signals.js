@@ -48,8 +48,8 @@ function drawSignal(plot, number, top, cursor) {
   plot.text(signal.message, 0, top + 27, GUTTER - 8, "quiet");
   plot.text(signal.name, 0, top + 41, GUTTER - 8, "name");
   if (values.length === 0) return plot.text("not sent here", GUTTER + 4, top + 41, Infinity, "quiet");
-  plot.text(`max ${formatValue(signal, greatest, 6)}`, 0, top + 9, GUTTER - 8, "quiet");
-  plot.text(`min ${formatValue(signal, least, 6)}`, 0, top + SIGNAL_HEIGHT - 10, GUTTER - 8, "quiet");
+  plot.text(formatValue(signal, greatest, 6), GUTTER + 4, top + 14, 200, "quiet");
+  if (least < greatest) plot.text(formatValue(signal, least, 6), GUTTER + 4, top + SIGNAL_HEIGHT - 15, 200, "quiet");
   const latest = cursor === null ? undefined : all[search(all, cursor + 1, ([at]) => at) - 1];
   if (cursor !== null && latest && isKept(latest[0], cursor)) plot.text(`= ${formatValue(signal, latest[1], 6)}`, 0, top + 56, GUTTER - 8);
 
