@@ -80,7 +80,11 @@ pub(super) struct Matrix {
 }
 
 impl Matrix {
-    pub(super) fn open(path: &Path, notes: &mut Notes) -> Result<Self, Diagnostic> {
+    pub(super) fn open(
+        path: &Path,
+        encoding: Option<&'static Encoding>,
+        notes: &mut Notes,
+    ) -> Result<Self, Diagnostic> {
         let (mut bytes, name) = (Vec::new(), path.display());
         std::fs::File::open(path)
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
@@ -91,7 +95,7 @@ impl Matrix {
             )));
         }
         let mut matrix = Self::default();
-        for (line, statement) in statements(&decode(&bytes, notes)) {
+        for (line, statement) in statements(&decode(&bytes, encoding, notes)) {
             let keyword = keyword(&statement).unwrap_or_default();
             if matrix.add(keyword, &statement, notes).is_some() {
                 continue;
@@ -101,9 +105,13 @@ impl Matrix {
                 "BO_" => "BO_ 100 Name: 8 Sender",
                 "SG_" => "SG_ Name : 0|8@1+ (0.5,0) [0|100] \"unit\" Receiver",
                 _ => {
+                    let end = match statement.matches('\n').count() {
+                        0 => String::new(),
+                        more => format!(" and {more} more"),
+                    };
                     notes.add(
                         "left out, as they cannot be read",
-                        format_args!("line {line} `{start}`"),
+                        format_args!("line {line}{end} `{start}`"),
                     );
                     continue;
                 }
@@ -204,6 +212,7 @@ impl Matrix {
                 Comment::Signal { name, comment, .. } => (Subject::Signal(id, name), comment),
                 Comment::EnvVar { .. } => continue,
             };
+            let text = Vec::from_iter(text.lines().map(str::trim_end)).join("\n");
             let known = &mut self.of(subject).comment;
             let parts = known.take().into_iter().chain([text.replace("\\\"", "\"")]);
             *known = Some(Vec::from_iter(parts).join("\n")).filter(|text| !text.trim().is_empty());
@@ -273,15 +282,21 @@ impl Matrix {
     }
 }
 
-/// By its byte-order mark, or as UTF-8 if it can be, or else as the usual tools write it.
-fn decode(bytes: &[u8], notes: &mut Notes) -> String {
-    let encoding = match (Encoding::for_bom(bytes), bytes) {
-        (Some((marked, _)), _) => marked,
+/// By its byte-order mark, as `given`, as UTF-8 if it can be, or else as the usual tools write it.
+fn decode(bytes: &[u8], given: Option<&'static Encoding>, notes: &mut Notes) -> String {
+    let encoding = match (
+        Encoding::for_bom(bytes).map(|(marked, _)| marked).or(given),
+        bytes,
+    ) {
+        (Some(known), _) => known,
         (_, [1..=255, 0, ..]) => encoding_rs::UTF_16LE,
         (_, [0, 1..=255, ..]) => encoding_rs::UTF_16BE,
         _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
         _ => {
-            notes.add("assumed", "Windows-1252 as the file is not UTF-8");
+            notes.add(
+                "assumed",
+                "Windows-1252 (the file is not UTF-8; --encoding names another)",
+            );
             WINDOWS_1252
         }
     };
@@ -322,8 +337,8 @@ fn statements(text: &str) -> Vec<(usize, String)> {
         if !in_quotes && (is_symbol || words.is_empty() || words.starts_with("//")) {
             continue;
         }
-        ended |= matches!(open, Some("BO_" | "SG_" | "NS_" | "BS_" | "VERSION"))
-            || !in_quotes && keyword(line).is_some();
+        ended |= matches!(open, Some("BO_" | "SG_" | "NS_" | "BS_" | "VERSION"));
+        ended |= keyword(line).is_some() && !(in_quotes && open == Some("CM_"));
         let (mut before, quoted_break) = (' ', in_quotes && !ended);
         in_quotes = quoted_break;
         for c in [if quoted_break { '\n' } else { ' ' }]

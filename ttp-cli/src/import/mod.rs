@@ -9,6 +9,7 @@ use std::fmt::{Display, Write as _};
 use std::io::Write;
 use std::path::PathBuf;
 
+use encoding_rs::Encoding;
 use ttp_sim::{ClusterFile, Diagnostic};
 
 use crate::console;
@@ -26,6 +27,14 @@ use messages::Draft;
 pub(crate) struct Arguments {
     /// The DBC file
     file: PathBuf,
+    /// Its encoding, such as gbk or shift_jis [default: UTF-8 if it can be, or else Windows-1252]
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or("it is none of utf-8, windows-1250 to windows-1258, gbk, big5, shift_jis, euc-kr and their like")
 }
 
 /// What was assumed or left out: each reason, with all that it applies to.
@@ -93,10 +102,17 @@ fn schedule(head: &str, draft: &Draft, notes: &mut Notes) -> Result<String, Diag
         }
         let file = ClusterFile::parse("the cluster file", &text)
             .map_err(|error| Diagnostic::new(error.message()))?;
-        if let Err(error) = ttp_sim::load(&file) {
-            error.message().clone_into(&mut failure);
-            continue;
-        }
+        let cluster = match ttp_sim::load(&file) {
+            Ok(cluster) => cluster,
+            Err(error) => {
+                error.message().clone_into(&mut failure);
+                continue;
+            }
+        };
+        // Startup, and two cluster cycles.
+        let round = cluster.plan().details["round_ns"].as_u64().unwrap_or(0);
+        let duration = (round * u64::from(2 * rounds + 100)).div_ceil(100_000_000) * 100;
+        let _ = writeln!(text, "\n[sim]\nduration = \"{duration} ms\"");
         notes.add(
             "assumed",
             format_args!("TTP/C on two channels at {rate} Mbit/s"),
@@ -120,7 +136,7 @@ fn schedule(head: &str, draft: &Draft, notes: &mut Notes) -> Result<String, Diag
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
     let mut notes = Notes::default();
-    let mut matrix = Matrix::open(&arguments.file, &mut notes)?;
+    let mut matrix = Matrix::open(&arguments.file, arguments.encoding, &mut notes)?;
     let network = matrix.take(&Subject::Network, &["DBName"], &mut notes);
     let stem = arguments
         .file

@@ -92,6 +92,10 @@ fn encodings_and_line_ends_make_no_difference() {
     ] {
         assert_eq!(import(bytes).1.out, expected);
     }
+    let (directory, guessed) = import(b"BO_ 1 A: 1 N\nCM_ \"\xB3\xB5\";");
+    assert!(guessed.out.starts_with("# ³µ") && guessed.err.contains("--encoding"));
+    let told = ttp_in(directory.path(), &["import", "in.dbc", "--encoding", "GBK"]);
+    assert!(told.out.starts_with("# 车"));
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A Wireshark dissector for one cluster: its plan as a Lua table, and a script that follows it.
 
 use serde_json::Value;
-use ttp_cluster::source::Case;
+use ttp_cluster::source::module_names;
 
 use crate::{Cluster, Names, OutputFile};
 
@@ -26,9 +26,8 @@ pub fn dissector(cluster: &dyn Cluster) -> OutputFile {
 }
 
 fn name_filters(entries: &mut Value, names: &Names) {
-    // The compiler has checked the identifiers, and has warned of them.
-    let words = names.identifiers(Case::Module, &[], &mut Vec::new());
-    for (number, word) in words.unwrap_or_default().iter().enumerate() {
+    let stems = (0..names.len()).map(|number| names.stem(number));
+    for (number, word) in module_names(stems, &[]).iter().enumerate() {
         entries[number]["filter"] = filter_word(word).into();
     }
 }
