@@ -83,8 +83,9 @@ impl<'a> Host<'a> {
         signals.until(|| self.slot_ended()).await;
     }
 
-    /// As [`next_slot`](Self::next_slot), calling `idle` while it waits. On a Cortex-M that is
-    /// `wfe`, which unlike `wfi` cannot sleep through an interrupt that came just before it.
+    /// As [`next_slot`](Self::next_slot), calling `idle` while it waits. On the driver's own
+    /// Cortex-M core that is `wfe`, which unlike `wfi` cannot sleep through an interrupt that came just
+    /// before it. Another core must spin, or be sent an event after each poll.
     pub fn wait_for_slot(&mut self, idle: impl FnMut()) {
         spin(|| self.slot_ended(), idle);
     }

@@ -15,8 +15,7 @@
 //!
 //! The application meets the driver only in an [`Interface`], which is usually a `static`. Any
 //! task or core may take a [`Host`] from it, read and publish messages, and wait for a slot or a
-//! message. Nothing that a host does can hold the driver up for longer than it takes to store a
-//! waker.
+//! message. A host holds the driver up only for the time that it takes to store a waker.
 
 #![no_std]
 #![forbid(unsafe_code)]

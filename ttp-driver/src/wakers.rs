@@ -50,11 +50,12 @@ impl Wakers {
     pub(crate) fn wake(&self) {
         fence(SeqCst);
         if self.any.load(Relaxed) {
-            let wakers = critical_section::with(|cs| {
+            critical_section::with(|cs| {
                 self.any.store(false, Relaxed);
-                self.places.each_ref().map(|place| place.borrow(cs).take())
+                // They fill the places from the first on.
+                let wakers = self.places.iter().map_while(|place| place.borrow(cs).take());
+                wakers.for_each(Waker::wake);
             });
-            wakers.into_iter().flatten().for_each(Waker::wake);
         }
     }
 }

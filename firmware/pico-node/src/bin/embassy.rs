@@ -1,0 +1,35 @@
+//! A TTP/C node with Embassy's executor. The driver runs in two interrupts, and the host is a task.
+
+#![no_std]
+#![no_main]
+
+use embassy_executor::Executor;
+use pico_node::{Led, Shared, ttp_c};
+use ttp_pico::hal::pac::{Peripherals, interrupt};
+
+static DRIVER: Shared<ttp_c::Driver> = Shared::empty();
+
+#[interrupt]
+fn TIMER_IRQ_0() {
+    DRIVER.lock(ttp_c::Driver::poll);
+}
+
+#[interrupt]
+fn PIO0_IRQ_0() {
+    DRIVER.lock(ttp_c::Driver::poll);
+}
+
+#[embassy_executor::task]
+async fn host(led: Led) {
+    ttp_c::host(led).await
+}
+
+#[cortex_m_rt::entry]
+fn main() -> ! {
+    // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
+    unsafe { ttp_pico::hal::sio::spinlock_reset() };
+    let (driver, led) = ttp_c::start(Peripherals::take().expect("it is the first to ask"));
+    DRIVER.start(driver);
+    let executor = cortex_m::singleton!(: Executor = Executor::new()).expect("it starts once");
+    executor.run(|spawner| spawner.spawn(host(led).expect("it is not running")))
+}

@@ -1,0 +1,43 @@
+//! A TTP/C node under RTIC. The driver is two hardware tasks, and the host runs in the background.
+
+#![no_std]
+#![no_main]
+
+#[rtic::app(device = ttp_pico::hal::pac)]
+mod app {
+    use pico_node::{Led, ttp_c};
+
+    #[shared]
+    struct Shared {
+        // Its two tasks have one priority.
+        #[lock_free]
+        driver: ttp_c::Driver,
+    }
+
+    #[local]
+    struct Local {}
+
+    #[init]
+    fn init(cx: init::Context) -> (Shared, Local) {
+        // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
+        unsafe { ttp_pico::hal::sio::spinlock_reset() };
+        let (driver, led) = ttp_c::start(cx.device);
+        _ = host::spawn(led);
+        (Shared { driver }, Local {})
+    }
+
+    #[task(binds = TIMER_IRQ_0, priority = 1, shared = [driver])]
+    fn timer(cx: timer::Context) {
+        cx.shared.driver.poll();
+    }
+
+    #[task(binds = PIO0_IRQ_0, priority = 1, shared = [driver])]
+    fn receiver(cx: receiver::Context) {
+        cx.shared.driver.poll();
+    }
+
+    #[task(priority = 0)]
+    async fn host(_: host::Context, led: Led) {
+        ttp_c::host(led).await
+    }
+}

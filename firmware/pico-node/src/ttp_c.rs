@@ -1,0 +1,68 @@
+//! A TTP/C node. Channel 0 is on GP2 to GP4 and channel 1 on GP6 to GP8: receive, enable, transmit.
+
+use embedded_hal::digital::OutputPin;
+use ttp_c::frame::line;
+use ttp_c::{Handle, Medl, State, Ticks};
+use ttp_driver::Interface;
+use ttp_driver::ttp_c::Restart;
+use ttp_pico::hal::pac;
+use ttp_pico::{Channels, Timer, Transceiver, Wire};
+
+use crate::Led;
+use crate::application::Echo;
+use crate::board::Board;
+
+include!(concat!(env!("OUT_DIR"), "/ttp-c.rs"));
+
+pub type Driver = ttp_driver::ttp_c::Driver<'static, Timer, Channels>;
+
+static INTERFACE: Interface<AREA_WORDS> = Interface::new();
+
+/// Starts the node. Poll the driver from `TIMER_IRQ_0` and `PIO0_IRQ_0`, and run [`host`].
+pub fn start(chip: pac::Peripherals) -> (Driver, Led) {
+    let Board {
+        pins,
+        pio,
+        dma,
+        alarm,
+        mut resets,
+    } = Board::new(chip);
+    let [zero, one] = WIRES.map(|(codec, bit_rate, idle_bits, turn_round)| {
+        Wire::new(codec, bit_rate, idle_bits, turn_round).expect("the build has checked it")
+    });
+    let transceivers = [
+        Transceiver {
+            receive: pins.gpio2.into_dyn_pin(),
+            enable: pins.gpio3.into_dyn_pin(),
+            transmit: pins.gpio4.into_dyn_pin(),
+            wire: zero,
+        },
+        Transceiver {
+            receive: pins.gpio6.into_dyn_pin(),
+            enable: pins.gpio7.into_dyn_pin(),
+            transmit: pins.gpio8.into_dyn_pin(),
+            wire: one,
+        },
+    ];
+    let dma = (dma.ch0, dma.ch1, dma.ch2, dma.ch3);
+    let (clock, line) = Channels::start(transceivers, pio, dma, alarm, &mut resets);
+    let medl = Medl::new(MEDL).expect("the image is whole");
+    let restart = Restart::after(Ticks::new(30_000)); // 1 ms
+    let driver = Driver::new(medl, &INTERFACE.host(), clock, line, restart);
+    let mut driver = driver.expect("the area is the compiler's");
+    driver.switch_on();
+    (driver, pins.gpio25.into_push_pull_output())
+}
+
+/// The host, for any executor. The LED is on while the node is a sending member.
+pub async fn host(mut led: Led) -> ! {
+    let (mut host, mut echo) = (INTERFACE.host(), Echo::default());
+    loop {
+        // The node sends only while this succeeds, and so never before it has a first value.
+        if (echo.update(host.area(), SENT.iter().copied(), RECEIVED.iter().copied())).is_ok() {
+            host.answer_life_sign();
+        }
+        let Ok(()) = led.set_state((host.standing().state == State::Active).into());
+        host.next_slot().await;
+    }
+}
