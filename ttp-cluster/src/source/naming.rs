@@ -335,7 +335,9 @@ mod tests {
             // These do not mislead as they are.
             ("wheel-speed - left", "WHEEL_SPEED_LEFT"),
             ("a->b", "A_B"),
-            ("km/h", "KM_H"),
+            ("km /h", "KM_H"),
+            ("wheel-(left)", "WHEEL_LEFT"),
+            ("<spare> ~5", "SPARE_5"),
             ("temp °C", "TEMP_C"),
             ("area m²", "AREA_M2"),
             ("current_mA", "CURRENT_MA"),

@@ -64,6 +64,10 @@ pub(super) fn spell(name: &str, capitals: bool, marks: bool) -> String {
         .replace("<-", "←")
         .replace("!=", "≠");
     let mut name = name.replace("<=", "≤").replace(">=", "≥");
+    // As a pair they are brackets.
+    if (name.find('<').zip(name.rfind('>'))).is_some_and(|(open, close)| open < close) {
+        name = name.replace(['<', '>'], " ");
+    }
     if capitals && MILLI.iter().any(|unit| name.contains(unit)) {
         let words = name.split_inclusive(|c: char| !c.is_alphabetic());
         let spelt = words.map(|word| {
@@ -82,9 +86,11 @@ pub(super) fn spell(name: &str, capitals: bool, marks: bool) -> String {
         let (follows, leads) = (before.is_alphanumeric(), after.is_alphanumeric());
         let lone = !is_greek(before) && !is_greek(after);
         let word = match c {
-            // Between two words, or between spaces, it is a hyphen.
-            '-' | '–' if follows != leads && before != c && after != c => Some("minus"),
-            '!' | '~' | '/' if leads && !follows => Some("not"),
+            // Anywhere else these only part two words.
+            '-' | '–' if follows && " _)]".contains(after) => Some("minus"),
+            '-' | '–' if leads && " _([=<>≤≥^".contains(before) => Some("minus"),
+            '!' | '~' if after.is_alphabetic() && !follows => Some("not"),
+            '/' if at == 0 && leads => Some("not"),
             '#' if follows && !leads => Some("hash"),
             'µ' | 'μ' if after.is_ascii_alphabetic() || after == 'Ω' => {
                 spelt.push('u');
