@@ -165,7 +165,7 @@ fn each_mistake_in_a_ttp_a_file_gets_its_line_and_its_cause() {
     refused(&cluster("", "", "bytes = 0"), "from 1 to 62");
     refused(
         &cluster("", "", "type = 'standard-analog', bytes = 1"),
-        "nearest value that works is 2",
+        "`bytes` must be 2, not 1",
     );
     refused(&cluster("", "", "range = [0, 1]"), "only an analog type");
     refused(

@@ -5,12 +5,12 @@
 pub const TIMING: ::ttp_a::rodl::Timing = ::ttp_a::rodl::Timing::new(
     ::ttp_a::Profile::Standard,
     10000,
-    ::core::time::Duration::from_nanos(52270000),
+    ::core::time::Duration::from_micros(52270),
 )
 .with_drift_ppm(100)
-.with_latency(::core::time::Duration::from_nanos(5000))
-.with_granularity(::core::time::Duration::from_nanos(1000))
-.with_processing(::core::time::Duration::from_nanos(50000))
+.with_latency(::core::time::Duration::from_micros(5))
+.with_granularity(::core::time::Duration::from_micros(1))
+.with_processing(::core::time::Duration::from_micros(50))
 .with_longest_idle(::core::time::Duration::from_nanos(109879160))
 .with_longest_round(6)
 .with_sync_every(1);
