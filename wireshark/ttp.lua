@@ -41,6 +41,7 @@ local function size(range)
 end
 
 local interface = Field.new("frame.interface_id")
+local interface_name = Field.new("frame.interface_name")
 local symbol_error = Field.new("frame.packet_flags_symbol_error")
 
 ---Registers `dissect` for a link type. It gets no empty packet, and returns the summary.
@@ -50,10 +51,17 @@ local symbol_error = Field.new("frame.packet_flags_symbol_error")
 ---@param dissect fun(packet: Range, tree: Tree, info: userdata, root: Tree): string
 local function register(protocol, column, link_type, dissect)
     function protocol.dissector(buffer, info, root)
-        local channel, garbled = interface(), symbol_error()
+        local channel, name, garbled = interface(), interface_name(), symbol_error()
         info.cols.protocol = column
-        info.cols.dst = channel and "channel " .. channel.value or ""
-        local summary = buffer:len() == 0 and "Noise" or dissect(buffer(), root:add(protocol, buffer()), info, root)
+        info.cols.dst = name and name.value ~= "unknown" and name.value or channel and "interface " .. channel.value or ""
+        local kept, length, summary = buffer:len(), buffer:reported_len()
+        if kept < length then
+            -- A frame's kind and its CRC's place follow from its length, so no part has a meaning.
+            summary = string.format("Cut short by the recorder: %d of %d bytes", kept, length)
+            root:add(protocol, buffer(0, kept)):append_text(", " .. summary)
+        else
+            summary = kept == 0 and "Noise" or dissect(buffer(), root:add(protocol, buffer()), info, root)
+        end
         info.cols.info = (garbled and garbled.value and "[garbled] " or "") .. summary
     end
     DissectorTable.get("wtap_encap"):add(link_type, protocol)
@@ -210,9 +218,9 @@ local safetime, t, safetime_malformed = define("safetime", "Safe Time Layer", {
 local function prefixed(name, first, second, summary)
     return { name = name, least = 11, most = 11, show = function(body, tree)
         tree:add(t.prefix, body(0, 3))
-        tree:add_le(first, body(3, 4))
-        tree:add_le(second, body(7, 4))
-        return string.format(summary, body(3, 4):le_uint(), body(7, 4):le_uint())
+        local _, one = tree:add_packet_field(first, body(3, 4), ENC_LITTLE_ENDIAN)
+        local _, two = tree:add_packet_field(second, body(7, 4), ENC_LITTLE_ENDIAN)
+        return string.format(summary, one, two)
     end }
 end
 
@@ -313,13 +321,13 @@ end
 
 ---@type Body
 local function set_up(body, tree, root)
-    if size(body) < 10 or body(4, 2):le_uint() % 100 ~= 0 or body(9, 1):uint() > 1 then
+    if size(body) < 10 then
         return nil
     end
     tree:add_le(l.random, body(0, 4))
     tree:add_le(l.idle_timeout, body(4, 2))
     tree:add(l.prefix, body(6, 3))
-    tree:add(l.dual_bus, body(9, 1))
+    tree:add(l.dual_bus, body(9, 1), body(9, 1):uint() == 1 and 1 or 0)
     return ", " .. payload(CONFIGURATION, part(body, 10, body:len() - 10), tree, root)
 end
 

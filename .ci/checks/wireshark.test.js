@@ -1,7 +1,7 @@
 // The dissector against the simulator's own fields, and the analyser against editcap's files.
 
 import assert from "node:assert/strict";
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { test } from "node:test";
 
 import { decode, packets, run, scratch, ttp } from "./common.js";
@@ -78,7 +78,7 @@ for (const [title, cluster] of Object.entries(CLUSTERS)) {
     const shift = (dated.origin_s - 1_700_000_000) * 1e9;
     assert.deepEqual(dated.findings.map((finding) => ({ ...finding, at_ns: finding.at_ns + shift })), original.findings);
 
-    for (const format of ["nsecpcap", "pcap"]) {
+    for (const format of ["nsecpcap", "pcap", "modpcap"]) {
       const classic = decode(edited("-F", format), cluster);
       assert.deepEqual([format, classic.packets, classic.counts], [format, original.packets, original.counts]);
     }
@@ -106,7 +106,7 @@ const SHAPES = [
 for (const [title, linkType, shapes] of SHAPES) {
   test(`they agree on every shape of ${title} packet`, () => {
     writeFileSync(scratch("shapes.txt"), shapes.map((bytes) => `000000${hex(bytes)}\n`).join(""));
-    run("text2pcap", ["-q", "-l", String(linkType), scratch("shapes.txt"), scratch("shapes")]);
+    run("text2pcap", ["-q", "-N", "channel 0", "-l", String(linkType), scratch("shapes.txt"), scratch("shapes")]);
     compare(scratch("shapes"), CLUSTERS[title]);
   });
 }
@@ -120,6 +120,27 @@ test("the analyser misses the packets that editcap deletes", () => {
   assert.equal(first.channel, lost.channel);
   assert.ok(Math.abs(first.at_ns - lost.at_ns) < 10_000);
   assert.equal(rest.length, missing(capture).length);
+});
+
+test("the analyser reads what mergecap makes of the two channels, and packets that are cut short", () => {
+  const [capture, cluster] = [scratch("TTP-C.pcapng"), CLUSTERS["TTP/C"]];
+  const parts = [1, 0].map((channel) => scratch(`channel-${channel}`));
+  parts.forEach((part, place) => run("tshark", ["-r", capture, "-Y", `frame.interface_id != ${place}`, "-w", part]));
+  for (const flags of [[], ["-a"], ["-I", "none"], ["-F", "nsecpcap"]]) {
+    run("mergecap", [...flags, "-w", scratch("merged"), ...parts]);
+    assert.deepEqual([flags, decode(scratch("merged"), cluster).counts], [flags, decode(capture, cluster).counts]);
+  }
+  run("editcap", ["-s", "15", capture, scratch("cut")]);
+  assert.equal(decode(scratch("cut"), cluster).problems, 0);
+  const summaries = run("tshark", ["-r", scratch("cut"), ...DISSECTOR, "-T", "fields", "-e", "_ws.col.Info", "-e", "ttpc.crc"]);
+  assert.match(summaries, /^(Cut short by the recorder: 15 of \d+ bytes\t\n)+$/);
+});
+
+test("a summary shows a negative transfer time", () => {
+  const text = readFileSync(CLUSTERS["Safe Time"], "utf8").replace(/^static_transfer = .*$/m, 'static_transfer = "-5 ms"');
+  writeFileSync(scratch("negative.toml"), text);
+  ttp("sim", scratch("negative.toml"), "--pcap", scratch("negative"));
+  assert.match(run("tshark", ["-r", scratch("negative"), ...DISSECTOR]), /dynamic and -5 ms static/);
 });
 
 test("every field was compared", () => {

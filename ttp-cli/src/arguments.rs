@@ -1,7 +1,7 @@
 //! The forms of arguments that several commands take.
 
 use std::ffi::OsStr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValue, TypedValueParser};
 use ttp_sim::{Cluster, ClusterFile, Diagnostic, Protocol};
@@ -49,4 +49,13 @@ impl TypedValueParser for ProtocolParser {
 
 pub(crate) fn cluster(path: &Path) -> Result<Box<dyn Cluster>, Diagnostic> {
     ttp_sim::load(&ClusterFile::open(path)?)
+}
+
+/// A directory for outputs.
+pub(crate) fn directory() -> impl clap::builder::TypedValueParser<Value = PathBuf> {
+    clap::builder::PathBufValueParser::new().try_map(|path| {
+        (path.as_os_str() != "-")
+            .then_some(path)
+            .ok_or("standard output cannot be a directory; write ./- for one of that name")
+    })
 }

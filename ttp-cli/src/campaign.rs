@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
-use ttp_sim::campaign::{Campaign, Failure as Case, Subject, Summary};
+use ttp_sim::campaign::{Campaign, Failure as Case, Progress, Subject, Summary};
 use ttp_sim::{ClusterFile, Protocol, Severity, Time};
 
 use crate::arguments;
@@ -38,7 +38,7 @@ pub(crate) struct Arguments {
     #[arg(long)]
     beyond: bool,
     /// Where to write the first failures, shrunk, as cluster files for `ttp sim`
-    #[arg(long, value_name = "DIR", default_value = "failures")]
+    #[arg(long, value_name = "DIR", default_value = "failures", value_parser = arguments::directory())]
     out: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -89,12 +89,27 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
         console::warning("there are more shards than runs, and this one has none");
     }
 
-    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left");
+    let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs{msg}, {eta} left");
     let progress = ProgressBar::new(campaign.runs())
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let summary = campaign.run(subject, || progress.inc(1));
+    let summary = campaign.run_until(subject, &*crate::signals::catch()?, |done| match done {
+        Progress::Shrinking(runs) => {
+            progress.reset();
+            progress.set_length(runs);
+            progress.set_message(" to shrink the failures");
+        }
+        Progress::Shrunk(runs) => progress.inc(runs),
+        _ => progress.inc(1),
+    });
     progress.finish_and_clear();
     let summary = summary?;
+    if summary.interrupted {
+        console::warning(format_args!(
+            "interrupted after {} of {} runs, so failures may not be shrunk",
+            summary.runs,
+            campaign.runs()
+        ));
+    }
 
     // A failure that cannot be saved is still reported: its seed finds it again.
     let saved = |case| {
@@ -117,7 +132,10 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     } else {
         show(&summary, &paths)
     };
-    conclude(printed, Verdict::clean_if(summary.failures == 0))
+    conclude(
+        printed,
+        Verdict::clean_if(summary.failures == 0).unless_interrupted(summary.interrupted),
+    )
 }
 
 /// Writes the case under a name that no other content has.
@@ -136,7 +154,13 @@ fn save(case: &Case, directory: &Path) -> io::Result<PathBuf> {
                 }
                 path.set_file_name(format!("seed-{}-{number}.toml", case.seed));
             }
-            file => return file?.write_all(text.as_bytes()).map(|()| path),
+            file => {
+                // A part of it would replay another run.
+                let written = file?.write_all(text.as_bytes());
+                return written
+                    .inspect_err(|_| drop(std::fs::remove_file(&path)))
+                    .map(|()| path);
+            }
         }
     }
     Ok(path)

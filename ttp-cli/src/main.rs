@@ -5,7 +5,7 @@
 //! | `check`, `compile`, `sim`, `campaign`, `decode`, `node`, `import` | One command each |
 //! | `arguments` | The forms of arguments that several commands take |
 //! | `console`, `outputs` | The terminal, and the files that a run writes |
-//! | `outcome` | Failures and exit statuses |
+//! | `outcome`, `signals` | Failures, exit statuses and Ctrl-C |
 
 #![forbid(unsafe_code)]
 
@@ -19,6 +19,7 @@ mod import;
 mod node;
 mod outcome;
 mod outputs;
+mod signals;
 mod sim;
 
 use std::io::Write;
@@ -35,7 +36,7 @@ Examples:
   ttp check cluster.toml                  see its schedule, latencies and bus load
   ttp campaign cluster.toml --runs 1000   try it in a thousand random worlds
 
-Exit status: 0 all is well, 1 the run found something, 2 the input is unusable.";
+Exit status: 0 all is well, 1 the run found something, 2 the input is unusable, 130 interrupted.";
 
 /// Simulate, check, compile, decode and run TTP/C, TTP/A and Safe Time clusters.
 #[derive(Parser)]

@@ -13,11 +13,22 @@ pub(crate) enum Verdict {
     Clean,
     /// A violated property, or a bad frame.
     Found,
+    /// A signal has ended it before it found any.
+    Interrupted,
+    /// A file is damaged or could not be written, and the user has been told.
+    Incomplete,
 }
 
 impl Verdict {
     pub(crate) const fn clean_if(clean: bool) -> Self {
         if clean { Self::Clean } else { Self::Found }
+    }
+
+    pub(crate) const fn unless_interrupted(self, interrupted: bool) -> Self {
+        match self {
+            Self::Clean if interrupted => Self::Interrupted,
+            other => other,
+        }
     }
 }
 
@@ -54,6 +65,8 @@ pub(crate) fn exit_code(outcome: Outcome) -> ExitCode {
     match outcome {
         Ok(Verdict::Clean) => return ExitCode::SUCCESS,
         Ok(Verdict::Found) => return ExitCode::from(1),
+        Ok(Verdict::Interrupted) => return ExitCode::from(130),
+        Ok(Verdict::Incomplete) => {}
         // The reader has seen enough, as with `| head`.
         Err(Failure::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
             return ExitCode::SUCCESS;

@@ -1,25 +1,91 @@
-//! The files that a run writes. None is emptied until all are known to be usable.
+//! The files that a run writes. None is replaced until the run is over.
 
 use std::fs::{self, File, FileType, OpenOptions};
-use std::io::{self, BufWriter};
+use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use same_file::Handle;
+use ttp_medl::output::Replacement;
 
+use crate::console;
 use crate::outcome::Failure;
 
-pub(crate) type Sink<'a> = (&'a Path, BufWriter<File>);
-
-/// Makes an error of the file at `path` name it.
-pub(crate) fn failure(path: &Path) -> impl Fn(io::Error) -> Failure {
-    move |error| Failure::input(format!("cannot write {}: {error}", path.display()))
+fn complaint(path: &Path, error: &io::Error) -> String {
+    format!("cannot write {}: {error}", path.display())
 }
 
-/// The outcome of writing the file at `path`. A pipe's reader may leave when it has seen enough.
-pub(crate) fn written(path: &Path, outcome: io::Result<()>) -> Result<(), Failure> {
-    match outcome {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(failure(path)(error)),
-        _ => Ok(()),
+/// Makes an error of the file at `path` name it.
+fn failure(path: &Path) -> impl Fn(io::Error) -> Failure {
+    move |error| Failure::input(complaint(path, &error))
+}
+
+/// Tells the user of its first error at once, and takes what follows as if all were well. So a
+/// full disk costs neither the run nor the other outputs.
+pub(crate) struct Output<'a> {
+    path: &'a Path,
+    /// `None` after an error.
+    out: Option<BufWriter<Box<dyn Write>>>,
+    replacement: Option<Replacement>,
+    failed: bool,
+}
+
+impl<'a> Output<'a> {
+    /// Pipes and devices are written as they are, and so is a file in a folder that takes no new one.
+    fn new(path: &'a Path, file: Option<File>) -> io::Result<Self> {
+        let mut replacement = None;
+        let out: Box<dyn Write> = match file {
+            None => Box::new(io::stdout()),
+            Some(file) if !file.metadata()?.is_file() => Box::new(file),
+            Some(file) => match fs::canonicalize(path).and_then(|path| Replacement::of(&path)) {
+                Ok(new) => Box::new(replacement.insert(new).file().try_clone()?),
+                Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                    file.set_len(0)?;
+                    Box::new(file)
+                }
+                Err(error) => return Err(error),
+            },
+        };
+        Ok(Self {
+            path,
+            out: Some(BufWriter::with_capacity(1 << 16, out)),
+            replacement,
+            failed: false,
+        })
+    }
+
+    fn attempt(&mut self, work: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+        if let Some(Err(error)) = self.out.as_mut().map(|out| work(out)) {
+            (self.out, self.replacement) = (None, None);
+            // A pipe's reader may leave when it has seen enough.
+            if error.kind() != io::ErrorKind::BrokenPipe {
+                self.failed = true;
+                console::error(complaint(self.path, &error));
+            }
+        }
+    }
+
+    /// Replaces the file, unless it is there and the run was `interrupted`. Returns whether all went well.
+    pub(crate) fn finish(mut self, interrupted: bool) -> bool {
+        self.attempt(|out| out.flush());
+        let is_wanted = !interrupted || !self.path.exists();
+        match self.replacement.take() {
+            Some(new) if is_wanted => self.attempt(|_| new.commit()),
+            Some(_) => console::warning(format_args!("{} stays as it was", self.path.display())),
+            None => {}
+        }
+        !self.failed
+    }
+}
+
+impl Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|out| out.write_all(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(|out| out.flush());
+        Ok(())
     }
 }
 
@@ -74,11 +140,11 @@ impl<'a> Claims<'a> {
     }
 }
 
-/// Opens the file of each flag that was given.
+/// Opens the file of each flag that was given. `-` is standard output.
 pub(crate) fn open<'a, const N: usize>(
     cluster_file: Option<&Path>,
     flags: [(&str, Option<&'a Path>); N],
-) -> Result<[Option<Sink<'a>>; N], Failure> {
+) -> Result<[Option<Output<'a>>; N], Failure> {
     // A pipe that the cluster came through must not be opened again.
     let input = cluster_file
         .filter(|path| path.is_file())
@@ -94,26 +160,21 @@ pub(crate) fn open<'a, const N: usize>(
         taken: taken.collect(),
         created: Vec::new(),
     };
-    let mut sinks = [const { None }; N];
-    for ((flag, path), sink) in flags.into_iter().zip(&mut sinks) {
-        let Some(path) = path else { continue };
-        match claims.open(flag, path) {
-            Ok(file) => *sink = Some((path, BufWriter::with_capacity(1 << 16, file))),
-            Err(failure) => {
-                // They are empty, so it does no harm if one stays.
-                claims
-                    .created
-                    .iter()
-                    .for_each(|path| drop(fs::remove_file(path)));
-                return Err(failure);
-            }
-        }
-    }
-    for (path, writer) in sinks.iter().flatten() {
-        let file = writer.get_ref();
-        if file.metadata().is_ok_and(|metadata| metadata.is_file()) {
-            file.set_len(0).map_err(failure(path))?;
-        }
-    }
-    Ok(sinks)
+    let mut outputs = [const { None }; N];
+    let opened = flags
+        .into_iter()
+        .zip(&mut outputs)
+        .try_for_each(|((flag, path), output)| {
+            let Some(path) = path else { return Ok(()) };
+            let file = (path != "-").then(|| claims.open(flag, path)).transpose()?;
+            *output = Some(Output::new(path, file).map_err(failure(path))?);
+            Ok(())
+        });
+    // They were made only to be told apart. They are empty, so it does no harm if one stays.
+    drop(claims.taken);
+    claims
+        .created
+        .iter()
+        .for_each(|path| drop(fs::remove_file(path)));
+    opened.map(|()| outputs)
 }

@@ -1,7 +1,8 @@
 //! `ttp sim`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 
 use ttp_sim::page::Page;
 use ttp_sim::report::Report;
@@ -12,7 +13,7 @@ use ttp_sim::{Cluster, ClusterFile, capture, waveform};
 use crate::arguments;
 use crate::console::{self, BAD, GOOD, HEADING};
 use crate::outcome::{Failure, Outcome, Verdict, conclude};
-use crate::outputs::{self, failure, written};
+use crate::outputs::{self, Output};
 
 const BUILT_IN: &str = include_str!("../brake-by-wire.toml");
 /// The account keeps this many lines at each end of a long story.
@@ -51,61 +52,71 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     };
     let mut world = cluster.world().clone();
     world.seed = arguments.seed.unwrap_or(world.seed);
-    let report = simulate(arguments, &*cluster, &world)?;
-    let printed = if arguments.json {
-        console::json(&report)
-    } else {
-        tell(&*cluster, &report)
+    let flags = [
+        ("--report", arguments.report.as_deref()),
+        ("--pcap", arguments.pcap.as_deref()),
+        ("--vcd", arguments.vcd.as_deref()),
+    ];
+    let piped = flags
+        .iter()
+        .filter(|(_, path)| *path == Some(Path::new("-")))
+        .count();
+    if piped + usize::from(arguments.json) > 1 {
+        return Err(Failure::input(
+            "only one of --json and the outputs can go to standard output",
+        ));
+    }
+    let mut outputs = outputs::open(arguments.file.as_deref(), flags)?;
+    let stop = crate::signals::catch()?;
+    let report = simulate(&*cluster, &world, &mut outputs, &stop)?;
+    let written = outputs
+        .into_iter()
+        .flatten()
+        .map(|output| output.finish(report.interrupted));
+    let verdict = match written.filter(|is_written| !is_written).count() {
+        0 => Verdict::clean_if(report.is_clean()).unless_interrupted(report.interrupted),
+        _ => Verdict::Incomplete,
     };
-    conclude(printed, Verdict::clean_if(report.is_clean()))
+    let printed = match (arguments.json, piped) {
+        (true, _) => console::json(&report),
+        (false, 0) => tell(&mut console::stdout(), &*cluster, &report),
+        (false, _) => tell(&mut anstream::stderr(), &*cluster, &report),
+    };
+    conclude(printed, verdict)
 }
 
-/// Runs the cluster, and writes the files that were asked for.
+/// Runs the cluster until its end or `stop`, and writes the outputs that were asked for.
 fn simulate(
-    arguments: &Arguments,
     cluster: &dyn Cluster,
     world: &World,
-) -> Result<Report, Failure> {
-    let [page, pcap, vcd] = outputs::open(
-        arguments.file.as_deref(),
-        [
-            ("--report", arguments.report.as_deref()),
-            ("--pcap", arguments.pcap.as_deref()),
-            ("--vcd", arguments.vcd.as_deref()),
-        ],
-    )?;
-    let mut page = page.map(|(path, out)| (path, out, Page::new(cluster, world)));
-    let pcap = pcap.map(|(path, out)| {
-        capture::Writer::new(out, cluster)
-            .map(|writer| (path, writer))
-            .map_err(failure(path))
-    });
-    let vcd = vcd.map(|(path, out)| {
-        waveform::Writer::new(out, cluster)
-            .map(|writer| (path, writer))
-            .map_err(failure(path))
-    });
-    let (mut pcap, mut vcd) = (pcap.transpose()?, vcd.transpose()?);
-
-    let traces: [Option<&mut dyn Trace>; 3] = [
-        page.as_mut().map(|(.., page)| page as _),
-        pcap.as_mut().map(|(_, writer)| writer as _),
-        vcd.as_mut().map(|(_, writer)| writer as _),
+    [page, pcap, vcd]: &mut [Option<Output<'_>>; 3],
+    mut stop: &AtomicBool,
+) -> io::Result<Report> {
+    let mut page = page.as_mut().map(|out| (out, Page::new(cluster, world)));
+    let mut pcap = pcap
+        .as_mut()
+        .map(|out| capture::Writer::new(out, cluster))
+        .transpose()?;
+    let mut vcd = vcd
+        .as_mut()
+        .map(|out| waveform::Writer::new(out, cluster))
+        .transpose()?;
+    let traces: [Option<&mut dyn Trace>; 4] = [
+        page.as_mut().map(|(_, page)| page as _),
+        pcap.as_mut().map(|writer| writer as _),
+        vcd.as_mut().map(|writer| writer as _),
+        Some(&mut stop),
     ];
     let report = cluster.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>());
-
-    // One file that fails does not cost the others.
-    let outcomes = [
-        page.map(|(path, out, page)| written(path, page.write(&report, out))),
-        pcap.map(|(path, writer)| written(path, writer.finish().map(drop))),
-        vcd.map(|(path, writer)| written(path, writer.finish(report.duration))),
-    ];
-    outcomes.into_iter().flatten().collect::<Result<(), _>>()?;
+    page.map(|(out, page)| page.write(&report, out))
+        .transpose()?;
+    pcap.map(capture::Writer::finish).transpose()?;
+    vcd.map(|writer| writer.finish(report.duration))
+        .transpose()?;
     Ok(report)
 }
 
-fn tell(cluster: &dyn Cluster, report: &Report) -> io::Result<()> {
-    let out = &mut console::stdout();
+fn tell(out: &mut impl Write, cluster: &dyn Cluster, report: &Report) -> io::Result<()> {
     let (name, protocol, nodes) = (&report.name, report.protocol, report.nodes.len());
     writeln!(
         out,
@@ -120,11 +131,21 @@ fn tell(cluster: &dyn Cluster, report: &Report) -> io::Result<()> {
         } else if index == skipped.start {
             writeln!(
                 out,
-                "{:>12}  {} more; --json has every change",
+                "{:>12}  {} more; --json lists them",
                 "...",
                 skipped.len()
             )?;
         }
+    }
+    if let more @ 1.. = report.unrecorded_events() {
+        writeln!(out, "{:>12}  {more} later changes were only counted", "...")?;
+    }
+    if report.interrupted {
+        writeln!(
+            out,
+            "{:12.3}  {BAD}the run is interrupted{BAD:#}, so recovery is not checked",
+            report.duration
+        )?;
     }
     writeln!(out)?;
     tell_messages(out, report)?;

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use toml::de::DeTable;
+use toml_parser::lexer::TokenKind;
 
 use crate::diagnostic::Source;
 use crate::table::{Node, is_keyword};
@@ -14,6 +15,9 @@ use crate::{Diagnostic, Names, Place, Table, hints};
 
 /// A file with 5,000 messages has about 400 kB.
 const MAX_BYTES: usize = 8 << 20;
+/// The parser takes a kilobyte for each table, so these are counted first.
+const MAX_TABLES: usize = 250_000;
+const MAX_WORDS: usize = 1_000_000;
 const FORMAT: u32 = 1;
 
 /// The protocol that a cluster file describes.
@@ -107,6 +111,7 @@ impl ClusterFile {
             .replace("\r\n", "\n")
             .replace('\r', "\n");
         let start = place(name, text, 0);
+        check_tokens(&start)?;
         let table = DeTable::parse(&start.source.text).map_err(|error| {
             let at = start.with_offset(error.span().map_or(0, |span| span.start));
             hints::syntax_error(&at, error.message())
@@ -181,6 +186,26 @@ fn check_size(name: &str, bytes: usize) -> Result<(), Diagnostic> {
         return Err(Diagnostic::new(format!(
             "{name}: a cluster file has at most {limit} MiB"
         )));
+    }
+    Ok(())
+}
+
+fn check_tokens(start: &Place) -> Result<(), Diagnostic> {
+    let (mut tables, mut words) = (0, 0);
+    for token in toml_parser::Source::new(&start.source.text).lex() {
+        match token.kind() {
+            TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket | TokenKind::Dot => {
+                tables += 1
+            }
+            TokenKind::Whitespace | TokenKind::Newline | TokenKind::Comment => {}
+            // Each comes with a sign, such as `=` or `,`.
+            _ => words += 1,
+        }
+        if tables > MAX_TABLES || words > 2 * MAX_WORDS {
+            return Err(start.with_offset(token.span().start()).error(format!(
+                "a cluster file has at most {MAX_TABLES} tables, lists and dots, and about {MAX_WORDS} keys and values"
+            )));
+        }
     }
     Ok(())
 }

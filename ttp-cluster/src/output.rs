@@ -1,10 +1,11 @@
 //! What the compilers write, and how it reaches the disk.
 
+use std::fs::{self, File};
 use std::io::{self, Write as _};
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
-use atomic_write_file::AtomicWriteFile;
+use tempfile::NamedTempFile;
 
 use crate::source::file_stems;
 use crate::{ClusterFile, Diagnostic};
@@ -49,8 +50,52 @@ impl OutputFile {
     }
 }
 
-/// Writes `files` into `directory`, which it creates. Each is replaced atomically, and none before
-/// all are on the disk.
+/// A file that takes the place of another when it is complete. If it is dropped, the other stays.
+#[derive(Debug)]
+pub struct Replacement {
+    new: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Replacement {
+    /// An empty one beside `path`, with the permissions of the file that is there, if any is.
+    ///
+    /// # Errors
+    ///
+    /// If no file can be made there.
+    pub fn of(path: &Path) -> io::Result<Self> {
+        let directory = path.parent().unwrap_or(path);
+        let new = tempfile::Builder::new()
+            .prefix(".ttp-")
+            .make_in(directory, |path| File::create_new(path))?;
+        if let Ok(old) = fs::metadata(path) {
+            // Some file systems have none.
+            let _ = new.as_file().set_permissions(old.permissions());
+        }
+        let path = path.to_owned();
+        Ok(Self { new, path })
+    }
+
+    /// The new file.
+    pub fn file(&self) -> &File {
+        self.new.as_file()
+    }
+
+    /// Puts it in the other's place, in one step.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be brought to the disk or moved.
+    pub fn commit(self) -> io::Result<()> {
+        self.file().sync_all()?;
+        self.new
+            .persist(self.path)
+            .map(drop)
+            .map_err(|failure| failure.error)
+    }
+}
+
+/// Writes `files` into `directory`, which it creates. It replaces all of them or none.
 ///
 /// # Errors
 ///
@@ -60,17 +105,36 @@ pub fn write(files: &[OutputFile], directory: impl AsRef<Path>) -> Result<(), Di
     let failed = |path: &Path, error: io::Error| {
         Diagnostic::new(format!("cannot write {}: {error}", path.display()))
     };
-    std::fs::create_dir_all(directory).map_err(|error| failed(directory, error))?;
+    let stage = |path: &Path, bytes: &[u8]| {
+        let new = Replacement::of(path)?;
+        new.file().write_all(bytes).map(|()| new)
+    };
+    fs::create_dir_all(directory).map_err(|error| failed(directory, error))?;
     let mut staged = Vec::new();
     for file in files {
         let path = directory.join(&file.name);
-        let mut new = AtomicWriteFile::open(&path).map_err(|error| failed(&path, error))?;
-        new.write_all(&file.bytes)
-            .map_err(|error| failed(&path, error))?;
-        staged.push((path, new));
+        let new = stage(&path, &file.bytes).map_err(|error| failed(&path, error))?;
+        let old = path.is_file().then(|| fs::read(&path).ok()).flatten();
+        staged.push((path, new, old));
     }
-    (staged.into_iter())
-        .try_for_each(|(path, new)| new.commit().map_err(|error| failed(&path, error)))
+    let mut replaced: Vec<(PathBuf, Option<Vec<u8>>)> = Vec::new();
+    for (path, new, old) in staged {
+        if let Err(error) = new.commit() {
+            let undo = |(path, old): &(PathBuf, Option<Vec<u8>>)| match old {
+                Some(old) => stage(path, old).and_then(Replacement::commit),
+                None => fs::remove_file(path),
+            };
+            let error = failed(&path, error);
+            return Err(
+                match replaced.iter().map(undo).filter(Result::is_err).count() {
+                    0 => error,
+                    mixed => error.with_help(format!("{mixed} new files stay among the old ones")),
+                },
+            );
+        }
+        replaced.push((path, old));
+    }
+    Ok(())
 }
 
 /// The body of a build script: `compile` makes files and warnings of `cluster_file`. The files go

@@ -221,20 +221,7 @@ impl<'a> Table<'a> {
     ///
     /// If they are not tables, or more than `limit`.
     pub fn tables(&self, key: &str, limit: usize) -> Result<Vec<Self>, Diagnostic> {
-        let items = match self.value(key) {
-            None => Vec::new(),
-            Some(value) if matches!(value.node.kind, Kind::List(_)) => value.items(),
-            Some(value) => {
-                // A table's place is its header, which may have a path, like `[sim.fault]`.
-                let place = value.place();
-                let header = place.split_line().1.strip_prefix('[');
-                let path = header
-                    .and_then(|header| header.split(']').next())
-                    .unwrap_or(key);
-                let help = format!("start each one with `[[{path}]]`, in double brackets");
-                return Err(value.expected("a list of tables").with_help(help));
-            }
-        };
+        let items = self.value(key).map_or(Vec::new(), |value| value.items());
         if let Some(extra) = items.get(limit) {
             return Err(extra.error(format!("there can be at most {limit} of `{key}`")));
         }

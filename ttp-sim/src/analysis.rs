@@ -17,6 +17,11 @@ pub trait Analyser {
         None
     }
 
+    /// The channel that these bytes prove to be theirs, whatever came before.
+    fn channel_shown_by(&self, _bytes: &[u8]) -> Option<usize> {
+        None
+    }
+
     /// Passes on what is still open at the end of the capture.
     fn finish(&mut self, _findings: &mut dyn FnMut(Finding)) {}
 }

@@ -2,13 +2,15 @@
 
 use std::fmt;
 
-use crate::report::{Change, Event, Loss, Report, Violation};
+use crate::report::{Change, Event, Loss, Report, UNRECORDED, Violation, details};
 use crate::trace::Trace;
 use crate::world::{Fault, World};
 use crate::{Cluster, Names, Time};
 
 /// A broken cluster violates a property in every slot. The first few tell the story.
 const KEPT_PER_PROPERTY: usize = 10;
+/// See [`Report::unrecorded_events`].
+const KEPT_EVENTS: usize = 100_000;
 
 pub(crate) struct Recorder<'a> {
     pub(crate) report: Report,
@@ -16,6 +18,9 @@ pub(crate) struct Recorder<'a> {
     /// The trace's `is_enabled`.
     pub(crate) tracing: bool,
     nodes: &'a Names,
+    /// What the report's events count for.
+    kept: usize,
+    steps: u64,
 }
 
 impl<'a> Recorder<'a> {
@@ -26,6 +31,7 @@ impl<'a> Recorder<'a> {
             name: cluster.name().to_owned(),
             duration: world.duration,
             seed: world.seed,
+            details: details([(UNRECORDED, 0.into())]),
             ..Report::default()
         };
         Self {
@@ -33,7 +39,20 @@ impl<'a> Recorder<'a> {
             tracing: trace.is_enabled(),
             trace,
             nodes: cluster.nodes(),
+            kept: 0,
+            steps: 0,
         }
+    }
+
+    /// Whether the run is to take another step, having come to `now`.
+    #[inline]
+    pub(crate) fn goes_on(&mut self, now: Time) -> bool {
+        self.steps += 1;
+        if self.steps.is_multiple_of(4096) && self.trace.is_done() {
+            (self.report.duration, self.report.interrupted) = (now, true);
+            return false;
+        }
+        true
     }
 
     pub(crate) fn change(&mut self, at: Time, node: Option<usize>, change: Change) {
@@ -44,7 +63,17 @@ impl<'a> Recorder<'a> {
             change,
         };
         self.trace.change(node, &event);
-        self.report.events.push(event);
+        let (weight, room) = match &event.change {
+            Change::State { .. } => (1, 2 * KEPT_EVENTS),
+            Change::Membership { membership } => (1 + membership.len() / 4, KEPT_EVENTS),
+            _ => (1, KEPT_EVENTS),
+        };
+        if self.kept < room {
+            self.kept += weight;
+            self.report.events.push(event);
+        } else {
+            self.report.details[UNRECORDED] = (self.report.unrecorded_events() + 1).into();
+        }
     }
 
     /// Records a state, and counts it as reached.
@@ -75,6 +104,10 @@ impl<'a> Recorder<'a> {
         property: &'static str,
         detail: impl fmt::Display,
     ) {
+        // A run that was cut short has had no time to recover.
+        if self.report.interrupted {
+            return;
+        }
         self.report.violation_count += 1;
         let violations = &mut self.report.violations;
         if violations

@@ -8,6 +8,8 @@ pub use serde_json::Value;
 
 use crate::Time;
 
+pub(crate) const UNRECORDED: &str = "unrecorded_events";
+
 /// Values that only one protocol has. In JSON they stand beside the common ones.
 pub type Details = Map<String, Value>;
 
@@ -40,6 +42,8 @@ pub struct Report {
     /// How long the run was.
     #[serde(rename = "duration_ns", serialize_with = "nanos")]
     pub duration: Time,
+    /// Whether its trace ended it early. What is checked at the end of a run is then unchecked.
+    pub interrupted: bool,
     /// The run's seed.
     pub seed: u64,
     /// The first few violations of each property.
@@ -64,7 +68,7 @@ pub struct Report {
     pub nodes: Vec<NodeReport>,
     /// What became of each message.
     pub messages: Vec<MessageReport>,
-    /// The changes, in order.
+    /// The changes, in order, up to [a limit](Self::unrecorded_events).
     pub events: Vec<Event>,
     /// How often each state, transition and other point of interest was reached.
     pub reached: BTreeMap<&'static str, u64>,
@@ -77,6 +81,15 @@ impl Report {
     /// Whether no property was violated. There may be [`losses`](Self::losses) all the same.
     pub fn is_clean(&self) -> bool {
         self.violation_count == 0
+    }
+
+    /// How many changes [`events`](Self::events) has no room for. It takes 100,000, where a
+    /// membership counts once more for every four members, and then as many more changes of state.
+    pub fn unrecorded_events(&self) -> u64 {
+        self.details
+            .get(UNRECORDED)
+            .and_then(Value::as_u64)
+            .unwrap_or(0)
     }
 
     /// Whether `property` was violated.

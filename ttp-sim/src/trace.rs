@@ -1,5 +1,7 @@
 //! Watching a run while it happens, without keeping it in memory.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::report::{Event, Violation};
 use crate::{Offset, Time};
 
@@ -46,6 +48,12 @@ pub trait Trace {
         true
     }
 
+    /// Whether to end the run here, as [interrupted](crate::report::Report::interrupted). It is
+    /// asked every few thousand events.
+    fn is_done(&self) -> bool {
+        false
+    }
+
     /// A transmission.
     fn packet(&mut self, _packet: &Packet<'_>) {}
 
@@ -76,10 +84,25 @@ impl Trace for () {
     }
 }
 
+/// Ends the run once the flag is set, as by a signal or another thread.
+impl Trace for &AtomicBool {
+    fn is_enabled(&self) -> bool {
+        false
+    }
+
+    fn is_done(&self) -> bool {
+        self.load(Ordering::Relaxed)
+    }
+}
+
 /// Tells several traces the same.
 impl Trace for Vec<&mut dyn Trace> {
     fn is_enabled(&self) -> bool {
         self.iter().any(|trace| trace.is_enabled())
+    }
+
+    fn is_done(&self) -> bool {
+        self.iter().any(|trace| trace.is_done())
     }
 
     fn packet(&mut self, packet: &Packet<'_>) {

@@ -4,27 +4,52 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
-use std::time::Duration;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::{Duration, Instant};
 
-use ttp_sim::analysis::Analyser;
+use ttp_sim::analysis::{Analyser, Finding, FindingKind};
 use ttp_sim::capture::{self, ReadError, Reader, Record};
 use ttp_sim::trace::Packet;
-use ttp_sim::{Cluster, Time};
+use ttp_sim::{Cluster, Protocol, Time};
 
 use super::Arguments;
+use super::gaps::{Cause, Gap, Gaps};
 use super::listing::Listing;
+use super::order::{Captured, Order, WINDOW};
 use crate::console;
 use crate::outcome::{Failure, Outcome, Verdict, conclude};
 
+/// A packet from a pipe is held back for once to twice this time of waiting.
+const PATIENCE: Duration = Duration::from_millis(200);
 /// A [`Time`] reaches 213 days. A capture that starts later than this has dates for its times.
 const SPAN: Duration = Duration::from_secs(100 * 86_400);
+
+/// Sends every packet, and returns what the file's statistics call dropped.
+fn read(source: impl Read, packets: &SyncSender<Captured>) -> Result<u64, ReadError> {
+    let mut reader = Reader::new(BufReader::with_capacity(1 << 16, source))?;
+    while let Some(record) = reader.next_record()? {
+        let (bytes, record) = (record.bytes.to_vec(), record.without_bytes());
+        if packets.send(Captured { record, bytes }).is_err() {
+            break;
+        }
+    }
+    Ok(reader.dropped())
+}
 
 struct Session<'a> {
     cluster: &'a dyn Cluster,
     analyser: Box<dyn Analyser + 'a>,
     listing: Listing<'a>,
+    order: Order,
+    gaps: Gaps,
     /// What the findings' times count from.
     origin: Option<Duration>,
+    /// The times of this recording's first and latest packet.
+    span: Option<(Time, Time)>,
+    /// Each channel's latest packet.
+    latest: [Option<Captured>; 2],
+    /// The only channel that the file has an interface for.
+    only_channel: Option<usize>,
     packets: u64,
     /// The link type of a packet that was passed over.
     foreign: Option<u32>,
@@ -39,16 +64,63 @@ impl Session<'_> {
         }
     }
 
-    fn take(&mut self, record: &Record<'_>) -> Result<(), String> {
-        let protocol = self.cluster.protocol();
+    fn take(&mut self, packet: Captured) -> Result<(), String> {
+        let (protocol, record) = (self.cluster.protocol(), packet.record);
         if record.link_type != capture::link_type(protocol) {
             self.foreign = Some(record.link_type);
             return Ok(());
         }
+        if self.order.starts_again(&packet) {
+            self.release(u64::MAX)?;
+            (self.order, self.gaps, self.span, self.latest) = Default::default();
+        }
+        let precision = self.cluster.tolerances().precision;
+        let step = Time::from_nanos(record.resolution.as_nanos() as u64);
+        if step * 2 > precision {
+            self.warn("its times are too coarse for the cluster's precision, so good frames may count as late");
+        }
+        let shown = (!record.is_named).then(|| self.analyser.channel_shown_by(&packet.bytes));
+        let before = self.order.push(packet, shown.flatten());
+        let cause = match record {
+            Record {
+                truncated: true, ..
+            } => Cause::Truncated,
+            Record { dropped: 1.., .. } => Cause::Dropped,
+            _ => return self.release(0),
+        };
+        self.warn(match cause {
+            Cause::Truncated => "the snapshot length cut packets short, so they are unchecked",
+            _ => "the recorder dropped packets; what that explains counts as unchecked",
+        });
+        let lost = record.dropped.saturating_add(record.truncated.into());
+        self.gaps.add(Gap {
+            // The packet before may have been the start of what is lost.
+            from: before.unwrap_or_default().saturating_sub(precision.into()),
+            until: record.timestamp,
+            cause,
+            unnoticed: if protocol == Protocol::SafeTime {
+                lost
+            } else {
+                0
+            },
+        });
+        self.release(0)
+    }
+
+    /// Analyses what the window has no room for, and the first `overdue` packets of the recording.
+    fn release(&mut self, overdue: u64) -> Result<(), String> {
+        while let Some(packet) = self.order.pop(overdue) {
+            self.analyse(packet)?;
+        }
+        Ok(())
+    }
+
+    fn analyse(&mut self, captured: Captured) -> Result<(), String> {
+        let (record, channels) = (captured.record, self.cluster.channels());
         let origin = *self.origin.get_or_insert(if record.timestamp < SPAN {
             Duration::ZERO
         } else {
-            // The other channel may have a packet from just before.
+            // A slot begins just before its frame.
             Duration::from_secs((record.timestamp - Duration::from_millis(1)).as_secs())
         });
         let Some(at) = record
@@ -59,93 +131,181 @@ impl Session<'_> {
             self.warn("packets from before the first, or over 100 days after it, were passed over");
             return Ok(());
         };
-        if record.truncated {
-            self.warn("the snapshot length cut packets short, so they count as bad");
-        }
-        let step = Time::from_nanos(record.resolution.as_nanos() as u64);
-        if step * 2 > self.cluster.tolerances().precision {
-            self.warn("its times are too coarse for the cluster's precision, so good frames may count as late");
-        }
-
-        let mut packet = Packet::new(Time::from_nanos(at.as_nanos() as u64), 0, record.bytes);
+        let mut packet = Packet::new(Time::from_nanos(at.as_nanos() as u64), 0, &captured.bytes);
         packet.garbled = record.garbled;
-        packet.channel = match record.channel {
+        let known = self.order.channel(&captured, channels);
+        self.only_channel = known.filter(|_| record.interfaces < channels);
+        if self.only_channel.is_some() {
+            self.warn("it has only one of the channels");
+        }
+        packet.channel = match known {
             Some(channel) => channel,
-            None if self.cluster.channels() == 1 => 0,
-            None => {
-                self.warn("classic pcap does not keep the channels, so they are inferred; pcapng is exact");
-                self.analyser.channel_of(&packet).ok_or_else(|| {
-                    format!("classic pcap does not keep the channels, and {protocol} does not show them: save the capture as pcapng")
-                })?
-            }
+            None => self.infer_channel(&packet, &record)?,
         };
+        let is_same = |other: &Captured| {
+            other.record.timestamp == record.timestamp && other.bytes == captured.bytes
+        };
+        if known.is_some()
+            && self
+                .latest
+                .get(packet.channel)
+                .is_some_and(|latest| latest.as_ref().is_some_and(is_same))
+        {
+            self.warn("packets that it has twice were passed over");
+            return Ok(());
+        }
         self.packets += 1;
-        self.listing.add_packet(&packet);
-        self.analyser
-            .packet(&packet, &mut |finding| self.listing.add(&finding));
+        let (first, latest) = self.span.unwrap_or((packet.at, packet.at));
+        self.span = Some((first, latest.max(packet.at)));
+        let unusable = if packet.at < latest {
+            self.warn(&format!("packets are more than {WINDOW} places out of order, and may have been listed as missing: sort it with reordercap"));
+            Some(Cause::OutOfOrder)
+        } else {
+            record.truncated.then_some(Cause::Truncated)
+        };
+        if let Some(cause) = unusable {
+            let mut finding = Finding::of_packet(self.cluster, &packet);
+            (finding.detail, finding.details) = ("a packet".to_owned(), Default::default());
+            cause.mark(&mut finding);
+            self.listing.add(&finding);
+        } else {
+            self.listing.add_packet(&packet);
+            self.report(Some(&packet));
+        }
+        if let Some(latest) = self.latest.get_mut(packet.channel) {
+            *latest = Some(captured);
+        }
         Ok(())
     }
 
-    /// Takes every packet up to the end of the file, or up to where it is damaged.
-    fn read(&mut self, source: impl Read) -> Result<(), String> {
-        let mut reader = Reader::new(source).map_err(|error| error.to_string())?;
+    fn infer_channel(&mut self, packet: &Packet<'_>, record: &Record<'_>) -> Result<usize, String> {
+        self.warn("it does not keep the channels apart, so they are inferred; pcapng with an interface for each is exact");
+        self.analyser.channel_of(packet).or(record.channel).ok_or_else(|| {
+            let protocol = self.cluster.protocol();
+            format!("classic pcap does not keep the channels, and {protocol} does not show them: save the capture as pcapng")
+        })
+    }
+
+    /// Lists what the analyser makes of `packet`, or of the end.
+    fn report(&mut self, packet: Option<&Packet<'_>>) {
+        let mut list = |mut finding: Finding| {
+            // The capture may have begun between the two channels' frames of a slot.
+            let is_unheard = self.span.is_some_and(|(first, _)| finding.at <= first)
+                || finding
+                    .channel
+                    .zip(self.only_channel)
+                    .is_some_and(|(channel, only)| channel != only);
+            if is_unheard && finding.kind == FindingKind::Missing {
+                Cause::NotRecorded.mark(&mut finding);
+            }
+            // A message that lacks its end has the time of its start.
+            let now = packet.filter(|_| finding.kind == FindingKind::Bad);
+            let at = Duration::from(now.map_or(finding.at, |packet| packet.at));
+            self.gaps
+                .explain(&mut finding, self.origin.unwrap_or_default() + at);
+            self.listing.add(&finding);
+        };
+        match packet {
+            Some(packet) => self.analyser.packet(packet, &mut list),
+            None => self.analyser.finish(&mut list),
+        }
+    }
+
+    /// Takes all `packets`. If they are `live`, none waits long for later ones.
+    fn follow(&mut self, packets: &Receiver<Captured>, live: bool) -> Result<(), String> {
+        let (mut waited, mut overdue) = (Duration::ZERO, 0);
         while self.listing.is_heard() {
-            match reader.next_record() {
-                Ok(Some(record)) => self.take(&record)?,
-                Ok(None) => break,
-                Err(error) if self.packets > 0 || matches!(error, ReadError::CutOff) => {
-                    self.warn(&format!("{error}, after {} packets", self.packets));
-                    break;
+            let started = Instant::now();
+            let next = packets.recv_timeout(PATIENCE - waited);
+            waited += started.elapsed();
+            match next {
+                Ok(packet) => self.take(packet)?,
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+            if waited >= PATIENCE {
+                waited = Duration::ZERO;
+                if live {
+                    self.release(std::mem::replace(&mut overdue, self.order.taken()))?;
+                    self.listing.flush();
                 }
-                Err(error) => return Err(error.to_string()),
             }
         }
-        let protocol = self.cluster.protocol();
-        match (self.packets, self.foreign) {
-            (0, Some(other)) => {
-                let own = capture::link_type(protocol);
-                return Err(format!(
-                    "its link type is {other}, but that of a {protocol} cluster is {own}"
-                ));
-            }
-            (0, None) => self.warn("it holds no packets"),
-            (_, Some(_)) => self.warn("packets of another link type were passed over"),
-            (_, None) => {}
-        }
-        self.analyser
-            .finish(&mut |finding| self.listing.add(&finding));
+        self.release(u64::MAX)?;
+        self.report(None);
         Ok(())
+    }
+
+    /// Takes how the file has ended. Returns the damage, if there is any after the first packet.
+    fn conclude(&mut self, end: Result<u64, ReadError>) -> Result<Option<String>, String> {
+        let (protocol, packets) = (self.cluster.protocol(), self.packets);
+        match (end, self.foreign) {
+            (Ok(_), Some(other)) if packets == 0 => {
+                let own = capture::link_type(protocol);
+                return Err(format!("its link type is {other}, but that of a {protocol} cluster is {own}"));
+            }
+            (Ok(_), None) if packets == 0 => return Err("it holds no packets".to_owned()),
+            (Err(error), _) if packets == 0 => return Err(error.to_string()),
+            (Err(error @ ReadError::CutOff), _) => self.warn(&format!("{error}, after {packets} packets")),
+            (Err(error), _) => return Ok(Some(format!("{error}, after {packets} packets"))),
+            (Ok(dropped @ 1..), _) => self.warn(&format!(
+                "its statistics say that the recorder dropped {dropped} packets, but not when, so a missing frame may have been sent"
+            )),
+            (Ok(0), _) => {}
+        }
+        if self.foreign.is_some() {
+            self.warn("packets of another link type were passed over");
+        }
+        Ok(None)
     }
 }
 
 pub(super) fn run(path: &Path, cluster: &dyn Cluster, arguments: &Arguments) -> Outcome {
     let unusable =
         |cause: String| Failure::input(format!("cannot read {}: {cause}", path.display()));
-    let source: Box<dyn Read> = if path == "-" {
+    let source: Box<dyn Read + Send> = if path == "-" {
         Box::new(io::stdin())
     } else {
         Box::new(File::open(path).map_err(|error| unusable(error.to_string()))?)
     };
+    let (sender, packets) = mpsc::sync_channel(4096);
+    let reader = std::thread::spawn(move || read(source, &sender));
     let mut session = Session {
         cluster,
         analyser: cluster.analyser(),
         listing: Listing::new(cluster, arguments),
+        order: Order::default(),
+        gaps: Gaps::default(),
         origin: None,
+        span: None,
+        latest: [None, None],
+        only_channel: None,
         packets: 0,
         foreign: None,
         warnings: BTreeSet::new(),
     };
     session
-        .read(BufReader::with_capacity(1 << 16, source))
+        .follow(&packets, path == "-" || !path.is_file())
         .map_err(unusable)?;
+    // Once nobody reads the findings, the reader may wait for ever.
+    let end = session
+        .listing
+        .is_heard()
+        .then(|| reader.join().ok())
+        .flatten();
+    let damage = session.conclude(end.unwrap_or(Ok(0))).map_err(unusable)?;
 
     let verdict = Verdict::clean_if(session.listing.problems() == 0);
+    for warning in &session.warnings {
+        console::warning(format_args!("{}: {warning}", path.display()));
+    }
+    session.warnings.extend(damage.clone());
     let origin = session.origin.unwrap_or_default();
     let printed = session
         .listing
         .finish(session.packets, origin, &session.warnings);
-    for warning in &session.warnings {
-        console::warning(format_args!("{}: {warning}", path.display()));
-    }
-    conclude(printed, verdict)
+    damage.map_or_else(
+        || conclude(printed, verdict),
+        |damage| Err(unusable(damage)),
+    )
 }

@@ -55,6 +55,12 @@ impl<'a> Listing<'a> {
         self.outcome.is_ok()
     }
 
+    pub(super) fn flush(&mut self) {
+        if self.is_heard() {
+            self.outcome = self.out.flush();
+        }
+    }
+
     pub(super) fn problems(&self) -> u64 {
         let problems = self.counts.iter().filter(|(kind, _)| kind.is_problem());
         problems.map(|(_, count)| count).sum()

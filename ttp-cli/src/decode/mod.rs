@@ -1,8 +1,10 @@
 //! `ttp decode`.
 
 mod capture;
+mod gaps;
 mod listing;
 mod message;
+mod order;
 mod safe_time;
 mod ttp_c;
 

@@ -11,6 +11,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use ttp_sim::report::Details;
 
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const LONGEST_LINE: usize = 16 * 1024;
 /// Beyond this many commands, the host's writes block.
 const WAITING_COMMANDS: usize = 64;
@@ -52,8 +53,12 @@ fn read_commands(commands: &mpsc::SyncSender<Line>) {
     loop {
         match read_line(&mut input) {
             Ok(None) => return,
-            Ok(Some(line)) => {
+            Ok(Some(mut line)) => {
                 number += 1;
+                // PowerShell starts its output with one.
+                if number == 1 && line.starts_with(BYTE_ORDER_MARK) {
+                    line[..BYTE_ORDER_MARK.len()].fill(b' ');
+                }
                 let is_blank = line.len() <= LONGEST_LINE && line.trim_ascii().is_empty();
                 if !is_blank && commands.send((number, parse(&line))).is_err() {
                     return;

@@ -10,12 +10,9 @@ mod socket;
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU32;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use serde_json::json;
-use signal_hook::consts::{SIGINT, SIGTERM};
 use ttp_sim::{Diagnostic, Time};
 
 use crate::arguments::{self, number};
@@ -84,11 +81,7 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
             "datagrams are not authenticated: whoever can reach {local} can speak for any node"
         ));
     }
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, Arc::clone(&stop))
-            .map_err(|error| Failure::input(format!("cannot catch signal {signal}: {error}")))?;
-    }
+    let stop = crate::signals::catch()?;
 
     let mut host = Host::start();
     host.tell(&json!({

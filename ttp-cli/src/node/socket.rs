@@ -32,25 +32,29 @@ impl Socket {
 
     /// The length and the arrival of the next datagram, if one is waiting.
     pub(super) fn receive(&self, buffer: &mut [u8]) -> io::Result<Option<(usize, Instant)>> {
-        use io::ErrorKind::{ConnectionRefused, ConnectionReset, Interrupted, WouldBlock};
-        match system::receive(&self.socket, buffer) {
-            // Some systems report here that a peer was not listening.
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    WouldBlock | Interrupted | ConnectionRefused | ConnectionReset
-                ) =>
-            {
-                Ok(None)
-            }
-            other => other.map(Some),
-        }
+        tolerate(system::receive(&self.socket, buffer), buffer.len())
     }
 
     /// Returns after `timeout`, or sooner if a datagram or a signal may have come.
     pub(super) fn wait(&self, timeout: Duration) {
         system::wait(&self.socket, timeout);
     }
+}
+
+/// Takes out the errors that say nothing against the socket. The buffer has that `capacity`.
+fn tolerate(
+    received: io::Result<(usize, Instant)>,
+    capacity: usize,
+) -> io::Result<Option<(usize, Instant)>> {
+    use io::ErrorKind::{ConnectionRefused, ConnectionReset, Interrupted, WouldBlock};
+    const WSAEMSGSIZE: i32 = 10_040;
+    received.map(Some).or_else(|error| match error.kind() {
+        // Some systems report here that a peer was not listening.
+        WouldBlock | Interrupted | ConnectionRefused | ConnectionReset => Ok(None),
+        // Windows cuts an oversized datagram short as the others do, but calls that an error.
+        _ if error.raw_os_error() == Some(WSAEMSGSIZE) => Ok(Some((capacity, Instant::now()))),
+        _ => Err(error),
+    })
 }
 
 #[cfg(target_os = "linux")]
@@ -139,5 +143,20 @@ mod portable {
             let _ = socket.peek(&mut [0]);
             let _ = socket.set_nonblocking(true);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_oversized_datagram_on_windows_fills_the_buffer() {
+        let length = |error| tolerate(Err(error), 2048).map(|got| got.map(|(length, _)| length));
+        assert_eq!(
+            length(io::Error::from_raw_os_error(10_040)).unwrap(),
+            Some(2048)
+        );
+        assert!(length(io::ErrorKind::PermissionDenied.into()).is_err());
     }
 }

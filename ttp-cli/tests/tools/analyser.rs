@@ -5,20 +5,23 @@ use serde_json::{Value, json};
 
 use crate::{FOUR, Folder, Ran};
 
-#[derive(Clone)]
-struct Packet {
-    nanos: u64,
-    channel: u32,
-    bytes: Vec<u8>,
+#[derive(Clone, Default)]
+pub(crate) struct Packet {
+    pub(crate) nanos: u64,
+    pub(crate) channel: u32,
+    pub(crate) bytes: Vec<u8>,
+    /// How many packets the recorder lost before it, and how many of its bytes.
+    pub(crate) dropped: u64,
+    pub(crate) cut: usize,
 }
 
-fn decode(folder: &Folder, capture: &[u8]) -> Ran {
+pub(crate) fn decode(folder: &Folder, capture: &[u8]) -> Ran {
     folder.write("edited", capture);
     folder.run("decode edited --cluster cluster.toml --json")
 }
 
 /// Simulates, and takes the packets out of the capture.
-fn simulate(folder: &Folder) -> Vec<Packet> {
+pub(crate) fn simulate(folder: &Folder) -> Vec<Packet> {
     assert_eq!(folder.run("sim cluster.toml --pcap run").status, 0);
     let file = folder.read("run");
     let big_endian = file[8] == 0x1A;
@@ -37,53 +40,75 @@ fn simulate(folder: &Folder) -> Vec<Packet> {
         nanos: u64::from(word(at + 12)) << 32 | u64::from(word(at + 16)),
         channel: word(at + 8),
         bytes: file[at + 28..][..word(at + 20) as usize].to_vec(),
+        ..Packet::default()
     };
     starts.filter(|at| word(*at) == 6).map(packet).collect()
 }
 
-/// Big-endian pcapng that counts picoseconds from `offset` seconds.
+pub(crate) fn block(kind: u32, parts: &[&[u8]]) -> Vec<u8> {
+    let padded = |part: &&[u8]| [part, &[0; 3][..part.len().wrapping_neg() % 4]].concat();
+    let body = Vec::from_iter(parts.iter().flat_map(padded));
+    let length = (body.len() as u32 + 12).to_be_bytes();
+    [&kind.to_be_bytes()[..], &length, &body, &length].concat()
+}
+
 fn pcapng(packets: &[Packet], offset: u64) -> Vec<u8> {
-    let block = |kind: u32, mut body: Vec<u8>| {
-        body.resize(body.len().next_multiple_of(4), 0);
-        let length = (body.len() as u32 + 12).to_be_bytes();
-        [&kind.to_be_bytes()[..], &length, &body, &length].concat()
-    };
-    let options = [
-        &[0, 9, 0, 1, 12, 0, 0, 0, 0, 14, 0, 8][..],
-        &offset.to_be_bytes(),
-        &[0; 4],
-    ]
-    .concat();
-    let interface = block(1, [&[0, 147, 0, 0, 0, 0, 0, 0][..], &options].concat());
+    recording(147, &["eth0", "eth1"], packets, offset)
+}
+
+/// Big-endian pcapng with interfaces of these `names`, that counts picoseconds from `offset` seconds.
+pub(crate) fn recording(link_type: u8, names: &[&str], packets: &[Packet], offset: u64) -> Vec<u8> {
     let section = block(
         0x0A0D_0D0A,
-        [[0x1A, 0x2B, 0x3C, 0x4D], [0, 1, 0, 0], [0xFF; 4], [0xFF; 4]].concat(),
+        &[&[0x1A, 0x2B, 0x3C, 0x4D, 0, 1, 0, 0], &[0xFF; 8]],
     );
-    let packets = packets.iter().flat_map(
-        |Packet {
-             nanos,
-             channel,
-             bytes,
-         }| {
-            let length = (bytes.len() as u32).to_be_bytes();
-            block(
-                6,
-                [
-                    &channel.to_be_bytes()[..],
-                    &(nanos * 1000).to_be_bytes(),
-                    &length,
-                    &length,
-                    bytes,
-                ]
-                .concat(),
-            )
-        },
-    );
-    [section, interface.clone(), interface, packets.collect()].concat()
+    let interfaces = names.iter().flat_map(|name| {
+        let (head, name) = (
+            [0, link_type, 0, 0, 0, 0, 0, 0, 0, 2, 0, name.len() as u8],
+            name.as_bytes(),
+        );
+        block(
+            1,
+            &[
+                &head,
+                name,
+                &[0, 9, 0, 1, 12],
+                &[0, 14, 0, 8],
+                &offset.to_be_bytes(),
+                &[0; 4],
+            ],
+        )
+    });
+    let packets = packets.iter().flat_map(|packet| {
+        let (time, kept) = (
+            (packet.nanos * 1000).to_be_bytes(),
+            packet.bytes.len() - packet.cut,
+        );
+        let [channel, captured, original] =
+            [packet.channel, kept as u32, packet.bytes.len() as u32].map(u32::to_be_bytes);
+        let dropped = packet.dropped.to_be_bytes();
+        block(
+            6,
+            &[
+                &channel,
+                &time,
+                &captured,
+                &original,
+                &packet.bytes[..kept],
+                &[0, 4, 0, 8],
+                &dropped,
+            ],
+        )
+    });
+    section
+        .into_iter()
+        .chain(interfaces)
+        .chain(packets)
+        .collect()
 }
 
 /// Classic pcap with microseconds.
-fn pcap(packets: &[Packet], link_type: u32) -> Vec<u8> {
+pub(crate) fn pcap(packets: &[Packet], link_type: u32) -> Vec<u8> {
     let header = [0xA1B2_C3D4, 0x0004_0002, 0, 0, 0xFFFF, link_type].map(u32::to_le_bytes);
     let records = packets.iter().flat_map(|Packet { nanos, bytes, .. }| {
         let words = [
@@ -106,7 +131,7 @@ fn of_kinds<'a>(analysis: &'a Value, kinds: &'a [&str]) -> impl Iterator<Item = 
     findings.filter(|finding| kinds.iter().any(|kind| finding["kind"] == *kind))
 }
 
-fn problems(analysis: &Value) -> Vec<Value> {
+pub(crate) fn problems(analysis: &Value) -> Vec<Value> {
     let problems = of_kinds(analysis, &["missing", "late", "bad"]);
     problems
         .map(|finding| json!([finding["kind"], finding["node"], finding["channel"]]))
@@ -231,7 +256,10 @@ fn no_damage_to_the_file_breaks_the_json() {
         let ran = decode(&folder, &damaged);
         match ran.status {
             0 | 1 => assert!(ran.json()["packets"].as_u64().unwrap() <= 20),
-            _ => ran.assert_refused("cannot read edited"),
+            _ => {
+                assert!(ran.stderr.contains("cannot read edited"), "{}", ran.stderr);
+                assert!(ran.stdout.is_empty() || ran.json()["packets"].as_u64() < Some(20));
+            }
         }
     }
 }

@@ -66,10 +66,89 @@ fn no_output_overwrites_the_cluster_file_or_another_output() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn a_full_disk_is_an_error() {
+fn a_full_disk_is_an_error_and_the_verdict_is_given() {
     for flag in ["--report", "--pcap", "--vcd"] {
         let ran = Folder::new(FOUR).run(&format!("sim cluster.toml {flag} /dev/full"));
-        ran.assert_refused("cannot write /dev/full");
+        assert_eq!(
+            (
+                ran.status,
+                ran.stderr.matches("cannot write /dev/full").count()
+            ),
+            (2, 1)
+        );
+        assert!(ran.stdout.ends_with("Every property held.\n"));
+    }
+}
+
+#[test]
+fn a_dash_is_standard_output() {
+    let folder = Folder::new(FOUR);
+    let ran = folder.run("sim cluster.toml --vcd - --pcap run");
+    assert_eq!(folder.run("sim cluster.toml --vcd run").status, 0);
+    assert!(ran.stdout.as_bytes() == folder.read("run") && ran.stderr.contains("Every property"));
+    for flags in ["--vcd - --json", "--vcd - --report -"] {
+        folder
+            .run(&format!("sim cluster.toml {flags}"))
+            .assert_refused("only one");
+    }
+    folder
+        .run("compile cluster.toml --out -")
+        .assert_refused("cannot be a directory");
+    assert_eq!(folder.list(), ["cluster.toml", "run"]);
+}
+
+#[test]
+fn compile_replaces_all_or_nothing_and_names_what_is_left_over() {
+    let folder = Folder::new(FOUR);
+    folder.write("a.medl", "old");
+    std::fs::create_dir(folder.path().join("c.medl")).unwrap();
+    folder
+        .run("compile cluster.toml --out .")
+        .assert_refused("c.medl");
+    assert_eq!(
+        (folder.read("a.medl"), folder.list()),
+        (
+            b"old".to_vec(),
+            ["a.medl", "c.medl", "cluster.toml"]
+                .map(String::from)
+                .to_vec()
+        )
+    );
+
+    folder.write("cluster.rs", FOUR);
+    folder
+        .run("compile cluster.rs --out .")
+        .assert_refused("overwrite the cluster file");
+    folder.write("cluster.toml", FOUR.replace("\"c\"", "\"e\""));
+    let ran = folder.run("compile cluster.toml --out .");
+    assert_eq!(
+        (
+            ran.status,
+            ran.stderr.matches("no image of this cluster").count()
+        ),
+        (0, 1)
+    );
+    assert!(ran.stderr.contains("c.medl"));
+}
+
+#[test]
+fn one_table_is_a_list_and_a_flood_of_them_is_refused_unparsed() {
+    let head = "protocol = 'ttp-c'\nnode = [{ name = 'a' }, { name = 'b' }]\n";
+    for one in [
+        "message = { name = 'm', sender = 'a', bytes = 1 }",
+        "[message]\nname = 'm'\nsender = 'a'\nbytes = 1",
+    ] {
+        let report = Folder::new(&format!("{head}{one}"))
+            .run("sim cluster.toml --json")
+            .json();
+        assert_eq!(report["messages"][0]["name"], "m");
+    }
+    // The syntax error at the end is never reached.
+    for flood in ["{a=1},".repeat(250_000), "1,".repeat(1_000_000)] {
+        let folder = Folder::new(&format!("{head}message = [{flood}"));
+        folder
+            .run("check cluster.toml")
+            .assert_refused("at most 250000 tables");
     }
 }
 
@@ -178,4 +257,17 @@ fn a_run_that_never_settles_stays_small() {
     assert!(size < 10_000_000, "{size}");
     assert!(data["events"]["gap"]["count"].as_u64().unwrap() > 1000);
     assert!(data["detail"]["frames"].as_array().unwrap().len() > 1000);
+}
+
+#[test]
+fn a_lossy_run_counts_the_changes_that_it_cannot_keep() {
+    let nodes = String::from_iter((0..32).map(|n| format!("{{ name = 'n{n}' }},")));
+    let folder = Folder::new(&format!(
+        "protocol = 'ttp-c'\nnode = [{nodes}]\nsim = {{ duration = '3 s', restart = '1 ms', fault = {{ kind = 'drop', node = 'n1', probability = 0.5 }} }}"
+    ));
+    let report = folder.run("sim cluster.toml --json").json();
+    let events = report["events"].as_array().unwrap().iter();
+    // Each has 31 or 32 members, and so counts 8 or 9 times.
+    assert!(events.filter(|event| event["kind"] == "membership").count() <= 100_000 / 8);
+    assert!(report["unrecorded_events"].as_u64().unwrap() > 1000);
 }

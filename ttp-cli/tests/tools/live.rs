@@ -110,9 +110,17 @@ fn a_ttp_a_master_and_slave_exchange_values() {
     let bus = Bus::new(Folder::new(cluster), &["master", "oil"], "--stretch 100");
     let [mut master, mut oil] = ["master", "oil"].map(|name| bus.start(name));
     oil.expect(json!({"state": "synchronised"}));
+    oil.send(format!(
+        "\u{feff}{}",
+        json!({"message": "pressure", "data": "2a"})
+    ));
     master.expect(json!({"membership": ["oil"]}));
+    master.expect(json!({"kind": "message", "data": "2a"}));
     assert!(pass(&mut oil, &mut master, "pressure", "63")["value"].is_number());
     pass(&mut master, &mut oil, "valve", "05");
+    oil.signal("HUP");
+    oil.expect(json!({"kind": "stopped"}));
+    assert_eq!(oil.wait(), Some(0));
 }
 
 #[test]

@@ -7,6 +7,9 @@ mod files;
 mod live;
 #[cfg(unix)]
 mod process;
+mod recorders;
+#[cfg(unix)]
+mod signals;
 
 use std::fs;
 use std::path::Path;
@@ -78,6 +81,14 @@ impl Folder {
 
     fn read(&self, name: &str) -> Vec<u8> {
         fs::read(self.path().join(name)).unwrap()
+    }
+
+    fn list(&self) -> Vec<String> {
+        let entries = fs::read_dir(self.path()).unwrap();
+        let mut names =
+            Vec::from_iter(entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()));
+        names.sort();
+        names
     }
 
     fn command(&self, arguments: &str) -> Command {

@@ -25,6 +25,7 @@ mod shrink;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use rand::SeedableRng;
 use rayon::prelude::*;
@@ -35,6 +36,7 @@ use crate::world::World;
 use crate::{
     Cluster, ClusterFile, Diagnostic, Protocol, Random, Severity, Time, safe_time, ttp_a, ttp_c,
 };
+use shrink::{BUDGET, Shrinker};
 
 /// This many failures, those with the lowest seeds, are shrunk and kept.
 const KEPT: usize = 10;
@@ -97,6 +99,18 @@ impl Trial {
     }
 }
 
+/// What a campaign has just done.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Progress {
+    /// It has run one seed.
+    Seed,
+    /// It has run all seeds, and will take at most this many more runs to shrink the failures.
+    Shrinking(u64),
+    /// It has made or spared this many of those runs.
+    Shrunk(u64),
+}
+
 /// A range of seeds to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Campaign {
@@ -112,6 +126,8 @@ pub struct Campaign {
 pub struct Summary {
     /// How many seeds were run.
     pub runs: u64,
+    /// Whether it was stopped before it had run and shrunk all.
+    pub interrupted: bool,
     /// How many of them violated a property.
     pub failures: u64,
     /// How many runs failed on each property first.
@@ -204,6 +220,24 @@ impl Campaign {
         subject: Subject<'_>,
         progress: impl Fn() + Sync,
     ) -> Result<Summary, Diagnostic> {
+        self.run_until(subject, &AtomicBool::new(false), |done| {
+            if done == Progress::Seed {
+                progress();
+            }
+        })
+    }
+
+    /// As [`run`](Self::run), but it ends soon after `stop` is set, with what it has found until then.
+    ///
+    /// # Errors
+    ///
+    /// As [`run`](Self::run).
+    pub fn run_until(
+        &self,
+        subject: Subject<'_>,
+        stop: &AtomicBool,
+        progress: impl Fn(Progress) + Sync,
+    ) -> Result<Summary, Diagnostic> {
         if self
             .first_seed
             .checked_add(self.runs)
@@ -227,28 +261,51 @@ impl Campaign {
         let one = |mut summary: Summary, index: u64| {
             let seed = self.first_seed + self.shard.0 + index * self.shard.1;
             let trial = trial(seed)?;
-            summary.add(trial.world(), &attempt(trial.cluster(), trial.world()));
-            progress();
+            let report = attempt(trial.cluster(), trial.world(), stop);
+            if !report.interrupted {
+                summary.add(trial.world(), &report);
+                progress(Progress::Seed);
+            }
             Ok::<_, Diagnostic>(summary)
         };
+        let goes_on = || !stop.load(Ordering::Relaxed);
         let summaries = (0..self.runs())
             .into_par_iter()
+            .take_any_while(|_| goes_on())
             .try_fold(Summary::default, one);
         let mut summary = summaries.try_reduce(Summary::default, |a, b| Ok(a.merge(b)))?;
+        progress(Progress::Shrinking(BUDGET * summary.cases.len() as u64));
         summary.cases.par_iter_mut().try_for_each(|failure| {
             let Trial { design, world } = trial(failure.seed)?;
             let (file, cluster) = &*design;
-            let world = shrink::shrink(&**cluster, world, &mut failure.violation);
-            failure.cluster_file = world.to_cluster_file(file, cluster.nodes())?;
+            let attempt = |world: &World| {
+                progress(Progress::Shrunk(1));
+                goes_on()
+                    .then(|| attempt(&**cluster, world, stop))?
+                    .violations
+                    .into_iter()
+                    .next()
+            };
+            let mut shrinker = Shrinker {
+                world,
+                violation: failure.violation.clone(),
+                budget: BUDGET,
+                attempt,
+            };
+            shrinker.shrink();
+            progress(Progress::Shrunk(shrinker.budget));
+            failure.violation = shrinker.violation;
+            failure.cluster_file = shrinker.world.to_cluster_file(file, cluster.nodes())?;
             Ok::<_, Diagnostic>(())
         })?;
+        summary.interrupted = !goes_on();
         Ok(summary)
     }
 }
 
 /// One run, with a panic as one more violation.
-fn attempt(cluster: &dyn Cluster, world: &World) -> Report {
-    catch_unwind(AssertUnwindSafe(|| cluster.run(world, &mut ()))).unwrap_or_else(|panic| {
+fn attempt(cluster: &dyn Cluster, world: &World, mut stop: &AtomicBool) -> Report {
+    catch_unwind(AssertUnwindSafe(|| cluster.run(world, &mut stop))).unwrap_or_else(|panic| {
         let detail = panic
             .downcast_ref::<String>()
             .map(String::as_str)
@@ -280,6 +337,7 @@ impl Summary {
         let violation = report.violations.first();
         let mut one = Self {
             runs: 1,
+            interrupted: false,
             failures: violation.is_some().into(),
             failures_by_property: violation
                 .map(|violation| (violation.property, 1))

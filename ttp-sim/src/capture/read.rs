@@ -1,30 +1,16 @@
 //! Reads pcapng and classic pcap, a packet at a time.
 
 use std::io::{Chain, Cursor, Read};
-use std::time::Duration;
 
-use pcap_file::pcap::{PcapReadError, PcapReader, PcapTsResolution};
-
+use super::classic::Classic;
 use super::pcapng::{Blocks, SECTION};
-use super::record::{LONGEST_BLOCK, ReadError, Record};
-
-const CLASSIC_MAGIC: [u32; 2] = [0xA1B2_C3D4, 0xA1B2_3C4D];
-const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
-
-fn classic_error(error: PcapReadError) -> ReadError {
-    match error {
-        PcapReadError::Io(error) => error.into(),
-        other => ReadError::Damaged(other.to_string()),
-    }
-}
-
-/// The file, with its magic number put back.
-type Source<R> = Chain<Cursor<[u8; 4]>, R>;
+use super::record::{ReadError, Record};
 
 #[derive(Debug)]
 enum Format<R: Read> {
-    Blocks(Blocks<Source<R>>),
-    Classic(PcapReader<Source<R>>, Vec<u8>),
+    /// It has the magic number put back.
+    Blocks(Blocks<Chain<Cursor<[u8; 4]>, R>>),
+    Classic(Classic<R>),
 }
 
 /// Reads pcapng or classic pcap in either byte order, in constant memory.
@@ -43,17 +29,27 @@ impl<R: Read> Reader<R> {
             Err(ReadError::CutOff) => return Err(ReadError::NotACapture),
             other => other?,
         }
-        let source = Cursor::new(magic).chain(source);
-        let orders = [u32::from_le_bytes(magic), u32::from_be_bytes(magic)];
-        if orders[0] == SECTION {
-            Ok(Self(Format::Blocks(Blocks::new(source)?)))
-        } else if orders.iter().any(|magic| CLASSIC_MAGIC.contains(magic)) {
-            let reader = PcapReader::with_capacity(source, LONGEST_BLOCK).map_err(classic_error)?;
-            Ok(Self(Format::Classic(reader, Vec::new())))
-        } else if magic.starts_with(&GZIP_MAGIC) {
-            Err(ReadError::Compressed)
-        } else {
-            Err(ReadError::NotACapture)
+        let packed = |command| Err(ReadError::CompressedOtherwise(command));
+        Ok(Self(match magic {
+            [0x1F, 0x8B, ..] => return Err(ReadError::Compressed),
+            [0x28, 0xB5, 0x2F, 0xFD] | [0x50..=0x5F, 0x2A, 0x4D, 0x18] => return packed("zstd -d"),
+            [0x04, 0x22, 0x4D, 0x18] | [0x02, 0x21, 0x4C, 0x18] => return packed("lz4 -d"),
+            [0xFD, b'7', b'z', b'X'] | [0x5D, 0, 0, _] => return packed("xz -d"),
+            [b'B', b'Z', b'h', _] => return packed("bunzip2"),
+            [b'P', b'K', 3, 4] => return packed("unzip"),
+            [b'7', b'z', 0xBC, 0xAF] => return packed("7z x"),
+            _ if magic == SECTION.to_le_bytes() => {
+                Format::Blocks(Blocks::new(Cursor::new(magic).chain(source))?)
+            }
+            _ => Format::Classic(Classic::new(magic, source)?),
+        }))
+    }
+
+    /// How many packets the recorder lost by the file's statistics so far, which do not say when.
+    pub fn dropped(&self) -> u64 {
+        match &self.0 {
+            Format::Blocks(blocks) => blocks.dropped,
+            Format::Classic(_) => 0,
         }
     }
 
@@ -63,26 +59,9 @@ impl<R: Read> Reader<R> {
     ///
     /// If the file is cut off or damaged here. Read no further after that.
     pub fn next_record(&mut self) -> Result<Option<Record<'_>>, ReadError> {
-        let (reader, bytes) = match &mut self.0 {
-            Format::Blocks(blocks) => return blocks.next_record(),
-            Format::Classic(reader, bytes) => (reader, bytes),
-        };
-        let header = reader.header();
-        let Some(packet) = reader.next_packet().transpose().map_err(classic_error)? else {
-            return Ok(None);
-        };
-        packet.data().clone_into(bytes);
-        Ok(Some(Record {
-            timestamp: packet.timestamp(),
-            resolution: match header.ts_resolution {
-                PcapTsResolution::MicroSecond => Duration::from_micros(1),
-                PcapTsResolution::NanoSecond => Duration::from_nanos(1),
-            },
-            link_type: header.datalink.into(),
-            channel: None,
-            truncated: packet.orig_len() > packet.len(),
-            garbled: packet.orig_len() == 0,
-            bytes,
-        }))
+        match &mut self.0 {
+            Format::Blocks(blocks) => blocks.next_record(),
+            Format::Classic(classic) => classic.next_record(),
+        }
     }
 }

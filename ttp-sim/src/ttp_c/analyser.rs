@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 use ttp_c::frame::{Frame, FrameKind};
+use ttp_c::medl::Medl;
 use ttp_c::monitor::Event;
 use ttp_c::{
     Action, Activity, CState, Channel, Deviation, FrameStatus, Instant, Membership, Monitor,
@@ -17,6 +18,7 @@ use crate::{Cluster, Time};
 #[derive(Clone)]
 pub(super) struct BusAnalyser<'a> {
     network: &'a Network,
+    medl: Medl<'a>,
     monitor: Monitor<'a>,
     /// The monitor's microtick. It is a nanosecond within Table B1's limits.
     tick: Time,
@@ -32,6 +34,7 @@ impl<'a> BusAnalyser<'a> {
         Self {
             network,
             tick: Time::from_picos(medl.parameters().microtick.get().into()),
+            medl,
             monitor: Monitor::new(medl),
             members: Membership::EMPTY,
             latest: [Time::ZERO; 2],
@@ -193,6 +196,17 @@ impl Analyser for BusAnalyser<'_> {
                     });
                 (!fits, self.latest[channel])
             })
+    }
+
+    fn channel_shown_by(&self, bytes: &[u8]) -> Option<usize> {
+        let (frame, medl) = (Frame::parse(bytes).ok()?, &self.medl);
+        let mut fitting = Channel::BOTH
+            .into_iter()
+            .filter(|channel| medl.codec(*channel).explicit_c_state(&frame).is_some());
+        fitting
+            .next()
+            .filter(|_| fitting.next().is_none())
+            .map(Channel::number)
     }
 
     fn packet(&mut self, packet: &Packet<'_>, findings: &mut dyn FnMut(Finding)) {

@@ -131,8 +131,6 @@ pub(super) struct Scene<'a> {
     active: Vec<usize>,
     /// Reports that the user's host has yet to see.
     news: VecDeque<safe_time_layer::Report>,
-    /// Changes that the report had no room for.
-    unrecorded: u64,
 }
 
 pub(super) struct Run<'a, 'h> {
@@ -191,7 +189,6 @@ impl<'a> Scene<'a> {
             lines: Default::default(),
             active: Vec::new(),
             news: VecDeque::new(),
-            unrecorded: 0,
         }
     }
 
@@ -258,11 +255,13 @@ impl<'a, 'h> Run<'a, 'h> {
     }
 
     pub(super) fn advance(&mut self, until: Time) {
-        while let Some((now, event)) = self.scene.agenda.next_until(until) {
+        while self.scene.recorder.goes_on(self.scene.now)
+            && let Some((now, event)) = self.scene.agenda.next_until(until)
+        {
             self.scene.now = now;
             self.dispatch(event);
         }
-        self.scene.now = until;
+        self.scene.now = until.min(self.scene.recorder.report.duration);
     }
 
     pub(super) fn finish(mut self) -> Report {

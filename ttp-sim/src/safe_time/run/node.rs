@@ -11,9 +11,6 @@ use crate::safe_time::{BUSES, End, TICK, new_stack};
 use crate::world::FaultKind;
 use crate::{Oscillator, Time};
 
-/// A connection that fails every second for weeks must not fill the memory.
-const MAX_CHANGES: usize = 100_000;
-
 impl Scene<'_> {
     pub(crate) fn reading(&self, node: usize) -> Instant {
         self.nodes[node].oscillator.reading(self.now)
@@ -90,14 +87,10 @@ impl Scene<'_> {
         self.news.push_back(report);
         self.cover(node, report);
         // Refused multicasts come with every frame, and change nothing.
-        if !matches!(report, Report::Rejected { .. }) {
-            if self.recorder.report.events.len() >= MAX_CHANGES
-                && !matches!(report, Report::Clock { .. })
-            {
-                self.unrecorded += 1;
-            } else if let Some(change) = story::change(self.design, node, report) {
-                self.recorder.change(self.now, Some(node), change);
-            }
+        if !matches!(report, Report::Rejected { .. })
+            && let Some(change) = story::change(self.design, node, report)
+        {
+            self.recorder.change(self.now, Some(node), change);
         }
         match report {
             Report::Clock {

@@ -95,7 +95,7 @@ impl Scene<'_> {
         }
     }
 
-    pub(crate) fn into_report(self) -> Report {
+    pub(crate) fn into_report(mut self) -> Report {
         let design = self.design;
         let nodes = self.nodes.iter().enumerate().map(|(node, state)| {
             // Its members are itself and the peers of its running connections.
@@ -136,13 +136,13 @@ impl Scene<'_> {
             })
         });
         let (nodes, connections) = (nodes.collect(), Value::from_iter(connections));
+        self.recorder
+            .report
+            .details
+            .insert("connections".into(), connections);
         Report {
             nodes,
             skew_limit: Some(design.constant(Constant::MaxClockInaccuracyAfterAdjustFactor) * 2),
-            details: details([
-                ("connections", connections),
-                ("unrecorded_events", self.unrecorded.into()),
-            ]),
             ..self.recorder.report
         }
     }

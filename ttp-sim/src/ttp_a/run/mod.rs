@@ -168,7 +168,7 @@ impl Run<'_, '_, '_> {
 
     fn play(&mut self) {
         let end = self.world.duration;
-        loop {
+        while self.recorder.goes_on(self.now) {
             if let Some((at, happening)) = self.agenda.next_until(self.earliest_wake.min(end)) {
                 self.now = at;
                 self.happen(happening);
@@ -194,9 +194,9 @@ impl Run<'_, '_, '_> {
                 );
             }
         }
-        self.now = end;
+        self.now = self.recorder.report.duration;
         for line in &mut self.lines {
-            line.monitor.flush(end, self.recorder.trace);
+            line.monitor.flush(self.now, self.recorder.trace);
         }
     }
 

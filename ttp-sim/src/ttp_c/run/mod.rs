@@ -168,7 +168,9 @@ pub(super) fn run(
     for (number, command) in world.commands.iter().enumerate() {
         run.agenda.add(command.at, Happening::Command(number));
     }
-    while let Some((now, happening)) = run.agenda.next_until(world.duration) {
+    while run.recorder.goes_on(run.now)
+        && let Some((now, happening)) = run.agenda.next_until(world.duration)
+    {
         run.now = now;
         run.dispatch(happening);
         if run.checker.is_check_due(now) {

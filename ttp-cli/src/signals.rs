@@ -1,0 +1,35 @@
+//! Ending in good order at Ctrl-C, at SIGTERM, or when the terminal goes.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use signal_hook::{consts, flag};
+
+use crate::outcome::Failure;
+
+/// Whether the process was started with SIGHUP ignored, as `nohup` does. Only Linux tells.
+#[cfg(unix)]
+fn ignores_hang_up() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
+        .is_some_and(|mask| mask & 1 != 0)
+}
+
+/// A flag that those signals set.
+pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
+    let stop = Arc::new(AtomicBool::new(false));
+    let signals = [
+        Some(consts::SIGINT),
+        Some(consts::SIGTERM),
+        #[cfg(unix)]
+        (!ignores_hang_up()).then_some(consts::SIGHUP),
+    ];
+    let register = |signal| flag::register(signal, Arc::clone(&stop)).map(drop);
+    signals
+        .into_iter()
+        .flatten()
+        .try_for_each(register)
+        .map_err(|error| Failure::input(format!("cannot catch signals: {error}")))?;
+    Ok(stop)
+}
