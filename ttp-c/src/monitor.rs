@@ -119,12 +119,9 @@ impl<'m> Monitor<'m> {
         self.provisional && self.tdma.is_some()
     }
 
-    /// Whether the cluster may count `flag` as a member. After a slot that disagreed, any may be one.
-    pub(crate) fn may_be_member(&self, flag: Flag) -> bool {
+    /// Whether its C-state may be wrong: a slot has disagreed since the last correct one.
+    pub(crate) const fn is_doubtful(&self) -> bool {
         self.doubtful
-            || self
-                .c_state()
-                .is_some_and(|c_state| c_state.membership.contains(flag))
     }
 
     fn advance(&mut self, until: Instant) {

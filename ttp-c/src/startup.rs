@@ -237,7 +237,7 @@ impl<'m> Listener<'m> {
         first.conflict |= (first.c_state, first.cold_start) != (seen.c_state, seen.cold_start);
         // Either channel may be the one that is off, so they count alike, as they do later (7.2.1).
         let apart = seen.action_time.since(first.action_time);
-        if apart <= medl.parameters().receive_window.ticks() {
+        if apart <= medl.parameters().precision.ticks() {
             first.action_time += Ticks::new(apart.get() / 2);
         }
         // A cold start frame among the rejected ones is a Big Bang all the same.

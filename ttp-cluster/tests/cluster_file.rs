@@ -183,15 +183,10 @@ fn a_missing_protocol_is_explained() {
 }
 
 #[test]
-fn single_brackets_are_told_the_whole_header() {
+fn one_table_is_a_list_of_one() {
     let file = file("[sim.fault] # one\nkind = 'crash'").unwrap();
-    let error = file
-        .root()
-        .table("sim")
-        .unwrap()
-        .tables("fault", 9)
-        .unwrap_err();
-    assert!(error.help().unwrap().contains("`[[sim.fault]]`"), "{error}");
+    let faults = file.root().table("sim").unwrap().tables("fault", 9);
+    assert_eq!(faults.unwrap().len(), 1);
 }
 
 #[test]

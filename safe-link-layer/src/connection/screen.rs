@@ -174,9 +174,9 @@ impl Screen {
         let telegram = Telegram::parse(level, bytes).ok();
         let sequence_byte = bytes.first().copied().unwrap_or_default();
         let patience = now + settings.straggler_time;
-        let (own, other) = if bus == Bus::A { (0, 1) } else { (1, 0) };
-        let owed = self.owed[own].at(now);
-        self.owed[own].copies = owed.saturating_sub(1);
+        let [a, b] = self.owed;
+        let (own, mut other) = if bus == Bus::A { (a, b) } else { (b, a) };
+        let owed = own.at(now);
         let verdict = match (&mut self.numbering, telegram) {
             (Some(numbering), _) => {
                 let (due, verdict) = (
@@ -198,11 +198,20 @@ impl Screen {
             },
         };
         if !matches!(verdict, Verdict::Discard(Discard::Copy)) {
-            self.owed[other] = Owed {
-                copies: self.owed[other].at(now).saturating_add(1),
+            other = Owed {
+                copies: other.at(now).saturating_add(1),
                 until: patience,
             };
         }
+        let own = Owed {
+            copies: owed.saturating_sub(1),
+            ..own
+        };
+        self.owed = if bus == Bus::A {
+            [own, other]
+        } else {
+            [other, own]
+        };
         verdict
     }
 

@@ -30,8 +30,6 @@ pub(super) enum GiveWay {
     /// Another master is active, or may be.
     Rival,
     NoEcho,
-    /// Since then, its driver has timed no character.
-    Untimed(Instant),
 }
 
 #[derive(Clone, Debug)]
@@ -57,8 +55,6 @@ pub(super) struct Active {
     /// Whether it has begun its first periodic round. Until then it only claims the bus.
     pub(super) established: bool,
     pub(super) deadline: Instant,
-    /// When it first heard a character of unknown time, since the last one in its place.
-    untimed: Option<Instant>,
 }
 
 impl Active {
@@ -89,7 +85,6 @@ impl Active {
             signature_slot: Instant::MAX,
             established: false,
             deadline: now,
-            untimed: None,
         }
     }
 
@@ -109,7 +104,7 @@ impl Active {
         }
         if let Some(sent) = self.rivals.own(start, &base) {
             if sent.character == character {
-                self.untimed = None;
+                common.untimed = None;
                 return Ok(());
             }
             self.rivals.disturbed = true;
@@ -122,7 +117,7 @@ impl Active {
             let signed = is_foreign_signature(character, common.timeouts.rank, &base);
             match self.place(start, common) {
                 Placed::InSlot => {
-                    self.untimed = None;
+                    common.untimed = None;
                     rival = signed && self.round.is(Flags::SIGNATURE);
                     // In its own slots, a faulty slave can make any number of sync bytes.
                     opens_round &= !(is_sync(character, &base) && self.round.is(Flags::RECEIVE));
@@ -162,21 +157,12 @@ impl Active {
     }
 
     /// Takes a character of unknown time. If it `is_batch`, the time of the one before is wrong too.
-    pub(super) fn untimed(
-        &mut self,
-        now: Instant,
-        is_batch: bool,
-        common: &Common<'_>,
-    ) -> Result<(), GiveWay> {
+    pub(super) fn untimed(&mut self, is_batch: bool, common: &Common<'_>) -> Result<(), GiveWay> {
         let filled = core::mem::take(&mut self.filled);
         self.round.void(if is_batch { filled } else { 0 });
         self.rivals.disturbed = true;
-        if !self.established && common.has_rivals() {
+        if !self.established && common.has_rivals() || common.cannot_time() {
             return Err(GiveWay::Rival);
-        }
-        let since = *self.untimed.get_or_insert(now);
-        if common.has_rivals() && now.since(since) >= Ticks::from(common.config.base.period) {
-            return Err(GiveWay::Untimed(since));
         }
         Ok(())
     }

@@ -39,6 +39,8 @@ pub(super) struct Common<'a> {
     pub(super) parameter_starts: [Option<Instant>; 2],
     /// When the next periodic round must have begun for the host's values to count as fresh.
     pub(super) overdue: Instant,
+    /// When it first and last heard a character of unknown time, since the last that was in its place.
+    pub(super) untimed: Option<(Instant, Instant)>,
     pub(super) request: Option<Request>,
     pub(super) host_is_next: bool,
     /// A round that it was too late for, a reply, the membership, and a stale slave or a lost echo.
@@ -48,6 +50,15 @@ pub(super) struct Common<'a> {
 impl Common<'_> {
     pub(super) const fn has_rivals(&self) -> bool {
         self.timeouts.rank.masters() > 1
+    }
+
+    /// Whether its driver has failed to time characters for so long that it must leave the bus to others.
+    pub(super) fn cannot_time(&self) -> bool {
+        let period = Ticks::from(self.config.base.period);
+        self.has_rivals()
+            && self
+                .untimed
+                .is_some_and(|(first, last)| last.since(first) >= period)
     }
 
     pub(super) fn select(&mut self, name: RodlName) -> Result<(), CommandError> {

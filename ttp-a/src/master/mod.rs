@@ -166,6 +166,7 @@ impl<'a> Master<'a> {
             round_bit: false,
             parameter_starts: [None; 2],
             overdue: Instant::MAX,
+            untimed: None,
             request: None,
             host_is_next: true,
             notices: [None; 4],
@@ -204,6 +205,9 @@ impl<'a> Master<'a> {
             }
         }
         let common = &mut self.common;
+        if matches!(heard, Heard::Untimed | Heard::Batch) {
+            common.untimed = Some((common.untimed.map_or(now, |(first, _)| first), now));
+        }
         if let Role::Shadow(follower, watch) = &mut self.role
             && shadow::listen(follower, watch, common, now, event, heard)
         {
@@ -215,7 +219,7 @@ impl<'a> Master<'a> {
                 Heard::Nothing => Ok(()),
                 Heard::Character(character, start) => active.character(character, start, common),
                 Heard::Untimed | Heard::Batch => {
-                    active.untimed(now, matches!(heard, Heard::Batch), common)
+                    active.untimed(matches!(heard, Heard::Batch), common)
                 }
             };
             if let Err(reason) = stays.and_then(|()| active.catch_up(now, common)) {
@@ -259,12 +263,7 @@ impl<'a> Master<'a> {
             common.timeouts.doublings =
                 DOUBLINGS.min(common.timeouts.doublings + u8::from(common.has_rivals()));
         }
-        let mut watch = Watch::new(now, true);
-        if let GiveWay::Untimed(since) = reason {
-            watch.heard_untimed(since);
-            watch.heard_untimed(now);
-        }
-        self.role = Role::Shadow(follower, watch);
+        self.role = Role::Shadow(follower, Watch::new(now, true));
     }
 
     /// The deadline of the latest step. A master always has one.

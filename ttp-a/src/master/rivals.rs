@@ -28,8 +28,6 @@ pub(super) struct Watch {
     round: Instant,
     /// It gave way, perhaps because its own transmitter is broken, so all the others go first.
     gave_way: bool,
-    /// When it first and last heard a character of unknown time, since the last round.
-    untimed: Option<(Instant, Instant)>,
 }
 
 impl Watch {
@@ -38,7 +36,6 @@ impl Watch {
             character: now,
             round: now,
             gave_way,
-            untimed: None,
         }
     }
 
@@ -47,23 +44,11 @@ impl Watch {
     }
 
     pub(super) const fn heard_round(&mut self, now: Instant) {
-        (self.round, self.gave_way, self.untimed) = (now, false, None);
-    }
-
-    /// The character may be part of a sound round.
-    pub(super) fn heard_untimed(&mut self, now: Instant) {
-        self.untimed = Some((self.untimed.map_or(now, |(first, _)| first), now));
-        self.restart(now);
+        (self.round, self.gave_way) = (now, false);
     }
 
     pub(super) const fn restart(&mut self, now: Instant) {
         (self.character, self.round) = (now, now);
-    }
-
-    /// Whether its driver has failed to time characters for so long that it could not run the bus.
-    pub(super) fn cannot_time(&self, base: &TimeBase) -> bool {
-        self.untimed
-            .is_some_and(|(first, last)| last.since(first) >= Ticks::from(base.period))
     }
 
     pub(super) fn takeover(&self, timeouts: &Timeouts) -> Instant {

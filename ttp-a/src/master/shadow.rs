@@ -57,7 +57,8 @@ pub(super) fn listen(
     let report = &mut follower.round.report;
     report.due &= !due::STATE;
     if matches!(heard, Heard::Untimed | Heard::Batch) && common.has_rivals() {
-        watch.heard_untimed(now);
+        // The character may be part of a sound round.
+        watch.restart(now);
     } else if let Heard::Character(_, start) = heard {
         watch.heard_character(start);
         if report.has(due::STARTED | due::STARTED_NEXT)
@@ -65,6 +66,7 @@ pub(super) fn listen(
         {
             // After a takeover it carries on where the other left off.
             watch.heard_round(now);
+            common.untimed = None;
             common.start_round(fireworks, start);
             if let Some(rodl) = fireworks.rodl().filter(|rodl| *rodl != common.rodl) {
                 let _ = common.select(rodl);
@@ -75,7 +77,7 @@ pub(super) fn listen(
     if now < takeover {
         return false;
     }
-    if watch.cannot_time(&common.config.base) {
+    if common.cannot_time() {
         watch.restart(now);
     } else if !matches!(heard, Heard::Nothing)
         || now.since(takeover) > Ticks::new(common.timeouts.step)

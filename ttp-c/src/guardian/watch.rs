@@ -49,6 +49,7 @@ impl<'m> Watch<'m> {
 
     pub(super) fn follow(&mut self, now: Instant, event: monitor::Event<'_>) {
         let (provisional, mut integrated) = (self.monitor.is_provisional(), false);
+        let doubtful = self.monitor.is_doubtful();
         for action in self.monitor.handle(now, event).actions {
             match action {
                 Action::State(transition) => integrated = transition.to.is_synchronised(),
@@ -65,6 +66,16 @@ impl<'m> Watch<'m> {
                     }
                 }
                 _ => {}
+            }
+        }
+        // A frame that was correct here may have been spoilt on its way to the nodes.
+        if let Some(c_state) = self
+            .monitor
+            .c_state()
+            .filter(|_| doubtful && !self.monitor.is_doubtful())
+        {
+            for (holder, flag) in self.holders.iter_mut().zip((0..).map_while(Flag::new)) {
+                holder.certain &= c_state.membership.contains(flag);
             }
         }
         let cold_start = matches!(event, monitor::Event::Activity(frame) if frame.is_cold_start());
@@ -91,7 +102,8 @@ impl<'m> Watch<'m> {
         let flag = tdma.entry.sender().filter(|flag| may_use(*flag))?;
         let is_turn = || role::is_turn(self.monitor.medl().parameters(), &tdma.c_state, turn);
         let holder = self.holders.get(usize::from(flag.get()))?;
-        let holds = holder.turn == turn.0 && (holder.certain || self.monitor.may_be_member(flag));
+        let may_be_member = self.monitor.is_doubtful() || tdma.c_state.membership.contains(flag);
+        let holds = holder.turn == turn.0 && (holder.certain || may_be_member);
         let allowed = turn.1 == 1 || holds || !holder.certain && is_turn();
         allowed.then_some(tdma)
     }

@@ -124,10 +124,12 @@ fn what_the_recorder_dropped_or_cut_is_marked_and_a_later_fault_is_not() {
             );
             let marked = ran.stdout.contains(r#""recorder":""#);
             assert!(marked || link_type != 147 && !is_cut);
-            packets[sound.len() - 12].bytes[1] ^= 1;
+            // A bit of the data, or of a telegram's sequence number.
+            packets[sound.len() - 12].bytes[[1, 0, 5][usize::from(link_type - 147)]] ^= 1;
             assert_eq!(
                 decode(&folder, &recording(link_type, &NAMED, &packets, 0)).status,
-                1
+                1,
+                "{link_type} {step} {count}"
             );
         }
     }

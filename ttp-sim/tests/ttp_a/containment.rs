@@ -243,3 +243,16 @@ fn a_master_that_hears_only_batches_gives_the_bus_back() {
         ["master", "shadow"]
     );
 }
+
+#[test]
+fn a_master_that_hears_only_batches_does_not_keep_a_later_rank_from_the_bus() {
+    for step in 0..20 {
+        let report = run(&format!(
+            "protocol = 'ttp-a'
+             node = [{{ name = 'first', role = 'master' }}, {{ name = 'second', role = 'shadow' }}, {{ name = 'gauge' }}]
+             message = {{ name = 'level', sender = 'gauge' }}
+             sim = {{ duration = '500 ms', node.first = {{ batch = '1 ms', power_on = '{step} ms' }} }}"
+        ));
+        assert_eq!(report.nodes[1].state, "master", "{step}");
+    }
+}

@@ -209,8 +209,12 @@ impl Checker<'_> {
         detail: fmt::Arguments<'_>,
         recorder: &mut Recorder<'_>,
     ) {
-        recorder.report.max_skew = recorder.report.max_skew.max(skew);
+        let before = recorder.report.violation_count;
         self.out_of_step("precision", at, node, detail, recorder);
+        // Under a limit no precision is promised, and the loss gives the skew.
+        if recorder.report.violation_count > before {
+            recorder.report.max_skew = recorder.report.max_skew.max(skew);
+        }
     }
 
     /// A design with too few master clocks, or a node that is not as designed, has no excuse.
