@@ -84,7 +84,8 @@ struct Variables {
     acknowledgement_failures: u8,
     /// Whether the node sends in the present slot.
     sending: bool,
-    /// Whether another's cold start frame has come between two slots. Others may have followed it.
+    /// Whether a frame has come between two slots: a rival's cold start frame, which others may have
+    /// followed, or one of a running cluster.
     forestalled: bool,
     /// The slots since the last check of the life-sign, counted by the round.
     unchecked: u16,
@@ -186,7 +187,7 @@ impl<'m> Controller<'m> {
                 node.outbox.frame(judgement);
                 return data;
             }
-            node.variables.forestalled |= activity.is_cold_start();
+            node.variables.forestalled |= activity.shape().is_some();
         }
         &[]
     }

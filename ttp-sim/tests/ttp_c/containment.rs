@@ -314,3 +314,24 @@ fn a_lost_message_and_a_cluster_that_cannot_start_are_losses() {
         [("n1", "no-starter"), ("n2", "no-starter")]
     );
 }
+
+#[test]
+fn a_cold_starter_that_hears_again_finds_the_cluster_between_its_own_slots() {
+    for step in 0..8 {
+        let sim = format!(
+            "duration = '30 ms'\nnode.n0.power_on = '{}'\nfault = {{ kind = 'deaf', node = 'n0', until = '14 ms' }}",
+            ms(10) + us(30 * step)
+        );
+        let report = run(&cluster(
+            4,
+            "max_cold_starts = 255",
+            &format!("restart = '1 ms'\n{sim}"),
+        ));
+        assert!(
+            entered(&report, "n0", "active")
+                .iter()
+                .any(|at| *at < ms(22)),
+            "{step}"
+        );
+    }
+}

@@ -125,6 +125,9 @@ impl<'a> Checker<'a> {
             cut: false,
             valid: None,
         });
+        if condition.state == Some(State::ColdStart) && self.truth.cold_start(now) {
+            self.close_instance(recorder);
+        }
         if time.start < condition.mistimed.max(condition.lost) {
             self.truth.erratic = time.end;
         }

@@ -247,6 +247,21 @@ impl<'a> Truth<'a> {
         }
     }
 
+    /// A cold start frame is sent. If no cluster runs, whoever still follows an earlier round is left
+    /// behind. Returns whether any node is.
+    pub(super) fn cold_start(&mut self, now: Time) -> bool {
+        let runs = self.senders(now).filter(|sent| !sent.cold_start).count() >= 2;
+        let until = now + self.round * 2;
+        let follows = |node: &&mut Condition| {
+            !runs && node.state.is_some_and(State::is_synchronised) && now >= node.answering
+        };
+        let mut any = false;
+        for node in self.nodes.iter_mut().filter(follows) {
+            (node.lost, any) = (node.lost.max(until), true);
+        }
+        any
+    }
+
     /// No channel carries the latest frame of `node` whole.
     pub(super) fn frame_lost(&mut self, node: usize, now: Time) {
         let (until, node) = (now + self.settling(), &mut self.nodes[node]);
