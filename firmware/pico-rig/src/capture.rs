@@ -11,6 +11,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use ttp_c::frame::line::LineCodec;
+use ttp_medl::rodl::Profile;
 use ttp_sim::Time;
 use ttp_sim::trace::{Packet, Trace};
 
@@ -52,7 +53,7 @@ fn frame(edges: &[(u64, bool)], codec: LineCodec, bit_rate: u64) -> Option<Vec<u
 }
 
 /// TTP/A's characters, each as its byte and its flags. A bit must hold through its middle half.
-fn characters(line: &Signal, bit_rate: u64) -> Vec<Heard> {
+fn characters(line: &Signal, bit_rate: u64, profile: Profile) -> Vec<Heard> {
     let (mut heard, mut free) = (Vec::new(), 0);
     let quarters = |count: u64| count * 250_000_000 / bit_rate;
     for start in line.edges(false) {
@@ -64,7 +65,9 @@ fn characters(line: &Signal, bit_rate: u64) -> Vec<Heard> {
             };
             let bits = sample(2);
             let is_framed = bits & 0x401 == 0x400 && sample(1) == bits && sample(3) == bits;
-            let flags = (bits >> 9 & 1) as u8 | u8::from(!is_framed) << 1;
+            let flags = (bits >> 9 & 1) as u8
+                | u8::from(!is_framed) << 1
+                | u8::from(profile == Profile::Compact) << 2;
             heard.push((start, Some(vec![(bits >> 1) as u8, flags])));
             free = start + quarters(42);
         }
@@ -76,7 +79,7 @@ pub fn write(cluster: &Cluster, pins: &Pins, path: &Path) -> Result<()> {
     let (bit_rate, mut packets) = (cluster.bit_rate(), Vec::new());
     for (channel, line) in pins.lines.iter().enumerate() {
         let heard = match &cluster.bus {
-            Bus::TtpA(_) => characters(line, bit_rate),
+            Bus::TtpA(design) => characters(line, bit_rate, design.timing().profile()),
             Bus::TtpC(schedule) => {
                 let codec = schedule
                     .design()
