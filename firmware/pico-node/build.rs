@@ -12,7 +12,7 @@ use ttp_a::{Instant, Master, MessageArea, SlaveConfig, TickRate, Word};
 use ttp_c::frame::line::Code;
 use ttp_medl::cluster::{ClusterFile, Diagnostic, Protocol, Time};
 use ttp_medl::medl::compile::Schedule;
-use ttp_medl::rodl::{Bus, compile::Design};
+use ttp_medl::rodl::{Bus, Profile, compile::Design};
 use ttp_medl::{Handle, rodl::Port};
 
 const TICK_RATE: TickRate = TickRate::from_hertz(30_000_000).unwrap();
@@ -107,6 +107,12 @@ fn ttp_a(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
         let error =
             format!("`{name}` is on a second bus or has an alias, and this firmware has neither");
         return Err(Diagnostic::new(error));
+    }
+    // That profile gives no notice of a character, so a whole poll makes it late.
+    let timing = design.timing();
+    if timing.profile() == Profile::Compact && timing.latency().as_micros() < 60 {
+        let error = "in the compact profile, a Pico needs an `interrupt_latency` of 60 us or more";
+        return Err(file.root().place_of("profile").error(error));
     }
     let words = Vec::from_iter((0..schedule.area_words()).map(|_| Word::new(0)));
     let (area, start) = (MessageArea::new(&words), Instant::ZERO);

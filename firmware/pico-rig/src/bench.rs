@@ -14,7 +14,7 @@ use crate::script::{Fault, Script};
 
 /// The cycles from one transceiver's input to another's output: 100 ns.
 const TRANSCEIVER_DELAY: u32 = 12;
-/// The half bits between a babbler's frames. A Pico can just keep up with that, and do nothing else.
+/// The half bits between a babbler's frames. Taking them all would leave a host little time.
 const BABBLE_GAP: usize = 90;
 const LED: u32 = 25;
 /// Each channel's first pin. On TTP/C, the enable and the transmit pin follow it.

@@ -10,6 +10,9 @@ use crate::capture::{Finding, activities, idle_time};
 use crate::cluster::{Bus, Cluster};
 use crate::script::{Fault, Script};
 
+/// The share of a round, in percent, that a node may spend in its interrupts, whatever the fault.
+const MAX_LOAD: u64 = 70;
+
 struct Judge<'a> {
     cluster: &'a Cluster,
     script: &'a Script,
@@ -54,13 +57,17 @@ pub fn judge(
         skew <= precision,
         "two nodes were {skew} ns apart, and the precision is {precision} ns"
     );
+    let load = pins.load;
+    ensure!(
+        load <= MAX_LOAD,
+        "a node spent {load} % of a round in its interrupts"
+    );
     Ok(format!(
         "{} nodes, {} ms, {} faults, {values} values with {echoes} echoes, \
-         skew {skew} ns of {precision} ns, interrupts at most {} % of a round",
+         skew {skew} ns of {precision} ns, interrupts at most {load} % of a round",
         cluster.nodes(),
         script.end / 1_000_000,
         script.faults.len(),
-        pins.load,
     ))
 }
 
