@@ -53,7 +53,10 @@ impl Wakers {
             critical_section::with(|cs| {
                 self.any.store(false, Relaxed);
                 // They fill the places from the first on.
-                let wakers = self.places.iter().map_while(|place| place.borrow(cs).take());
+                let wakers = self
+                    .places
+                    .iter()
+                    .map_while(|place| place.borrow(cs).take());
                 wakers.for_each(Waker::wake);
             });
         }
