@@ -1,7 +1,9 @@
 //! `ttp compile`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use same_file::is_same_file;
 
 use crate::outcome::{Failure, Outcome, Verdict};
 use crate::{arguments, console};
@@ -30,38 +32,35 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     );
     cluster.plan().warnings.iter().for_each(console::warning);
     let out = &arguments.out;
-    let is_input = |path: &PathBuf| same_file::is_same_file(path, &arguments.file).unwrap_or(false);
     let paths = Vec::from_iter(files.iter().map(|file| out.join(file.name())));
-    if let Some(path) = paths
-        .iter()
-        .find(|path| arguments.file.is_file() && path.is_file() && is_input(path))
-    {
+    // Whatever link or spelling leads to it. A pipe is not opened.
+    let output_at = |other: &Path| {
+        let is_same =
+            |path: &&PathBuf| path.is_file() && is_same_file(path, other).unwrap_or(false);
+        other
+            .is_file()
+            .then(|| paths.iter().find(is_same))
+            .flatten()
+    };
+    if let Some(path) = output_at(&arguments.file) {
+        let path = path.display();
         return Err(Failure::input(format!(
-            "{} would overwrite the cluster file; choose another --out",
-            path.display()
+            "{path} would overwrite the cluster file; choose another --out"
         )));
     }
     // No signal leaves old and new files mixed.
     crate::signals::catch()?;
     ttp_medl::output::write(&files, out)?;
-    let there = std::fs::read_dir(out)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
-    // Where case does not count, a file may have kept an older spelling.
-    let is_new = |old: &PathBuf| {
-        paths
-            .iter()
-            .any(|path| same_file::is_same_file(path, old).unwrap_or(false))
-    };
-    for path in there.filter(|path| {
-        path.extension().is_some_and(|end| end == "medl") && !(path.is_file() && is_new(path))
-    }) {
-        console::warning(format_args!(
-            "{} is no image of this cluster; delete it if its node is gone or has another name",
-            path.display()
-        ));
+    for entry in std::fs::read_dir(out).into_iter().flatten().flatten() {
+        let path = entry.path();
+        let is_ours =
+            path.extension().is_some_and(|end| end == "medl") || path.ends_with("cluster.lua");
+        if is_ours && output_at(&path).is_none() {
+            let path = path.display();
+            console::warning(format_args!(
+                "{path} is left from before, and may not fit this cluster"
+            ));
+        }
     }
     for (file, path) in files.iter().zip(paths) {
         writeln!(

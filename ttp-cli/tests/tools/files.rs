@@ -124,7 +124,7 @@ fn compile_replaces_all_or_nothing_and_names_what_is_left_over() {
     assert_eq!(
         (
             ran.status,
-            ran.stderr.matches("no image of this cluster").count()
+            ran.stderr.matches("is left from before").count()
         ),
         (0, 1)
     );
