@@ -1,7 +1,8 @@
 //! Ending in good order at Ctrl-C, at SIGTERM, or when the terminal goes.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use signal_hook::{consts, flag};
 
@@ -16,7 +17,8 @@ fn ignores_hang_up() -> bool {
         .is_some_and(|mask| mask & 1 != 0)
 }
 
-/// A flag that those signals set.
+/// A flag that those signals set. If the command does not end, as behind a stalled pipe, another
+/// Ctrl-C or SIGTERM ends it at once.
 pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
     let stop = Arc::new(AtomicBool::new(false));
     let signals = [
@@ -31,5 +33,18 @@ pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
         .flatten()
         .try_for_each(register)
         .map_err(|error| Failure::input(format!("cannot catch signals: {error}")))?;
+    // So that a limit on a file's size is an error of the write.
+    #[cfg(unix)]
+    let _ = flag::register(consts::SIGXFSZ, Arc::default());
+    let stopped = Arc::clone(&stop);
+    std::thread::spawn(move || {
+        while !stopped.load(Ordering::Relaxed) {
+            std::thread::sleep(Duration::from_millis(500));
+        }
+        // Not sooner, since `timeout` sends its signal twice.
+        std::thread::sleep(Duration::from_millis(500));
+        [consts::SIGINT, consts::SIGTERM]
+            .map(|signal| flag::register_conditional_shutdown(signal, 130, Arc::clone(&stopped)))
+    });
     Ok(stop)
 }

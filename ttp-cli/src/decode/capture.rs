@@ -13,7 +13,7 @@ use ttp_sim::trace::Packet;
 use ttp_sim::{Cluster, Protocol, Time};
 
 use super::Arguments;
-use super::gaps::{Cause, Gap, Gaps};
+use super::gaps::{Cause, Gap, Gaps, LONGEST_SILENCE};
 use super::listing::Listing;
 use super::order::{Captured, Order, WINDOW};
 use crate::console;
@@ -70,16 +70,21 @@ impl Session<'_> {
             self.foreign = Some(record.link_type);
             return Ok(());
         }
-        if self.order.starts_again(&packet) {
+        if self.order.starts_again(&record) {
             self.release(u64::MAX)?;
+            self.report(None);
+            self.warn("its times start again, which is taken for another recording; if it is the same one, sort it with reordercap");
             (self.order, self.gaps, self.span, self.latest) = Default::default();
+            self.analyser = self.cluster.analyser();
         }
         let precision = self.cluster.tolerances().precision;
         let step = Time::from_nanos(record.resolution.as_nanos() as u64);
         if step * 2 > precision {
             self.warn("its times are too coarse for the cluster's precision, so good frames may count as late");
         }
-        let shown = (!record.is_named).then(|| self.analyser.channel_shown_by(&packet.bytes));
+        // A name needs only a sample to be checked.
+        let is_asked = !record.is_named || self.order.taken() < 1000;
+        let shown = is_asked.then(|| self.analyser.channel_shown_by(&packet.bytes));
         let before = self.order.push(packet, shown.flatten());
         let cause = match record {
             Record {
@@ -92,18 +97,16 @@ impl Session<'_> {
             Cause::Truncated => "the snapshot length cut packets short, so they are unchecked",
             _ => "the recorder dropped packets; what that explains counts as unchecked",
         });
-        let lost = record.dropped.saturating_add(record.truncated.into());
-        self.gaps.add(Gap {
+        let gap = Gap {
             // The packet before may have been the start of what is lost.
             from: before.unwrap_or_default().saturating_sub(precision.into()),
             until: record.timestamp,
             cause,
-            unnoticed: if protocol == Protocol::SafeTime {
-                lost
-            } else {
-                0
-            },
-        });
+            lost: record.dropped.saturating_add(record.truncated.into()),
+            aftermath: LONGEST_SILENCE * u32::from(protocol == Protocol::SafeTime),
+        };
+        let channel = self.order.channel(&record, self.cluster.channels());
+        self.gaps.add(channel, gap);
         self.release(0)
     }
 
@@ -133,32 +136,44 @@ impl Session<'_> {
         };
         let mut packet = Packet::new(Time::from_nanos(at.as_nanos() as u64), 0, &captured.bytes);
         packet.garbled = record.garbled;
-        let known = self.order.channel(&captured, channels);
+        let known = self.order.channel(&record, channels);
         self.only_channel = known.filter(|_| record.interfaces < channels);
         if self.only_channel.is_some() {
             self.warn("it has only one of the channels");
+        }
+        if self.order.is_misnamed(&record) {
+            self.warn(
+                "an interface's frames have the CRC seed of another channel than its name gives",
+            );
+        }
+        // Only TTP/C's channels never carry the same bytes at the same time.
+        let is_alike = |channel| {
+            known.map_or(
+                self.cluster.protocol() == Protocol::TtpC && !record.garbled,
+                |known| known == channel,
+            )
+        };
+        let is_same = |other: &Captured| {
+            other.record.timestamp == record.timestamp && other.bytes == captured.bytes
+        };
+        if self
+            .latest
+            .iter()
+            .zip(0..)
+            .any(|(latest, channel)| is_alike(channel) && latest.as_ref().is_some_and(is_same))
+        {
+            self.warn("packets that it has twice were passed over");
+            return Ok(());
         }
         packet.channel = match known {
             Some(channel) => channel,
             None => self.infer_channel(&packet, &record)?,
         };
-        let is_same = |other: &Captured| {
-            other.record.timestamp == record.timestamp && other.bytes == captured.bytes
-        };
-        if known.is_some()
-            && self
-                .latest
-                .get(packet.channel)
-                .is_some_and(|latest| latest.as_ref().is_some_and(is_same))
-        {
-            self.warn("packets that it has twice were passed over");
-            return Ok(());
-        }
         self.packets += 1;
         let (first, latest) = self.span.unwrap_or((packet.at, packet.at));
         self.span = Some((first, latest.max(packet.at)));
         let unusable = if packet.at < latest {
-            self.warn(&format!("packets are more than {WINDOW} places out of order, and may have been listed as missing: sort it with reordercap"));
+            self.warn(&format!("packets are out of order by more than {WINDOW} places, or on a pipe by more than {PATIENCE:?} of waiting, and may have been listed as missing: sort it with reordercap"));
             Some(Cause::OutOfOrder)
         } else {
             record.truncated.then_some(Cause::Truncated)
@@ -195,7 +210,12 @@ impl Session<'_> {
                     .channel
                     .zip(self.only_channel)
                     .is_some_and(|(channel, only)| channel != only);
-            if is_unheard && finding.kind == FindingKind::Missing {
+            // A Safe Time message's age counts from the earlier bus's sync message.
+            let is_unaged =
+                self.only_channel.is_some() && self.cluster.protocol() == Protocol::SafeTime;
+            if is_unheard && finding.kind == FindingKind::Missing
+                || is_unaged && finding.kind == FindingKind::Late
+            {
                 Cause::NotRecorded.mark(&mut finding);
             }
             // A message that lacks its end has the time of its start.
@@ -252,6 +272,14 @@ impl Session<'_> {
                 "its statistics say that the recorder dropped {dropped} packets, but not when, so a missing frame may have been sent"
             )),
             (Ok(0), _) => {}
+        }
+        let is_silent = self
+            .latest
+            .iter()
+            .take(self.cluster.channels())
+            .any(Option::is_none);
+        if is_silent && self.only_channel.is_none() && self.listing.problems() > 0 {
+            self.warn("one channel has no packets: it was dead, or a filter has taken them out");
         }
         if self.foreign.is_some() {
             self.warn("packets of another link type were passed over");

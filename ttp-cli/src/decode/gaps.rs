@@ -6,7 +6,7 @@ use std::time::Duration;
 use ttp_sim::analysis::{Finding, FindingKind};
 
 /// A Safe Time receiver misses a telegram when the connection's next one comes.
-const LONGEST_SILENCE: Duration = Duration::from_secs(66);
+pub(super) const LONGEST_SILENCE: Duration = Duration::from_secs(66);
 const REMEMBERED: usize = 256;
 
 /// Why packets are not in the capture.
@@ -35,54 +35,85 @@ impl Cause {
     }
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Gap {
     pub(super) from: Duration,
     pub(super) until: Duration,
     pub(super) cause: Cause,
-    /// How many packets it took, if each is missed only at a later one.
-    pub(super) unnoticed: u64,
+    /// How many more missing frames it can explain: one for each packet that it took.
+    pub(super) lost: u64,
+    /// How long after its end a frame may be missed.
+    pub(super) aftermath: Duration,
 }
 
-/// The gaps in the order of their ends, from those that may still explain a finding.
+/// One channel's gaps, from those that may still explain a finding.
 #[derive(Default)]
-pub(super) struct Gaps {
+struct Lane {
+    /// In the order of their ends.
     open: VecDeque<Gap>,
     /// The latest that a good frame has followed, from the last on.
     passed: VecDeque<Gap>,
 }
 
-impl Gaps {
-    pub(super) fn add(&mut self, gap: Gap) {
-        let place = self.open.partition_point(|other| other.until <= gap.until);
-        self.open.insert(place, gap);
-        // A bus with no good frame would keep them all. The next one reaches further.
-        if self.open.len() > 2 * super::order::WINDOW
-            && let Some(first) = self.open.pop_front()
+impl Lane {
+    /// A gap lasts until the channel's next good frame, as the analyser may have lost the thread.
+    fn explain(&mut self, kind: FindingKind, at: Duration) -> Option<Cause> {
+        let is_good = kind == FindingKind::Frame;
+        let is_over = |open: &VecDeque<Gap>| {
+            open.front().is_some_and(|gap| is_good && gap.until < at)
+                || open.get(1).is_some_and(|next| next.until < at)
+        };
+        while is_over(&self.open)
+            && let Some(gap) = self.open.pop_front()
         {
-            self.open[0].from = first.from.min(self.open[0].from);
+            self.passed.push_front(gap);
+            self.passed.truncate(REMEMBERED);
+        }
+        if is_good {
+            return None;
+        }
+        let needed = u64::from(kind == FindingKind::Missing);
+        let is_near =
+            |gap: &&mut Gap| at.saturating_sub(gap.until) <= gap.aftermath * needed as u32;
+        let mut gaps = self
+            .open
+            .iter_mut()
+            .take(4)
+            .chain(self.passed.iter_mut().filter(is_near));
+        let gap = gaps.find(|gap| gap.from <= at && gap.lost >= needed)?;
+        gap.lost -= needed;
+        Some(gap.cause)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Gaps([Lane; 2]);
+
+impl Gaps {
+    /// The lane of `channel`, or both.
+    fn lanes(&mut self, channel: Option<usize>) -> impl Iterator<Item = &mut Lane> {
+        let lanes = self.0.iter_mut().enumerate();
+        lanes.filter_map(move |(own, lane)| {
+            channel.is_none_or(|channel| channel == own).then_some(lane)
+        })
+    }
+
+    pub(super) fn add(&mut self, channel: Option<usize>, gap: Gap) {
+        for Lane { open, .. } in self.lanes(channel) {
+            open.insert(open.partition_point(|other| other.until <= gap.until), gap);
+            // If no packet is whole, the analyser says nothing that would clear them.
+            if open.len() > 2 * super::order::WINDOW {
+                open.pop_front();
+            }
         }
     }
 
-    /// Marks `finding`, which is about the time `at`, if a gap explains it. A gap lasts until the
-    /// next good frame, as the analyser may have lost the thread.
+    /// Marks `finding`, which is about the time `at`, if a gap explains it.
     pub(super) fn explain(&mut self, finding: &mut Finding, at: Duration) {
-        if finding.kind == FindingKind::Frame {
-            while let Some(gap) = self.open.pop_front_if(|gap| gap.until < at) {
-                self.passed.push_front(gap);
-            }
-            return self.passed.truncate(REMEMBERED);
-        }
-        let is_missing = finding.kind == FindingKind::Missing;
-        let reaches = |gap: &&mut Gap| {
-            let is_unnoticed =
-                is_missing && gap.unnoticed > 0 && at.saturating_sub(gap.until) < LONGEST_SILENCE;
-            gap.from <= at && (at <= gap.until || is_unnoticed)
-        };
-        // Those of two interfaces overlap, so the one that ends first need not begin first.
-        let open = self.open.iter_mut().take(4).find(|gap| gap.from <= at);
-        if let Some(gap) = open.or_else(|| self.passed.iter_mut().find(reaches)) {
-            gap.unnoticed = gap.unnoticed.saturating_sub(is_missing.into());
-            gap.cause.mark(finding);
-        }
+        let kind = finding.kind;
+        let cause = self
+            .lanes(finding.channel)
+            .find_map(|lane| lane.explain(kind, at));
+        cause.into_iter().for_each(|cause| cause.mark(finding));
     }
 }

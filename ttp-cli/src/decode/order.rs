@@ -14,18 +14,17 @@ pub(super) struct Captured {
     pub(super) bytes: Vec<u8>,
 }
 
-impl Captured {
-    /// Its interface. Those with the same name are one, as after mergecap.
-    pub(super) const fn source(&self) -> Source {
-        (self.record.is_named, self.record.channel)
-    }
-}
+/// A packet's interface. Those with the same name are one, as after mergecap.
+type Source = (bool, Option<usize>);
 
-pub(super) type Source = (bool, Option<usize>);
+const fn source(record: &Record<'_>) -> Source {
+    (record.is_named, record.channel)
+}
 
 #[derive(Clone, Copy, Default)]
 struct Interface {
-    latest: Option<Duration>,
+    /// The times of its first and its latest packet.
+    span: Option<(Duration, Duration)>,
     /// How many of its frames have shown each channel.
     shown: [u64; 2],
 }
@@ -39,22 +38,41 @@ pub(super) struct Order {
 }
 
 impl Order {
-    /// Whether time steps back so far that `packet` begins another recording.
-    pub(super) fn starts_again(&self, packet: &Captured) -> bool {
+    /// Whether `record` begins another recording: its time steps far back, to the first tenth of its
+    /// interface's times or before.
+    pub(super) fn starts_again(&self, record: &Record<'_>) -> bool {
         // An interface that may have both channels may have them in batches.
-        let is_shared = !packet.record.is_named && packet.record.interfaces == 1;
-        let slack = Duration::from_millis(if is_shared { 1000 } else { 10 });
-        let latest = self
+        let is_shared = !record.is_named && record.interfaces == 1;
+        let (slack, at) = (
+            Duration::from_millis(if is_shared { 1000 } else { 10 }),
+            record.timestamp,
+        );
+        let span = self
             .interfaces
-            .get(&packet.source())
-            .and_then(|known| known.latest);
-        latest.is_some_and(|latest| latest.saturating_sub(packet.record.timestamp) > slack)
+            .get(&source(record))
+            .and_then(|known| known.span);
+        span.is_some_and(|(first, latest)| {
+            latest.saturating_sub(at) > slack
+                && at.saturating_sub(first) <= latest.saturating_sub(first) / 10
+        })
+    }
+
+    /// Whether all that the frames of `record`'s interface have shown is another channel than its name.
+    pub(super) fn is_misnamed(&self, record: &Record<'_>) -> bool {
+        let shown = self
+            .interfaces
+            .get(&source(record))
+            .map(|known| known.shown);
+        matches!(
+            (source(record), shown),
+            ((true, Some(0)), Some([0, 1..=u64::MAX])) | ((true, Some(1)), Some([1..=u64::MAX, 0]))
+        )
     }
 
     /// Takes a packet, whose bytes show the channel `shown`. Returns the time of its interface's last one.
     pub(super) fn push(&mut self, packet: Captured, shown: Option<usize>) -> Option<Duration> {
         let (interface, at) = (
-            self.interfaces.entry(packet.source()).or_default(),
+            self.interfaces.entry(source(&packet.record)).or_default(),
             packet.record.timestamp,
         );
         if let Some(channel) = shown {
@@ -62,7 +80,11 @@ impl Order {
         }
         self.taken += 1;
         self.held.insert((at, self.taken), packet);
-        interface.latest.replace(at)
+        let first = interface.span.map_or(at, |(first, _)| first);
+        interface
+            .span
+            .replace((first, at))
+            .map(|(_, latest)| latest)
     }
 
     /// How many packets it has taken.
@@ -80,19 +102,18 @@ impl Order {
         Some(earliest.remove())
     }
 
-    /// The channel of `packet`'s interface: by its name, by what most of its frames show, or by its
+    /// The channel of `record`'s interface: by its name, by what most of its frames show, or by its
     /// place. `None` if the interface may have both of a cluster's `channels`.
-    pub(super) fn channel(&self, packet: &Captured, channels: usize) -> Option<usize> {
-        let record = &packet.record;
+    pub(super) fn channel(&self, record: &Record<'_>, channels: usize) -> Option<usize> {
         let shown = |source| {
             self.interfaces
                 .get(&source)
                 .map_or([0; 2], |known| known.shown)
         };
-        let [zero, one] = shown(packet.source());
+        let [zero, one] = shown(source(record));
         match record.channel {
-            channel if record.is_named => channel,
             _ if channels == 1 => Some(0),
+            channel if record.is_named => channel,
             _ if record.interfaces == 1 && (zero == 0) == (one == 0) => None,
             _ if zero != one => Some(usize::from(one > zero)),
             // It has shown nothing, so it is what the other is not.

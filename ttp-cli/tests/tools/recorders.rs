@@ -34,6 +34,7 @@ fn interfaces_in_any_order_and_packets_in_batches_give_the_same_findings() {
     );
     let mut batched = packets.clone();
     batched.sort_by_key(|packet| (packet.nanos / 15_000_000, 1 - packet.channel));
+    let displaced = [&packets[..40], &packets[200..], &packets[40..200]].concat();
     for (names, packets) in [
         (&["Channel 1", "ch0"][..], &swapped),
         (&["eth0", "eth1"], &swapped),
@@ -45,6 +46,8 @@ fn interfaces_in_any_order_and_packets_in_batches_give_the_same_findings() {
         (&["eth0"], &on_interfaces(&batched, |_| 0)),
         (&NAMED, &batched),
         (&NAMED, &twice),
+        (&["eth0"], &on_interfaces(&twice, |_| 0)),
+        (&NAMED, &displaced),
     ] {
         let ran = decode(&folder, &recording(147, names, packets, 0));
         let counts = |analysis: &serde_json::Value| analysis["counts"].clone();
@@ -82,6 +85,23 @@ fn one_channel_alone_or_a_start_within_a_slot_blames_nobody() {
     );
     // A recorder that listened to both has found a dead channel.
     assert_eq!(decode(&folder, &recording(147, &NAMED, &one, 0)).status, 1);
+    // And one dropped packet does not explain that.
+    let mut dead = packets.clone();
+    dead.retain(|packet| packet.channel == 1 || !(10..30).contains(&(packet.nanos / 1_000_000)));
+    let next = dead
+        .iter_mut()
+        .find(|packet| packet.channel == 0 && packet.nanos >= 30_000_000);
+    next.unwrap().dropped = 1;
+    // 20 rounds of four slots.
+    assert_eq!(
+        problems(&decode(&folder, &recording(147, &NAMED, &dead, 0)).json()).len(),
+        79
+    );
+    let single = Folder::new(&format!("channels = 1\n{FOUR}"));
+    assert_eq!(
+        decode(&single, &recording(147, &["bus B"], &simulate(&single), 0)).status,
+        0
+    );
     for first in 100..108 {
         assert_eq!(
             decode(&folder, &recording(147, &NAMED, &packets[first..], 0)).status,

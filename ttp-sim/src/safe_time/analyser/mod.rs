@@ -34,6 +34,8 @@ pub(super) struct Follower<'a> {
     anchor: Option<(Time, TimeStamp)>,
     /// The Reference Clock's silence has been reported.
     silent: bool,
+    /// The capture may have begun after the earlier bus's copy of that sync message.
+    sync_is_partial: bool,
     /// In a capture without buses, the latest telegrams and how often each has come.
     recent: VecDeque<(Vec<u8>, usize)>,
 }
@@ -85,6 +87,7 @@ impl<'a> Follower<'a> {
             sync: None,
             anchor: None,
             silent: false,
+            sync_is_partial: false,
             recent: VecDeque::new(),
         }
     }
@@ -133,13 +136,15 @@ impl<'a> Follower<'a> {
             Some((number, first)) if number == sync.number => {
                 return self.sync = Some((number, first.min(subject.end)));
             }
+            Some(_) if std::mem::take(&mut self.sync_is_partial) => {}
             Some((number, at)) if number.checked_add(1) == Some(sync.number) => {
                 let earlier = self.anchor.replace((at, sync.previous_time));
                 if earlier.is_none() {
                     subject.say(FindingKind::State, "the Reference Time is known");
                 }
             }
-            _ => {}
+            Some(_) => {}
+            None => self.sync_is_partial = self.design.bus.channels > 1 && sync.number > 0,
         }
         self.sync = Some((sync.number, subject.end));
     }

@@ -49,6 +49,7 @@ struct Follower {
     members: Option<u64>,
     sync_bytes: u8,
     last: Time,
+    first_stray: Option<Time>,
 }
 
 pub(super) struct BusAnalyser<'a> {
@@ -209,8 +210,13 @@ impl Pass<'_> {
     }
 
     fn stray(&mut self, at: Time, kind: FindingKind, detail: impl Into<String>) {
+        // A capture may begin within a round, but the next is due a period later.
+        let first = *self.follower.first_stray.get_or_insert(at);
         match self.follower.latest {
             Some(_) => self.say(at, kind, detail),
+            None if at > first + time(self.design.timing().period()) * 2 => {
+                self.say(at, kind, detail)
+            }
             None => self.say(
                 at,
                 FindingKind::Unchecked,
