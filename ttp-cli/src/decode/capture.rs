@@ -103,7 +103,10 @@ impl Session<'_> {
             until: record.timestamp,
             cause,
             lost: record.dropped.saturating_add(record.truncated.into()),
-            aftermath: LONGEST_SILENCE * u32::from(protocol == Protocol::SafeTime),
+            aftermath: match protocol {
+                Protocol::SafeTime => LONGEST_SILENCE,
+                _ => precision.into(),
+            },
         };
         let channel = self.order.channel(&record, self.cluster.channels());
         self.gaps.add(channel, gap);

@@ -75,11 +75,8 @@ impl Lane {
         let needed = u64::from(kind == FindingKind::Missing);
         let is_near =
             |gap: &&mut Gap| at.saturating_sub(gap.until) <= gap.aftermath * needed as u32;
-        let mut gaps = self
-            .open
-            .iter_mut()
-            .take(4)
-            .chain(self.passed.iter_mut().filter(is_near));
+        let passed = self.passed.iter_mut().rev().filter(is_near);
+        let mut gaps = passed.chain(self.open.iter_mut().take(4));
         let gap = gaps.find(|gap| gap.from <= at && gap.lost >= needed)?;
         gap.lost -= needed;
         Some(gap.cause)
