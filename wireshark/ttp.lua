@@ -53,8 +53,10 @@ local function register(protocol, column, link_type, dissect)
     function protocol.dissector(buffer, info, root)
         local channel, name, garbled = interface(), interface_name(), symbol_error()
         info.cols.protocol = column
-        info.cols.dst = name and name.value ~= "unknown" and name.value or channel and "interface " .. channel.value or ""
-        local kept, length, summary = buffer:len(), buffer:reported_len()
+        info.cols.dst = name and name.value ~= "unknown" and name.value
+            or channel and "interface " .. channel.value or ""
+        local kept, length = buffer:len(), buffer:reported_len()
+        local summary
         if kept < length then
             -- A frame's kind and its CRC's place follow from its length, so no part has a meaning.
             summary = string.format("Cut short by the recorder: %d of %d bytes", kept, length)
