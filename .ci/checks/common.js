@@ -7,7 +7,7 @@ import { join } from "node:path";
 /**
  * @typedef {{ at_ns: number, kind: string, channel: number | null, node: string | null, detail: string }} Finding
  * @typedef {Finding & { bytes: string, garbled: boolean, fields: Record<string, number | string> }} Packet
- * @typedef {{ findings: Finding[], packets: number, origin_s: number, counts: Record<string, number>, warnings: string[] }} Analysis
+ * @typedef {{ findings: Finding[], packets: number, problems: number, origin_s: number, counts: Record<string, number>, warnings: string[] }} Analysis
  */
 
 const directory = mkdtempSync(join(tmpdir(), "ttp-checks-"));

@@ -48,6 +48,15 @@ fn ttp_c(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
         let error = format!("`{name}` needs `microtick = \"30 MHz\"` to run on a Pico");
         return Err(Diagnostic::new(error));
     }
+    if design
+        .pre_send_microticks
+        .min(design.post_receive_microticks)
+        < 5400
+    {
+        let error =
+            "a Pico needs `pre_send_microticks` and `post_receive_microticks` of 5,400 or more";
+        return Err(file.root().place_of("pre_send_microticks").error(error));
+    }
     let refuse =
         |error: cells::WireError| file.root().place_of("line_code").error(error.to_string());
     let codecs = design.line_codes.ok_or(refuse(cells::WireError::Code))?;
@@ -113,6 +122,10 @@ fn ttp_a(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
     if timing.profile() == Profile::Compact && timing.latency().as_micros() < 60 {
         let error = "in the compact profile, a Pico needs an `interrupt_latency` of 60 us or more";
         return Err(file.root().place_of("profile").error(error));
+    }
+    if timing.bit_rate() > 50_000 {
+        let error = "a Pico runs TTP/A at up to 50 kbit/s, which takes half of its time";
+        return Err(file.root().place_of("bit_rate").error(error));
     }
     let words = Vec::from_iter((0..schedule.area_words()).map(|_| Word::new(0)));
     let (area, start) = (MessageArea::new(&words), Instant::ZERO);

@@ -54,7 +54,7 @@ impl fmt::Display for WireError {
             Self::Code => f.write_str("a Pico needs `line_code = \"manchester\"` or `\"uart\"`"),
             Self::BitRate => f.write_str(
                 "a Pico needs a `bit_rate` from 9,600 bit/s to 2 Mbit/s, or to 4 Mbit/s on a UART, \
-                 that is within 0.5 % of 60 MHz, or on a UART 120 MHz, divided by a whole number",
+                 that is at most 0.5 % below 60 MHz, or on a UART 120 MHz, divided by a whole number",
             ),
             Self::StartOfFrame => f.write_str(
                 "a Pico needs a `start_of_frame` that begins with 0, does not end with 11 and has no 111",
