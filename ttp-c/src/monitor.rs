@@ -203,11 +203,11 @@ impl<'m> Monitor<'m> {
             });
             let cold_start = sighting.cold_start.then_some(*channel.of(&sighting.frames));
             match in_step {
-                // The cold start frame on the other channel, or an answer to it.
-                _ if self.provisional && expected => {}
                 Some(tdma) if cold_start.is_none() && self.doubtful => {
                     (tdma.c_state, tdma.entry) = (sighting.c_state, sighting.entry)
                 }
+                // The cold start frame on the other channel, or an answer to it.
+                _ if self.provisional && expected => {}
                 _ if unsettled => self.integrate(sighting),
                 _ => {}
             }

@@ -25,6 +25,15 @@
 //! assert_eq!(report.nodes[0].membership, ["pedal", "right"]);
 //! # Ok::<(), ttp_sim::Diagnostic>(())
 //! ```
+//!
+//! | Module, in reading order | Holds |
+//! |---|---|
+//! | `cluster`, [`world`], [`report`] | What all protocols offer, what happens to a cluster, and the outcome |
+//! | `agenda`, `oscillator`, `recorder` | True time, each node's own, and the building of a report |
+//! | [`ttp_c`](mod@ttp_c), [`ttp_a`](mod@ttp_a), [`safe_time`] | Each protocol's run, checkers, random designs and analyser |
+//! | [`campaign`] | Many worlds, and the shrinking of failures |
+//! | [`trace`], [`capture`], [`waveform`], [`page`] | Watching a run, and its three files |
+//! | [`plan`], [`analysis`], [`signals`], [`station`] | What `ttp check`, `ttp decode` and `ttp node` use |
 
 #![forbid(unsafe_code)]
 

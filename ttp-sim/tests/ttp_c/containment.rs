@@ -335,3 +335,15 @@ fn a_cold_starter_that_hears_again_finds_the_cluster_between_its_own_slots() {
         );
     }
 }
+
+#[test]
+fn a_hub_that_has_misread_the_first_answer_still_lets_a_shadow_take_over() {
+    for step in 0..40 {
+        let (at, until) = (ms(3) + us(50 * step), ms(3) + us(50 * step + 40));
+        let sim = format!(
+            "duration = '25 ms'\nrestart = '1 ms'\nfault = [{{ kind = 'crash', node = 'n2', at = '15 ms' }}, {{ kind = 'babble', node = 'n1', at = '{at}', until = '{until}' }}]"
+        );
+        let report = run(&shadowed(GUARDIANS[1], &sim));
+        assert_eq!(end_states(&report)[4], "active", "{step}");
+    }
+}

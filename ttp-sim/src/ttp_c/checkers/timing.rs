@@ -4,7 +4,6 @@ use std::fmt;
 use std::ops::Range;
 
 use ttp_c::{SlotReport, State};
-use ttp_medl::medl::compile::Topology;
 
 use super::{Checker, Limit};
 use crate::ttp_c::Network;
@@ -95,11 +94,16 @@ impl Checker<'_> {
                 .filter(|sent| sent.node != node)
         };
         let own = self.truth.nodes[node].sent.map(|sent| sent.flag);
-        // A guardian with crossed channels cannot follow the cluster.
-        let crossed = self.network.fittings[node].crossed_channels
-            && self.network.design().topology == Topology::Bus;
-        (crossed || self.truth.is_unguarded(node))
-            && (others().any(|sent| Some(sent.flag) == own)
+        // A cold start frame waits for no turn at a role.
+        let cold = self.truth.nodes[node].state == Some(State::ColdStart);
+        let has_rivals = self
+            .network
+            .design()
+            .nodes
+            .iter()
+            .any(|other| other.shadow_for.contains(&node));
+        self.truth.is_ill_guarded(node)
+            && (others().any(|sent| Some(sent.flag) == own || cold && has_rivals)
                 || !self
                     .is_in_slot(node, time)
                     .unwrap_or_else(|| others().next().is_none()))

@@ -153,6 +153,12 @@ impl<'a> Truth<'a> {
         design.topology == Topology::Bus && !design.nodes[node].guardian
     }
 
+    /// A local guardian with crossed channels cannot follow the cluster, and is as good as none.
+    pub(super) fn is_ill_guarded(&self, node: usize) -> bool {
+        let crossed = self.network.fittings[node].crossed_channels;
+        self.is_unguarded(node) || crossed && self.network.design().topology == Topology::Bus
+    }
+
     pub(super) fn fault_starts(&mut self, fault: &Fault) {
         let channels = self.network.design().channels;
         if !channels
@@ -181,7 +187,7 @@ impl<'a> Truth<'a> {
             }
             return;
         };
-        if fault.kind == FaultKind::Babble && self.is_unguarded(node) {
+        if fault.kind == FaultKind::Babble && self.is_ill_guarded(node) {
             self.apply(Limit::NoGuardian, fault.end());
         }
         let node = &mut self.nodes[node];
