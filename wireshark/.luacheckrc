@@ -1,2 +1,2 @@
 std = "min"
-read_globals = { "DissectorTable", "ENC_LITTLE_ENDIAN", "Field", "Proto", "ProtoExpert", "ProtoField", "base", "expert", "wtap" }
+read_globals = { "DissectorTable", "Field", "Proto", "ProtoExpert", "ProtoField", "base", "expert", "wtap" }

@@ -209,6 +209,9 @@ local safetime, t, safetime_malformed = define("safetime", "Safe Time Layer", {
     { "uint32", "stamp", "Time stamp (ms)" },
 })
 
+---These may be negative.
+local TRANSFER_TIMES = "sender times %.0f ms dynamic and %.0f ms static"
+
 ---A message's name, its least and greatest length, and its fields.
 ---@alias Message { name: string, least: integer, most: integer, show: fun(body: Range, tree: Tree): string }
 
@@ -220,9 +223,10 @@ local safetime, t, safetime_malformed = define("safetime", "Safe Time Layer", {
 local function prefixed(name, first, second, summary)
     return { name = name, least = 11, most = 11, show = function(body, tree)
         tree:add(t.prefix, body(0, 3))
-        local _, one = tree:add_packet_field(first, body(3, 4), ENC_LITTLE_ENDIAN)
-        local _, two = tree:add_packet_field(second, body(7, 4), ENC_LITTLE_ENDIAN)
-        return string.format(summary, one, two)
+        tree:add_le(first, body(3, 4))
+        tree:add_le(second, body(7, 4))
+        local read = summary == TRANSFER_TIMES and "le_int" or "le_uint"
+        return string.format(summary, body[read](body(3, 4)), body[read](body(7, 4)))
     end }
 end
 
@@ -240,7 +244,6 @@ local function stamped(name, most)
     end }
 end
 
-local TRANSFER_TIMES = "sender times %.0f ms dynamic and %.0f ms static"
 local CONFIGURATION = prefixed("Configuration data", t.dynamic_transfer, t.static_transfer, TRANSFER_TIMES)
 local APPLICATION_DATA = stamped("Application Data", math.huge)
 ---By the low six bits of the command.

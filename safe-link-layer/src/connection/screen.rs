@@ -100,24 +100,12 @@ impl Numbering {
     }
 }
 
-/// The copies that one bus has yet to bring, of what the other has brought.
-#[derive(Clone, Copy, Debug, Default)]
-struct Owed {
-    copies: u8,
-    until: Instant,
-}
-
-impl Owed {
-    fn at(self, now: Instant) -> u8 {
-        if now <= self.until { self.copies } else { 0 }
-    }
-}
-
 #[derive(Clone, Debug, Default)]
 pub(super) struct Screen {
     numbering: Option<Numbering>,
-    /// By bus A and by bus B.
-    owed: [Owed; 2],
+    /// The copies that bus A and bus B have yet to bring, and until when they may.
+    owed: (u8, u8),
+    owed_until: Instant,
     /// The random numbers of the last two set-up telegrams that were acted on.
     spent: [Option<u32>; 2],
     /// Until then, telegrams of the closed connection may still arrive.
@@ -174,9 +162,11 @@ impl Screen {
         let telegram = Telegram::parse(level, bytes).ok();
         let sequence_byte = bytes.first().copied().unwrap_or_default();
         let patience = now + settings.straggler_time;
-        let [a, b] = self.owed;
-        let (own, mut other) = if bus == Bus::A { (a, b) } else { (b, a) };
-        let owed = own.at(now);
+        if now > self.owed_until {
+            self.owed = (0, 0);
+        }
+        let (own, _) = self.owed_by(bus);
+        let owed = core::mem::replace(own, own.saturating_sub(1));
         let verdict = match (&mut self.numbering, telegram) {
             (Some(numbering), _) => {
                 let (due, verdict) = (
@@ -198,21 +188,20 @@ impl Screen {
             },
         };
         if !matches!(verdict, Verdict::Discard(Discard::Copy)) {
-            other = Owed {
-                copies: other.at(now).saturating_add(1),
-                until: patience,
-            };
+            let (_, other) = self.owed_by(bus);
+            *other = other.saturating_add(1);
+            self.owed_until = patience;
         }
-        let own = Owed {
-            copies: owed.saturating_sub(1),
-            ..own
-        };
-        self.owed = if bus == Bus::A {
-            [own, other]
-        } else {
-            [other, own]
-        };
         verdict
+    }
+
+    /// What `bus` owes, and what the other does.
+    const fn owed_by(&mut self, bus: Bus) -> (&mut u8, &mut u8) {
+        let (a, b) = &mut self.owed;
+        match bus {
+            Bus::A => (a, b),
+            Bus::B => (b, a),
+        }
     }
 
     fn judge_unconnected<'a>(
