@@ -47,6 +47,13 @@ impl<'m> Watch<'m> {
         self.admitted != UNKNOWN
     }
 
+    /// The flag of the present slot, if no node is known to hold it.
+    pub(super) fn unknown_holder(&self) -> Option<Flag> {
+        let flag = self.monitor.tdma()?.entry.sender()?;
+        let holder = self.holders.get(usize::from(flag.get()))?;
+        (holder.turn == UNKNOWN && !self.has_admitted()).then_some(flag)
+    }
+
     pub(super) fn follow(&mut self, now: Instant, event: monitor::Event<'_>) {
         let (provisional, mut integrated) = (self.monitor.is_provisional(), false);
         let doubtful = self.monitor.is_doubtful();

@@ -347,3 +347,14 @@ fn a_hub_that_has_misread_the_first_answer_still_lets_a_shadow_take_over() {
         assert_eq!(end_states(&report)[4], "active", "{step}");
     }
 }
+
+#[test]
+fn a_hub_that_has_lost_the_cluster_finds_the_holders_of_its_roles_again() {
+    let network = network(
+        "protocol = 'ttp-c'\nround = '1 ms'\ntopology = 'star'
+         node = [{ name = 'n0' }, { name = 'n1' }, { name = 's', shadow_for = ['n0', 'n1'] }, { name = 't', shadow_for = 'n1' }]
+         sim.duration = '50 ms'
+         sim.fault = [{ kind = 'babble', node = 'n1', channel = 1, at = '10 ms', until = '15 ms' }, { kind = 'noise', channel = 0, at = '30 ms' }]",
+    );
+    assert_eq!(end_states(&unharmed(&network))[..2], ["active"; 2]);
+}
