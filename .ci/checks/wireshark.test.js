@@ -130,10 +130,10 @@ test("the analyser reads what mergecap makes of the two channels, and packets th
     run("mergecap", [...flags, "-w", scratch("merged"), ...parts]);
     assert.deepEqual([flags, decode(scratch("merged"), cluster).counts], [flags, decode(capture, cluster).counts]);
   }
-  run("editcap", ["-s", "15", capture, scratch("cut")]);
+  run("editcap", ["-s", "3", capture, scratch("cut")]);
   assert.equal(decode(scratch("cut"), cluster).problems, 0);
   const summaries = run("tshark", ["-r", scratch("cut"), ...DISSECTOR, "-T", "fields", "-e", "_ws.col.Info", "-e", "ttpc.crc"]);
-  assert.match(summaries, /^((Cut short by the recorder: 15 of \d+ bytes|\[garbled\] Noise)\t\n)+$/);
+  assert.match(summaries, /^((Cut short by the recorder: 3 of \d+ bytes|\[garbled\] Noise)\t\n)+$/);
 });
 
 test("a summary shows a negative transfer time", () => {
