@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use ttp_sim::analysis::{Analyser, Finding, FindingKind};
@@ -24,12 +24,15 @@ const PATIENCE: Duration = Duration::from_millis(200);
 /// A [`Time`] reaches 213 days. A capture that starts later than this has dates for its times.
 const SPAN: Duration = Duration::from_secs(100 * 86_400);
 
-/// Sends every packet, and returns what the file's statistics call dropped.
-fn read(source: impl Read, packets: &SyncSender<Captured>) -> Result<u64, ReadError> {
+/// How many packets a file's statistics call dropped, or why it cannot be read further.
+type End = Result<u64, ReadError>;
+
+/// Hands over packets for as long as they are taken.
+fn read(source: impl Read, mut take: impl FnMut(Captured) -> bool) -> End {
     let mut reader = Reader::new(BufReader::with_capacity(1 << 16, source))?;
     while let Some(record) = reader.next_record()? {
         let (bytes, record) = (record.bytes.to_vec(), record.without_bytes());
-        if packets.send(Captured { record, bytes }).is_err() {
+        if !take(Captured { record, bytes }) {
             break;
         }
     }
@@ -234,8 +237,20 @@ impl Session<'_> {
         }
     }
 
-    /// Takes all `packets`. If they are `live`, none waits long for later ones.
-    fn follow(&mut self, packets: &Receiver<Captured>, live: bool) -> Result<(), String> {
+    /// Takes the packets of a file, and returns how it has ended.
+    fn read_file(&mut self, source: impl Read) -> Result<End, String> {
+        let mut taken = Ok(());
+        let end = read(source, |packet| {
+            taken = self.take(packet);
+            taken.is_ok() && self.listing.is_heard()
+        });
+        taken.map(|()| end)
+    }
+
+    /// The same for a pipe, where no packet waits long for later ones.
+    fn read_pipe(&mut self, source: impl Read + Send + 'static) -> Result<End, String> {
+        let (sender, packets) = mpsc::sync_channel(4096);
+        let reader = std::thread::spawn(move || read(source, |packet| sender.send(packet).is_ok()));
         let (mut waited, mut overdue) = (Duration::ZERO, 0);
         while self.listing.is_heard() {
             let started = Instant::now();
@@ -244,23 +259,25 @@ impl Session<'_> {
             match next {
                 Ok(packet) => self.take(packet)?,
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => break,
+                Err(RecvTimeoutError::Disconnected) => {
+                    return reader
+                        .join()
+                        .map_err(|_| "its reader has failed".to_owned());
+                }
             }
             if waited >= PATIENCE {
                 waited = Duration::ZERO;
-                if live {
-                    self.release(std::mem::replace(&mut overdue, self.order.taken()))?;
-                    self.listing.flush();
-                }
+                self.release(std::mem::replace(&mut overdue, self.order.taken()))?;
+                self.listing.flush();
             }
         }
-        self.release(u64::MAX)?;
-        self.report(None);
-        Ok(())
+        Ok(Ok(0))
     }
 
     /// Takes how the file has ended. Returns the damage, if there is any after the first packet.
-    fn conclude(&mut self, end: Result<u64, ReadError>) -> Result<Option<String>, String> {
+    fn conclude(&mut self, end: End) -> Result<Option<String>, String> {
+        self.release(u64::MAX)?;
+        self.report(None);
         let (protocol, packets) = (self.cluster.protocol(), self.packets);
         match (end, self.foreign) {
             (Ok(_), Some(other)) if packets == 0 => {
@@ -299,8 +316,6 @@ pub(super) fn run(path: &Path, cluster: &dyn Cluster, arguments: &Arguments) -> 
     } else {
         Box::new(File::open(path).map_err(|error| unusable(error.to_string()))?)
     };
-    let (sender, packets) = mpsc::sync_channel(4096);
-    let reader = std::thread::spawn(move || read(source, &sender));
     let mut session = Session {
         cluster,
         analyser: cluster.analyser(),
@@ -315,16 +330,14 @@ pub(super) fn run(path: &Path, cluster: &dyn Cluster, arguments: &Arguments) -> 
         foreign: None,
         warnings: BTreeSet::new(),
     };
-    session
-        .follow(&packets, path == "-" || !path.is_file())
+    let end = if path != "-" && path.is_file() {
+        session.read_file(source)
+    } else {
+        session.read_pipe(source)
+    };
+    let damage = end
+        .and_then(|end| session.conclude(end))
         .map_err(unusable)?;
-    // Once nobody reads the findings, the reader may wait for ever.
-    let end = session
-        .listing
-        .is_heard()
-        .then(|| reader.join().ok())
-        .flatten();
-    let damage = session.conclude(end.unwrap_or(Ok(0))).map_err(unusable)?;
 
     let verdict = Verdict::clean_if(session.listing.problems() == 0);
     for warning in &session.warnings {
