@@ -9,14 +9,14 @@ use ttp_sim::{ClusterFile, Diagnostic};
 #[global_allocator]
 static HEAP: PeakAlloc = PeakAlloc;
 
-/// 32 nodes, of which one loses every second frame, so that the membership never settles.
-fn lossy(protocol: &str, first: &str, sim: &str) -> Result<ClusterFile, Diagnostic> {
-    let nodes = String::from_iter((1..32).map(|n| format!("{{ name = 'n{n}' }},")));
+/// One of the `nodes` loses every second frame, so that the membership never settles.
+fn lossy(protocol: &str, nodes: usize, first: &str, sim: &str) -> Result<ClusterFile, Diagnostic> {
+    let others = String::from_iter((1..nodes).map(|n| format!("{{ name = 'n{n}' }},")));
     let messages = String::from_iter(
-        (1..32).map(|n| format!("{{ name = 'm{n}', sender = 'n{n}', bytes = 1 }},")),
+        (1..nodes).map(|n| format!("{{ name = 'm{n}', sender = 'n{n}', bytes = 1 }},")),
     );
     let text = format!(
-        "protocol = '{protocol}'\nname = 'lossy {protocol}'\nnode = [{first}, {nodes}]\nmessage = [{messages}]
+        "protocol = '{protocol}'\nname = 'lossy {protocol}'\nnode = [{first}, {others}]\nmessage = [{messages}]
          sim = {{ {sim}, fault = {{ kind = 'drop', node = 'n1', probability = 0.5 }} }}"
     );
     ClusterFile::parse("lossy.toml", &text)
@@ -33,11 +33,13 @@ fn main() -> Result<(), Diagnostic> {
     let lossy = [
         lossy(
             "ttp-c",
+            32,
             "{ name = 'n0' }",
-            "duration = '5 s', restart = '1 ms'",
+            "duration = '3 s', restart = '1 ms'",
         ),
         lossy(
             "ttp-a",
+            2,
             "{ name = 'n0', role = 'master' }",
             "duration = '1500 s'",
         ),
