@@ -118,12 +118,10 @@ impl<'m> CentralGuardian<'m> {
             .granted
             .is_some_and(|(granted, until)| granted == port && activity.start < until);
         let medl = self.watch.monitor.medl();
+        let flags = medl.port(port.0).unwrap_or_default();
         if self.watch.monitor.tdma().is_some() {
             // After joining a running cluster, it learns a role's holder from a frame that it blocks.
-            let (flags, (turn, turns)) = (
-                medl.port(port.0).unwrap_or_default(),
-                medl.port_turn(port.0),
-            );
+            let (turn, turns) = medl.port_turn(port.0);
             let claims = |flag| turns > 1 && flags.contains(flag) && activity.shape().is_some();
             let learns = self.watch.unknown_holder().is_some_and(claims);
             if learns {
@@ -133,7 +131,6 @@ impl<'m> CentralGuardian<'m> {
             return (forwarded || learns) && !activity.is_cold_start();
         }
         let own = |seen: &Sighting<'_>| {
-            let flags = medl.port(port.0).unwrap_or_default();
             seen.entry
                 .sender()
                 .is_some_and(|sender| flags.contains(sender))

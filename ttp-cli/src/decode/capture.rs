@@ -43,6 +43,7 @@ struct Session<'a> {
     cluster: &'a dyn Cluster,
     analyser: Box<dyn Analyser + 'a>,
     listing: Listing<'a>,
+    precision: Time,
     order: Order,
     gaps: Gaps,
     /// What the findings' times count from.
@@ -80,7 +81,7 @@ impl Session<'_> {
             (self.order, self.gaps, self.span, self.latest) = Default::default();
             self.analyser = self.cluster.analyser();
         }
-        let precision = self.cluster.tolerances().precision;
+        let precision = self.precision;
         let step = Time::from_nanos(record.resolution.as_nanos() as u64);
         if step * 2 > precision {
             self.warn("its times are too coarse for the cluster's precision, so good frames may count as late");
@@ -320,6 +321,7 @@ pub(super) fn run(path: &Path, cluster: &dyn Cluster, arguments: &Arguments) -> 
         cluster,
         analyser: cluster.analyser(),
         listing: Listing::new(cluster, arguments),
+        precision: cluster.tolerances().precision,
         order: Order::default(),
         gaps: Gaps::default(),
         origin: None,
