@@ -10,6 +10,7 @@ use crate::status::{Scenarios, Verdict};
 
 /// How far the acknowledgement of this node's last frame has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(4))] // It then moves by words.
 pub(crate) enum Acknowledgement {
     /// None is awaited.
     #[default]

@@ -4,6 +4,7 @@ use crate::{FrameStatus, ProtocolError};
 
 /// The agreed slots and failed slots counters (9.2.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(4))] // It then moves by words.
 pub(crate) struct Statistics {
     pub(crate) agreed: u8,
     pub(crate) failed: u8,

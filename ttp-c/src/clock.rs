@@ -51,10 +51,10 @@ impl Clock {
             u64::from(self.ratio.bits()) * u64::from(macroticks) + u64::from(self.fraction);
         self.fraction = microticks as u16;
         self.time = self.time.wrapping_add(Macroticks::new(macroticks.into()));
-        // Below 2^31, as the ratio is below 2^15.
+        // Below 2^31, as the ratio is below 2^15. A correction is less than a macrotick.
         let mut whole = (microticks >> 16) as u32;
         if self.pending != 0 && macroticks > 0 {
-            whole = whole.saturating_add_signed(self.use_up(macroticks.into(), correction));
+            whole = whole.wrapping_add_signed(self.use_up(macroticks.into(), correction));
         }
         self.instant += Ticks::from(whole);
     }

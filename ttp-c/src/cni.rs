@@ -3,13 +3,17 @@
 use core::fmt;
 
 use ttp_cni::{AccessError, Handle, MessageArea, Status, Unit};
-use ttp_frame::{Channel, FrameError, FrameKind, MAX_DATA_BYTES, Mode};
+use ttp_frame::{Channel, FrameError, FrameKind, GlobalTime, MAX_DATA_BYTES, Mode};
 use ttp_medl::image::ImageError;
-use ttp_medl::medl::{Layout, Layouts, Medl};
+use ttp_medl::medl::{Entry, Layout, Layouts, Medl};
 
 use crate::action::Judgement;
+use crate::outbox::Kind;
 use crate::transmission::copy;
-use crate::{Action, FrameStatus, OutgoingFrame, Reception, SlotReport, State, Transmission};
+use crate::{
+    Action, Actions, FrameStatus, OutgoingFrame, Reception, SlotReport, State, Transition,
+    Transmission,
+};
 
 /// Why messages could not be moved. After an error from [`Cni::assemble`], stay silent and report
 /// [`Event::SendFailed`](crate::Event::SendFailed) for each channel.
@@ -27,6 +31,8 @@ pub enum CniError {
     Unpublished(Handle),
     /// A frame does not fit its buffer.
     Frame(FrameError),
+    /// The MEDL uses a service that is left out. This method of [`Services`](crate::Services) adds it.
+    LeftOut(&'static str),
 }
 
 impl fmt::Display for CniError {
@@ -41,6 +47,10 @@ impl fmt::Display for CniError {
                 handle.word()
             ),
             Self::Frame(error) => error.fmt(f),
+            Self::LeftOut(method) => write!(
+                f,
+                "the MEDL uses a service that is left out: add `Services::{method}`"
+            ),
         }
     }
 }
@@ -65,11 +75,14 @@ impl From<FrameError> for CniError {
     }
 }
 
-/// The controller's side of a node's message area. It has no state of its own.
+/// The controller's side of a node's message area.
 #[derive(Clone, Copy, Debug)]
 pub struct Cni<'a> {
     layouts: Layouts<'a>,
     area: MessageArea<'a>,
+    voter: Option<Voter>,
+    /// The layouts of the present and the next slot, if they have been checked ahead.
+    prepared: [Option<(Entry<'a>, Layout<'a>)>; 2],
 }
 
 const fn message_status(frame: FrameStatus) -> Status {
@@ -83,6 +96,37 @@ const fn message_status(frame: FrameStatus) -> Status {
     }
 }
 
+/// Of two equally good frames channel 0's counts, so that all nodes keep the same copy.
+#[inline]
+fn better([zero, one]: [FrameStatus; 2]) -> Channel {
+    if one > zero {
+        Channel::One
+    } else {
+        Channel::Zero
+    }
+}
+
+/// Whether the controller has lost the cluster.
+fn is_loss(change: &Transition) -> bool {
+    matches!(change.to, State::Freeze | State::Listen) && change.from != State::Init
+}
+
+/// Takes the votes of a slot.
+pub(crate) type Voter = fn(&MessageArea<'_>, Layout<'_>) -> Result<(), AccessError>;
+
+pub(crate) fn vote(area: &MessageArea<'_>, layout: Layout<'_>) -> Result<(), AccessError> {
+    for vote in layout.votes() {
+        let [a, b] = vote.pair;
+        let unit = vote
+            .third
+            .map_or(Unit::fail_silent(vote.output, [a, b]), |c| {
+                Unit::voting(vote.output, [a, b, c])
+            });
+        unit.vote(area)?;
+    }
+    Ok(())
+}
+
 impl<'a> Cni<'a> {
     /// The interface for the node of `medl`.
     ///
@@ -90,6 +134,15 @@ impl<'a> Cni<'a> {
     ///
     /// If `area` is too small.
     pub fn new(medl: &Medl<'a>, area: MessageArea<'a>) -> Result<Self, CniError> {
+        Self::with(medl, area, Some(vote))
+    }
+
+    #[inline(always)]
+    pub(crate) fn with(
+        medl: &Medl<'a>,
+        area: MessageArea<'a>,
+        voter: Option<Voter>,
+    ) -> Result<Self, CniError> {
         let words = medl.parameters().area_words;
         if area.words() < words as usize {
             return Err(CniError::AreaTooSmall(words));
@@ -97,12 +150,37 @@ impl<'a> Cni<'a> {
         Ok(Self {
             layouts: medl.layouts(),
             area,
+            voter,
+            prepared: [None; 2],
         })
     }
 
     /// The message area, for the host.
     pub const fn area(&self) -> MessageArea<'a> {
         self.area
+    }
+
+    /// Checks the layout of the next slot's messages ahead of time, in place of when it is used. It
+    /// is optional; if you call it, do so with each entry of [`Controller::prepare`](crate::Controller::prepare).
+    #[inline]
+    pub fn prepare(&mut self, entry: Entry<'a>) {
+        let has_data = entry.data_bytes(Channel::Zero) + entry.data_bytes(Channel::One) > 0;
+        let layout = has_data.then(|| self.layout_in_medl(entry).ok()).flatten();
+        self.prepared = [self.prepared[1], layout.map(|layout| (entry, layout))];
+    }
+
+    #[inline(always)]
+    fn layout(&self, entry: Entry<'_>) -> Result<Layout<'a>, ImageError> {
+        match &self.prepared {
+            [Some((own, layout)), _] if own.is(entry) => Ok(*layout),
+            [_, Some((own, layout))] if own.is(entry) => Ok(*layout),
+            _ => self.layout_in_medl(entry),
+        }
+    }
+
+    #[inline(never)]
+    fn layout_in_medl(&self, entry: Entry<'_>) -> Result<Layout<'a>, ImageError> {
+        self.layouts.of(entry)
     }
 
     /// Brings the area up to date with `action`: stores received messages, marks those that did
@@ -117,22 +195,60 @@ impl<'a> Cni<'a> {
     pub fn update(&self, action: &Action<'_>) -> Result<(), CniError> {
         match action {
             Action::Frame(reception) => self.store(reception),
-            Action::Slot(slot) => self.close(slot),
+            Action::Slot(slot) => self.close(slot, [&[]; 2]),
             Action::Mode(mode) => self.forget(Some(*mode)),
             Action::Overrun(_) => self.forget(None),
-            Action::State(change)
-                if matches!(change.to, State::Freeze | State::Listen)
-                    && change.from != State::Init =>
-            {
-                self.forget(None)
-            }
+            Action::State(change) if is_loss(change) => self.forget(None),
             _ => Ok(()),
         }
     }
 
+    /// As [`update`](Self::update) with each of `actions`, and quicker.
+    ///
+    /// # Errors
+    ///
+    /// If the MEDL is damaged.
+    #[inline]
+    pub fn update_all<'s>(&self, actions: &Actions<'s>) -> Result<(), CniError> {
+        let frames = |kind| [actions.frame(kind, false), actions.frame(kind, true)];
+        let [first, second] = frames(Kind::FRAME);
+        match actions.slot() {
+            // A slot and its frames take one pass over the messages.
+            Some(slot) if !actions.has(Kind::OVERRUN) => {
+                let mut data = [&[][..]; 2];
+                let mut keep =
+                    |frame: Reception<'s>| *frame.channel().of_mut(&mut data) = frame.data;
+                first.map(&mut keep);
+                second.map(&mut keep);
+                self.close(slot, data)?;
+            }
+            slot => {
+                self.store_each([first, second])?;
+                if let Some(slot) = slot {
+                    self.forget(None)?;
+                    self.close(slot, [&[]; 2])?;
+                }
+            }
+        }
+        if actions.has_change() {
+            if actions.transitions().iter().any(is_loss) {
+                self.forget(None)?;
+            }
+            if let Some(mode) = actions.mode() {
+                self.forget(Some(mode))?;
+            }
+        }
+        self.store_each(frames(Kind::LATE_FRAME))
+    }
+
+    #[inline(always)]
+    fn store_each(&self, [first, second]: [Option<Reception<'_>>; 2]) -> Result<(), CniError> {
+        first.map_or(Ok(()), |frame| self.store(&frame))?;
+        second.map_or(Ok(()), |frame| self.store(&frame))
+    }
+
     #[inline(never)]
     fn store(&self, reception: &Reception<'_>) -> Result<(), CniError> {
-        // Of two equally good copies, channel 0's counts, so that all nodes keep the same one.
         let Judgement {
             channel,
             status,
@@ -141,56 +257,59 @@ impl<'a> Cni<'a> {
             time,
             ..
         } = *reception.judgement;
-        let data = reception.data();
-        let second_best = (other_channel, channel) > (status, channel.other());
-        if data.is_empty() || second_best && entry.is_mirrored() {
+        let (mut frames, mut data) = ([other_channel; 2], [&[][..]; 2]);
+        (*channel.of_mut(&mut frames), *channel.of_mut(&mut data)) = (status, reception.data);
+        if reception.data.is_empty() || entry.is_mirrored() && better(frames) != channel {
             return Ok(());
         }
-        for placement in self.layouts.of(entry)?.placements() {
-            let stored = second_best && placement.range(channel.other()).is_some();
-            let message = placement.range(channel).and_then(|range| data.get(range));
-            if let (Some(handle), Some(message), false) = (placement.receive, message, stored) {
-                self.area
-                    .write(handle, message, message_status(status), time.get().into())?;
-            }
-        }
-        Ok(())
+        self.place(entry, time, frames, &data, false)
     }
 
-    #[inline]
-    fn close(&self, slot: &SlotReport<'_>) -> Result<(), CniError> {
+    /// Ends `slot`, of whose frames `data` has yet to be stored.
+    #[inline(always)]
+    fn close(&self, slot: &SlotReport<'_>, data: [&[u8]; 2]) -> Result<(), CniError> {
         let is_whole = |channel: Channel| {
             channel.of(&slot.frames).has_data() || slot.entry.data_bytes(channel) == 0
         };
-        if is_whole(Channel::Zero) && is_whole(Channel::One) && !slot.entry.has_votes() {
+        if matches!(data, [[], []])
+            && is_whole(Channel::Zero)
+            && is_whole(Channel::One)
+            && !slot.entry.has_votes()
+        {
             return Ok(());
         }
-        self.settle(slot)
+        self.place(slot.entry, slot.c_state.time, slot.frames, &data, true)
     }
 
-    /// Marks the messages that did not come, and votes.
+    /// Stores each message whose best copy is in `data`. Once the slot `is_over`, it also marks those
+    /// that did not come, and votes.
     #[inline(never)]
-    fn settle(&self, slot: &SlotReport<'_>) -> Result<(), CniError> {
-        let layout = self.layouts.of(slot.entry)?;
+    fn place(
+        &self,
+        entry: Entry<'_>,
+        time: GlobalTime,
+        frames: [FrameStatus; 2],
+        data: &[&[u8]; 2],
+        is_over: bool,
+    ) -> Result<(), CniError> {
+        let (layout, better) = (self.layout(entry)?, better(frames));
         for placement in layout.placements() {
-            let carriers = Channel::BOTH
-                .into_iter()
-                .filter(|channel| placement.range(*channel).is_some());
-            let best = carriers.map(|channel| *channel.of(&slot.frames)).max();
-            if let Some((handle, lost)) =
-                placement.receive.zip(best.filter(|best| !best.has_data()))
-            {
-                self.area.mark(handle, message_status(lost))?;
+            let carrier = |channel| Some((channel, placement.range(channel)?));
+            let best = carrier(better).or_else(|| carrier(better.other()));
+            let (Some(handle), Some((channel, range))) = (placement.receive, best) else {
+                continue;
+            };
+            let status = *channel.of(&frames);
+            match (status.has_data(), channel.of(data).get(range)) {
+                (true, Some(message)) => {
+                    (self.area).write(handle, message, message_status(status), time.get().into())?
+                }
+                (false, _) if is_over => self.area.mark(handle, message_status(status))?,
+                _ => {}
             }
         }
-        for vote in layout.votes() {
-            let [a, b] = vote.pair;
-            let unit = vote
-                .third
-                .map_or(Unit::fail_silent(vote.output, [a, b]), |c| {
-                    Unit::voting(vote.output, [a, b, c])
-                });
-            unit.vote(&self.area)?;
+        if let (true, true, Some(vote)) = (is_over, entry.has_votes(), self.voter) {
+            vote(&self.area, layout)?;
         }
         Ok(())
     }
@@ -213,15 +332,19 @@ impl<'a> Cni<'a> {
     ///
     /// If a buffer is too short, the MEDL is damaged, or the host has never published a message or
     /// kept rewriting it.
+    #[inline]
     pub fn assemble<'b, B: AsMut<[u8]>>(
         &self,
         transmission: &Transmission<'_>,
         [zero, one]: &'b mut [B; 2],
     ) -> Result<impl Iterator<Item = OutgoingFrame<'b>> + use<'b, B>, CniError> {
-        Ok(self
-            .assemble_in(transmission, [zero.as_mut(), one.as_mut()])?
-            .into_iter()
-            .flatten())
+        let (mut first, mut second) = (None, None);
+        self.assemble_in(
+            transmission,
+            [zero.as_mut(), one.as_mut()],
+            [&mut first, &mut second],
+        )?;
+        Ok(first.into_iter().chain(second))
     }
 
     // Out of line, so that the driver's loop over the actions does not prepare for it in every call.
@@ -230,28 +353,28 @@ impl<'a> Cni<'a> {
         &self,
         transmission: &Transmission<'_>,
         [zero, one]: [&'b mut [u8]; 2],
-    ) -> Result<[Option<OutgoingFrame<'b>>; 2], CniError> {
+        [first, second]: [&mut Option<OutgoingFrame<'b>>; 2],
+    ) -> Result<(), CniError> {
         let (connected, mut mirror) = (transmission.medl.parameters().channels, None);
         if transmission.kind(Channel::Zero) != FrameKind::ColdStart {
-            let layout = self.layouts.of(transmission.entry())?;
+            let layout = self.layout(transmission.entry())?;
             mirror = layout.mirror().filter(|_| connected == [true; 2]);
             let second = if mirror.is_some() { &mut [] } else { &mut *one };
             self.fetch(transmission, layout, [zero, second])?;
         }
-        let seal = |channel: Channel, buffer| {
-            channel
-                .of(&connected)
-                .then(|| transmission.seal(channel, buffer))
-                .transpose()
-        };
-        let first = seal(Channel::Zero, zero)?;
-        let Some((OutgoingFrame { bytes, .. }, mirror)) = first.zip(mirror) else {
-            return Ok([first, seal(Channel::One, one)?]);
-        };
-        let second = mirror
-            .of(bytes, one)
-            .ok_or(FrameError::BufferTooSmall(bytes.len()))?;
-        Ok([first, Some(transmission.timed(Channel::One, second))])
+        if connected[0] {
+            let frame = first.insert(transmission.seal(Channel::Zero, zero)?);
+            if let Some(mirror) = mirror {
+                let bytes = mirror.of(frame.bytes, one);
+                let bytes = bytes.ok_or(FrameError::BufferTooSmall(frame.bytes.len()))?;
+                *second = Some(transmission.timed(Channel::One, bytes));
+                return Ok(());
+            }
+        }
+        if connected[1] {
+            *second = Some(transmission.seal(Channel::One, one)?);
+        }
+        Ok(())
     }
 
     /// Copies the published messages into the frames.

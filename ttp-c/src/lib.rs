@@ -82,7 +82,7 @@
 //! | 8.5, life-sign | `life_sign.rs` |
 //! | 8.6, cluster modes | `modes.rs` |
 //! | 9, protocol states | `state.rs`, `controller/`, `transmission.rs` |
-//! | Outside the standard | `role.rs`, `gateway.rs`, `monitor.rs`, `guardian/` |
+//! | Outside the standard | `role.rs`, `gateway.rs`, `services.rs`, `monitor.rs`, `guardian/` |
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -114,6 +114,7 @@ mod modes;
 pub mod monitor;
 mod outbox;
 mod role;
+mod services;
 mod startup;
 mod state;
 mod status;
@@ -129,6 +130,7 @@ pub use gateway::TimeGateway;
 pub use life_sign::{HostLifeSign, LifeSign};
 pub use monitor::Monitor;
 pub use outbox::Actions;
+pub use services::Services;
 pub use state::{ProtocolError, State, Transition};
 pub use status::FrameStatus;
 pub use synchronisation::fault_tolerant_average;

@@ -5,6 +5,7 @@ use ttp_medl::medl::{Entry, Medl};
 
 /// What the host has asked for, until the node's next slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(align(4))] // It then moves by words.
 pub(crate) enum Wish {
     /// This value of the header's field.
     Field(ModeRequest),
@@ -59,7 +60,7 @@ pub(crate) fn accept(c_state: &mut CState, request: ModeRequest) {
 /// Returns whether a mode change was executed.
 ///
 /// An immediate change goes on with the next node slot, in the new mode's first round.
-#[inline]
+#[inline(never)]
 pub(crate) fn advance(medl: &Medl<'_>, c_state: &mut CState) -> bool {
     let Some(mode) = medl.mode(c_state.mode) else {
         return false;

@@ -79,7 +79,7 @@ impl<'m> Monitor<'m> {
     /// Takes one event at `now`, in microticks. It never asks to send.
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         self.outbox.clear();
-        let mut data = &[][..];
+        let mut data = [&[][..]; 2];
         match event {
             Event::Timer if !self.outbox.is_due(now) => return self.outbox.step(&self.medl, data),
             Event::Timer => self.advance(now),
@@ -87,8 +87,8 @@ impl<'m> Monitor<'m> {
                 let activity = activity.until(now);
                 self.advance(activity.start);
                 if let Some((judgement, received)) = self.receive(&activity) {
-                    self.outbox.frame(judgement);
-                    data = received;
+                    self.outbox.frame(false, judgement);
+                    data = [received, &[]];
                 }
             }
         }

@@ -19,22 +19,25 @@ use crate::{
 pub(crate) struct Kind(u32);
 
 impl Kind {
-    const OVERRUN: Self = Self(0);
-    const SLOT: Self = Self(1);
-    pub(crate) const ACKNOWLEDGED: Self = Self(2);
-    pub(crate) const NOT_ACKNOWLEDGED: Self = Self(3);
-    const MODE_VIOLATION: Self = Self(4);
-    const ERROR: Self = Self(5);
-    const STATE: Self = Self(6);
-    const MEMBERSHIP: Self = Self(7);
-    const MODE: Self = Self(8);
-    pub(crate) const INTEGRATED: Self = Self(9);
-    const ROLE: Self = Self(10);
-    const FRAME: Self = Self(11);
-    pub(crate) const TIMEOUT: Self = Self(12);
-    const LIFE_SIGN: Self = Self(13);
-    pub(crate) const SEND_MISSED: Self = Self(14);
-    const SEND: Self = Self(15);
+    /// The first of a call's two frames. The second has the next bit.
+    pub(crate) const FRAME: Self = Self(0);
+    pub(crate) const OVERRUN: Self = Self(2);
+    const SLOT: Self = Self(3);
+    pub(crate) const ACKNOWLEDGED: Self = Self(4);
+    pub(crate) const NOT_ACKNOWLEDGED: Self = Self(5);
+    const MODE_VIOLATION: Self = Self(6);
+    const ERROR: Self = Self(7);
+    const STATE: Self = Self(8);
+    const MEMBERSHIP: Self = Self(9);
+    const MODE: Self = Self(10);
+    pub(crate) const INTEGRATED: Self = Self(11);
+    const ROLE: Self = Self(12);
+    /// As `FRAME`, in a call that first had to catch up with their slot.
+    pub(crate) const LATE_FRAME: Self = Self(13);
+    pub(crate) const TIMEOUT: Self = Self(15);
+    const LIFE_SIGN: Self = Self(16);
+    pub(crate) const SEND_MISSED: Self = Self(17);
+    const SEND: Self = Self(18);
 
     #[inline]
     const fn bit(self) -> u32 {
@@ -49,7 +52,7 @@ pub(crate) struct Outbox<'m> {
     /// The longest run is a monitor's: to Passive, Freeze, Init and Listen, and to Passive again.
     transitions: heapless::Vec<Transition, 5>,
     overrun: u16,
-    frame: Option<Judgement<'m>>,
+    frames: [Option<Judgement<'m>>; 2],
     slot: Option<SlotReport<'m>>,
     outgoing: Option<Outgoing<'m>>,
     state: State,
@@ -68,7 +71,7 @@ impl<'m> Outbox<'m> {
             news: 0,
             transitions: heapless::Vec::new(),
             overrun: 0,
-            frame: None,
+            frames: [None; 2],
             slot: None,
             outgoing: None,
             state,
@@ -154,10 +157,18 @@ impl<'m> Outbox<'m> {
         self.post(Kind::MODE_VIOLATION);
     }
 
+    /// Reports the call's first or `second` frame.
     #[inline]
-    pub(crate) fn frame(&mut self, judgement: Judgement<'m>) {
-        self.frame = Some(judgement);
-        self.post(Kind::FRAME);
+    pub(crate) fn frame(&mut self, second: bool, judgement: Judgement<'m>) {
+        let is_late = self.news >= Kind::OVERRUN.bit();
+        let kind = if is_late {
+            Kind::LATE_FRAME
+        } else {
+            Kind::FRAME
+        };
+        self.news |= kind.bit() << u32::from(second);
+        let [first, other] = &mut self.frames;
+        *(if second { other } else { first }) = Some(judgement);
     }
 
     /// Reports a slot, and what it changed if the C-state is valid.
@@ -225,9 +236,9 @@ impl<'m> Outbox<'m> {
         }
     }
 
-    /// Ends a call. `data` is that of the frame that it has judged, if any.
+    /// Ends a call. `data` is that of the frames that it has judged.
     #[inline]
-    pub(crate) fn step<'a>(&'a self, medl: &'a Medl<'m>, data: &'a [u8]) -> Step<Actions<'a>> {
+    pub(crate) fn step<'a>(&'a self, medl: &'a Medl<'m>, data: [&'a [u8]; 2]) -> Step<Actions<'a>> {
         let actions = Actions {
             news: self.news,
             transition: 0,
@@ -240,54 +251,117 @@ impl<'m> Outbox<'m> {
 }
 
 /// The [`Action`]s of one call. The machine has already moved on; this only tells of it.
+///
+/// Iterate over them, or ask for those that a driver needs, which is much quicker. Each question is
+/// about the actions that the iterator has yet to hand out.
 #[derive(Clone)]
 pub struct Actions<'a> {
     news: u32,
     transition: usize,
     outbox: &'a Outbox<'a>,
     medl: &'a Medl<'a>,
-    data: &'a [u8],
+    data: [&'a [u8]; 2],
 }
 
 impl<'a> Actions<'a> {
+    /// The report of [`Action::Slot`].
+    #[inline]
+    pub fn slot(&self) -> Option<&'a SlotReport<'a>> {
+        self.outbox.slot.as_ref().filter(|_| self.has(Kind::SLOT))
+    }
+
+    /// The life-sign of [`Action::LifeSign`].
+    #[inline]
+    pub fn life_sign(&self) -> Option<LifeSign> {
+        self.has(Kind::LIFE_SIGN).then_some(self.outbox.life_sign)
+    }
+
+    /// The frames of [`Action::Send`].
+    #[inline]
+    pub fn transmission(&self) -> Option<Transmission<'a>> {
+        let outgoing = self
+            .outbox
+            .outgoing
+            .as_ref()
+            .filter(|_| self.has(Kind::SEND))?;
+        Some(Transmission {
+            medl: self.medl,
+            outgoing,
+        })
+    }
+
+    /// Whether there is an [`Action::Frame`].
+    #[inline]
+    pub fn has_frame(&self) -> bool {
+        self.news & (3 * Kind::FRAME.bit() | 3 * Kind::LATE_FRAME.bit()) != 0
+    }
+
+    /// Whether the state, the membership or the mode has changed.
+    #[inline]
+    pub fn has_change(&self) -> bool {
+        self.news & (Kind::STATE.bit() | Kind::MEMBERSHIP.bit() | Kind::MODE.bit()) != 0
+    }
+
+    #[inline]
+    pub(crate) fn has(&self, kind: Kind) -> bool {
+        self.news & kind.bit() != 0
+    }
+
+    /// The first or `second` frame of that `kind`.
+    #[inline]
+    pub(crate) fn frame(&self, kind: Kind, second: bool) -> Option<Reception<'a>> {
+        let place = usize::from(second);
+        self.has(Kind(kind.0 + place as u32)).then_some(())?;
+        Some(Reception {
+            judgement: self.outbox.frames.get(place)?.as_ref()?,
+            data: self.data.get(place)?,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn mode(&self) -> Option<Mode> {
+        self.has(Kind::MODE).then_some(self.outbox.mode)
+    }
+
+    #[inline]
+    pub(crate) fn transitions(&self) -> &'a [Transition] {
+        let left = self.outbox.transitions.get(self.transition..);
+        left.unwrap_or_default()
+    }
+
     /// The first action that is left. Posting a kind fills its place, so each `?` finds a value.
     // Out of line, so that the driver's loop does not prepare for every kind of action.
     #[inline(never)]
     fn take_first(&mut self) -> Option<Action<'a>> {
         let (outbox, kind) = (self.outbox, Kind(self.news.trailing_zeros()));
-        self.news &= self.news.wrapping_sub(1);
-        match kind {
-            Kind::OVERRUN => Some(Action::Overrun(outbox.overrun)),
-            Kind::SLOT => Some(Action::Slot(outbox.slot.as_ref()?)),
-            Kind::ACKNOWLEDGED => Some(Action::Acknowledged(true)),
-            Kind::NOT_ACKNOWLEDGED => Some(Action::Acknowledged(false)),
-            Kind::MODE_VIOLATION => Some(Action::Error(ProtocolError::ModeViolation)),
-            Kind::ERROR => Some(Action::Error(outbox.error?)),
+        let action = match kind {
+            Kind::OVERRUN => Action::Overrun(outbox.overrun),
+            Kind::SLOT => Action::Slot(outbox.slot.as_ref()?),
+            Kind::ACKNOWLEDGED => Action::Acknowledged(true),
+            Kind::NOT_ACKNOWLEDGED => Action::Acknowledged(false),
+            Kind::MODE_VIOLATION => Action::Error(ProtocolError::ModeViolation),
+            Kind::ERROR => Action::Error(outbox.error?),
             Kind::STATE => {
-                let transition = outbox.transitions.get(self.transition)?;
+                let (transition, later) = self.transitions().split_first()?;
                 self.transition += 1;
-                if self.transition < outbox.transitions.len() {
-                    self.news |= Kind::STATE.bit();
+                if !later.is_empty() {
+                    return Some(Action::State(*transition));
                 }
-                Some(Action::State(*transition))
+                Action::State(*transition)
             }
-            Kind::MEMBERSHIP => Some(Action::Membership(outbox.membership?)),
-            Kind::MODE => Some(Action::Mode(outbox.mode)),
-            Kind::INTEGRATED => Some(Action::Integrated),
-            Kind::ROLE => Some(Action::Role(outbox.role)),
-            Kind::FRAME => Some(Action::Frame(Reception {
-                judgement: outbox.frame.as_ref()?,
-                data: self.data,
-            })),
-            Kind::TIMEOUT => Some(Action::Timeout),
-            Kind::LIFE_SIGN => Some(Action::LifeSign(outbox.life_sign)),
-            Kind::SEND_MISSED => Some(Action::SendMissed),
-            Kind::SEND => Some(Action::Send(Transmission {
-                medl: self.medl,
-                outgoing: outbox.outgoing.as_ref()?,
-            })),
-            _ => None,
-        }
+            Kind::MEMBERSHIP => Action::Membership(outbox.membership?),
+            Kind::MODE => Action::Mode(outbox.mode),
+            Kind::INTEGRATED => Action::Integrated,
+            Kind::ROLE => Action::Role(outbox.role),
+            Kind::TIMEOUT => Action::Timeout,
+            Kind::LIFE_SIGN => Action::LifeSign(outbox.life_sign),
+            Kind::SEND_MISSED => Action::SendMissed,
+            Kind::SEND => Action::Send(self.transmission()?),
+            Kind::FRAME | Kind::LATE_FRAME => Action::Frame(self.frame(kind, false)?),
+            Kind(second) => Action::Frame(self.frame(Kind(second - 1), true)?),
+        };
+        self.news &= self.news.wrapping_sub(1);
+        Some(action)
     }
 }
 

@@ -40,6 +40,7 @@ impl FrameStatus {
 
 /// The C-states that a good frame may have been sent with (8.3).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(4))] // It then moves by words.
 pub(crate) struct Scenarios {
     /// The sender agrees with this node. It is in byte form, to serve both channels as it is.
     pub(crate) a: [u8; CState::BYTES],
@@ -50,6 +51,7 @@ pub(crate) struct Scenarios {
 
 /// The verdict on one channel's frame, or on a slot.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(4))] // It then moves by words.
 pub(crate) struct Verdict {
     pub(crate) status: FrameStatus,
     /// Whether it was scenario a that matched.

@@ -2,7 +2,7 @@
 //! A controller and a monitor both follow the bus with it.
 
 use ttp_core::Instant;
-use ttp_frame::{CState, Channel};
+use ttp_frame::{CState, Channel, Mode, RoundSlot};
 use ttp_medl::image::ImageError;
 use ttp_medl::medl::{Entry, Medl, Ratio};
 
@@ -35,6 +35,8 @@ pub(crate) struct Tdma<'m> {
     pub(crate) frames: [Verdict; 2],
     deviations: [i32; 2],
     pub(crate) fifo: Fifo,
+    /// The next slot's position and entry, if that has been fetched ahead.
+    upcoming: Option<((Mode, RoundSlot), Entry<'m>)>,
 }
 
 impl<'m> Tdma<'m> {
@@ -61,6 +63,7 @@ impl<'m> Tdma<'m> {
             frames: Default::default(),
             deviations: [0; 2],
             fifo: Fifo::default(),
+            upcoming: None,
         }
     }
 
@@ -77,11 +80,30 @@ impl<'m> Tdma<'m> {
         self.next.instant
     }
 
+    /// Fetches the entry that follows, unless the present slot brings a mode change. A damaged one is
+    /// left for its own slot to find.
+    #[inline]
+    pub(crate) fn prepare(&mut self, medl: &Medl<'m>) -> Option<Entry<'m>> {
+        if self.phase == Phase::Idle || self.upcoming.is_some() {
+            return None;
+        }
+        let mut next = self.c_state;
+        modes::advance(medl, &mut next);
+        let entry = Self::entry_of(medl, &next).ok()?;
+        self.upcoming = Some(((next.mode, next.round_slot), entry));
+        Some(entry)
+    }
+
     /// The C-state's update at the start of a slot (9.2.6.1). Returns whether the mode changed.
     #[inline]
     pub(crate) fn begin_slot(&mut self, medl: &Medl<'m>) -> Result<bool, ImageError> {
         let changed = modes::advance(medl, &mut self.c_state);
-        self.entry = Self::entry_of(medl, &self.c_state)?;
+        self.entry = match self.upcoming.take() {
+            Some((position, entry)) if position == (self.c_state.mode, self.c_state.round_slot) => {
+                entry
+            }
+            _ => Self::entry_of(medl, &self.c_state)?,
+        };
         let correction = medl.parameters().correction;
         self.clock = self.next;
         self.next

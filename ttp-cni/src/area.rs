@@ -75,10 +75,28 @@ impl fmt::Display for AccessError {
 impl core::error::Error for AccessError {}
 
 /// One of an entry's two copies.
+#[derive(Clone, Copy)]
 struct Version<'a> {
     status: &'a Word,
     stamp: &'a Word,
     data: &'a [Word],
+}
+
+impl<'a> Version<'a> {
+    /// The copy at the start of `words`, and the words after it.
+    #[inline(always)]
+    fn new(words: &'a [Word], bytes: usize) -> Option<(Self, &'a [Word])> {
+        let ([status, stamp], rest) = words.split_first_chunk()?;
+        let (data, rest) = rest.split_at_checked(bytes.div_ceil(4))?;
+        Some((
+            Self {
+                status,
+                stamp,
+                data,
+            },
+            rest,
+        ))
+    }
 }
 
 struct Entry<'a> {
@@ -87,30 +105,24 @@ struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    fn new(words: &'a [Word]) -> Option<Self> {
-        let version = |words: &'a [Word]| {
-            let ([status, stamp], data) = words.split_first_chunk()?;
-            Some(Version {
-                status,
-                stamp,
-                data,
-            })
-        };
-        let (counter, copies) = words.split_first()?;
-        let (even, odd) = copies.split_at_checked(copies.len() / 2)?;
-        Some(Self {
-            counter,
-            copies: [version(even)?, version(odd)?],
-        })
+    /// The entry at the start of `words`, of a message with so many `bytes`.
+    #[inline(always)]
+    fn new(words: &'a [Word], bytes: usize) -> Option<Self> {
+        let (counter, rest) = words.split_first()?;
+        let (even, rest) = Version::new(rest, bytes)?;
+        let copies = [even, Version::new(rest, bytes)?.0];
+        Some(Self { counter, copies })
     }
 
     /// The copy that is whole while the counter reads `count`.
-    fn whole(&self, count: u32) -> &Version<'a> {
-        let [even, odd] = &self.copies;
+    #[inline(always)]
+    fn whole(&self, count: u32) -> Version<'a> {
+        let [even, odd] = self.copies;
         if count & 2 == 0 { even } else { odd }
     }
 
-    fn update(&self, status: Status, fill: impl FnOnce(&Version<'a>, &Version<'a>)) {
+    #[inline(always)]
+    fn update(&self, status: Status, fill: impl FnOnce(Version<'a>, Version<'a>)) {
         let count = self.counter.load(Relaxed) & !1;
         let next = count.wrapping_add(2);
         // Release, since a reader that sees this count goes on to read the last write's copy.
@@ -196,16 +208,12 @@ impl<'a> MessageArea<'a> {
         self.entry(handle, data.len())?.update(status, |_, new| {
             new.stamp.store(stamp, Relaxed);
             let (whole, rest) = data.as_chunks();
-            let last = rest
-                .iter()
-                .rev()
-                .fold(0, |word, byte| word << 8 | u32::from(*byte));
-            let values = whole
-                .iter()
-                .map(|bytes| u32::from_le_bytes(*bytes))
-                .chain([last]);
-            for (word, value) in new.data.iter().zip(values) {
-                word.store(value, Relaxed);
+            for (word, bytes) in new.data.iter().zip(whole) {
+                word.store(u32::from_le_bytes(*bytes), Relaxed);
+            }
+            if let Some(last) = new.data.get(whole.len()) {
+                let value = (rest.iter().rev()).fold(0, |word, byte| word << 8 | u32::from(*byte));
+                last.store(value, Relaxed);
             }
         });
         Ok(())
@@ -243,9 +251,14 @@ impl<'a> MessageArea<'a> {
                 stamp: copy.stamp.load(Relaxed),
                 version: count / 2,
             };
-            for (bytes, word) in data.chunks_mut(4).zip(copy.data) {
-                for (byte, value) in bytes.iter_mut().zip(word.load(Relaxed).to_le_bytes()) {
-                    *byte = value;
+            let (whole, rest) = data.as_chunks_mut();
+            for (bytes, word) in whole.iter_mut().zip(copy.data) {
+                *bytes = word.load(Relaxed).to_le_bytes();
+            }
+            if let Some(last) = copy.data.get(whole.len()) {
+                let mut value = last.load(Relaxed);
+                for byte in rest {
+                    (*byte, value) = (value as u8, value >> 8);
                 }
             }
             fence(Acquire);
@@ -257,15 +270,14 @@ impl<'a> MessageArea<'a> {
         Err(AccessError::Overtaken)
     }
 
+    #[inline(always)]
     fn entry(&self, handle: Handle, bytes: usize) -> Result<Entry<'a>, AccessError> {
         if bytes != handle.bytes() {
             return Err(AccessError::Length {
                 expected: handle.bytes(),
             });
         }
-        let words = self
-            .words
-            .get(handle.word() as usize..handle.end() as usize);
-        words.and_then(Entry::new).ok_or(AccessError::OutsideArea)
+        let words = self.words.get(handle.word() as usize..);
+        (words.and_then(|words| Entry::new(words, bytes))).ok_or(AccessError::OutsideArea)
     }
 }

@@ -35,7 +35,8 @@ impl Check<'_> {
                 Difference::Other
             }
             Evidence::Explicit(sent) => {
-                let flags = |bytes| CState::from_bytes(bytes).membership.bits();
+                let flags =
+                    |&[_, _, _, _, flags @ ..]: &[u8; CState::BYTES]| u64::from_le_bytes(flags);
                 Difference::Flags(flags(sent) ^ flags(expected))
             }
             Evidence::Implicit {
@@ -64,7 +65,7 @@ pub struct Comparison(Difference);
 
 #[derive(Clone, Copy, Debug)]
 enum Difference {
-    /// The flags in which an explicit C-state differs.
+    /// The flags in which an explicit C-state differs, with the bytes of each word swapped (Fig. 7).
     Flags(u64),
     /// The CRC of the bits in which an implicit one differs.
     Syndrome(u32, &'static Remainders),
@@ -82,7 +83,7 @@ impl Comparison {
     #[inline(always)]
     pub fn flipped(self, flag: Flag) -> Self {
         Self(match self.0 {
-            Difference::Flags(flags) => Difference::Flags(flags ^ flag.bit()),
+            Difference::Flags(flags) => Difference::Flags(flags ^ 1 << ((flag.get() ^ 8) & 63)),
             Difference::Syndrome(syndrome, remainders) => {
                 Difference::Syndrome(syndrome ^ remainders.flag(flag), remainders)
             }

@@ -1,6 +1,7 @@
 //! Arm's MPS2 with the AN385 image: a Cortex-M3. Its timers count down and cannot compare, so one
 //! is the counter and another the alarm.
 
+use cortex_m::peripheral::NVIC;
 use ttp_core::{CounterWidth, TickRate};
 
 use crate::{Interrupt, Register};
@@ -47,6 +48,7 @@ pub(crate) fn counter() -> u32 {
 pub(crate) fn set_compare(value: u32) {
     ALARM_VALUE.write(u32::MAX);
     ALARM_CLEAR.write(1);
+    NVIC::unpend(TIMER);
     ALARM_VALUE.write(value.wrapping_sub(counter()).max(1));
 }
 
@@ -54,6 +56,7 @@ pub(crate) fn set_compare(value: u32) {
 pub(crate) fn replay_after(ticks: u32) {
     REPLAY_CONTROL.write(0);
     REPLAY_CLEAR.write(1);
+    NVIC::unpend(RECEIVER);
     REPLAY_LOAD.write(ticks);
     REPLAY_CONTROL.write(REPLAY_RUN);
 }

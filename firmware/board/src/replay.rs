@@ -3,8 +3,9 @@
 //!
 //! None of this file counts in the figures.
 
+use cortex_m::peripheral::NVIC;
 use cortex_m_semihosting::{debug, hio};
-use recording::{END, Record, SEED};
+use recording::{END, HOLD, Record, SEED};
 use ttp_core::Instant;
 
 use crate::chip::{self, FIRST_READING};
@@ -26,6 +27,7 @@ pub struct Captured {
 }
 
 /// The node's receivers and transmitters.
+#[derive(Clone)]
 pub struct Bus {
     rest: &'static [u8],
 }
@@ -66,9 +68,27 @@ impl Bus {
         Some(captured)
     }
 
-    /// As [`receive`](Self::receive), but leaves it.
+    /// Shows the oldest reception on `channel` that has ended, and drops those of other channels.
     #[inline(never)]
-    pub fn peek(&self) -> Option<Captured> {
+    pub fn peek_on(&mut self, channel: u8) -> Option<Captured> {
+        loop {
+            let is_hold = self.rest.first() == Some(&HOLD);
+            if is_hold {
+                NVIC::mask(chip::TIMER);
+            }
+            let captured = self.peek()?;
+            if captured.channel == channel {
+                return Some(captured);
+            } else if is_hold {
+                // SAFETY: No critical section relies on masking single interrupts.
+                unsafe { NVIC::unmask(chip::TIMER) };
+            }
+            Record::take(&mut self.rest);
+        }
+    }
+
+    #[inline(never)]
+    fn peek(&self) -> Option<Captured> {
         let record = Record::take(&mut { self.rest })?;
         if let Some(wait @ 1..) = record.end.checked_sub(elapsed()) {
             chip::replay_after(wait);

@@ -8,6 +8,9 @@
 pub const END: u8 = 0xFF;
 /// The channel of a first record that holds the four bytes of the node's random seed.
 pub const SEED: u8 = 0xFE;
+/// The channel of a record that holds the node's interrupts off until its end. It stands where its
+/// start belongs.
+pub const HOLD: u8 = 0xFD;
 /// On TTP/A, the channel of characters: the byte, then the parity bit.
 pub const CHARACTERS: u8 = 0;
 /// On TTP/A, the channel of edges: the new level.

@@ -66,6 +66,13 @@ pub fn ran(image: &Image, interrupt: &Interrupt, function: &str) -> bool {
         > 20
 }
 
+/// `interrupt`, less its instructions in functions of that name.
+pub fn without(image: &Image, interrupt: &Interrupt, function: &str) -> Interrupt {
+    let mut rest = interrupt.clone();
+    rest.retain(|calls, _| frames(image, calls).all(|frame| frame.function != function));
+    rest
+}
+
 /// The instructions of `slot` that are for `upto` or a part before it.
 pub fn count(image: &Image, slot: &[Interrupt], upto: Part) -> u32 {
     slot.iter()

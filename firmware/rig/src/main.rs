@@ -7,6 +7,7 @@ mod cost;
 mod image;
 mod qemu;
 mod record;
+mod search;
 mod simavr;
 
 use std::io::Write;
@@ -15,12 +16,16 @@ use std::process::{Command, Stdio};
 use std::{env, fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
+use ttp_c::compile::Schedule;
 
 use cost::Part;
 use image::Image;
 use qemu::Interrupt;
 
 type Figures = Vec<(&'static str, u32)>;
+
+/// How many drawn buses the TTP/C firmware hears, unless the variable `BUSES` says otherwise.
+const BUSES: usize = 8;
 
 /// The folder of all firmwares.
 fn folder() -> &'static Path {
@@ -76,18 +81,18 @@ fn sizes(image: &Image, machine: &str, stack: u32) -> Result<Figures> {
     ])
 }
 
+/// A TTP/C slot runs from one pre-send phase to the next. Integration comes before the first.
+fn ttp_c_slots<'r>(image: &Image, run: &'r qemu::Run) -> Vec<&'r [Interrupt]> {
+    let begins = |interrupt: &Interrupt| cost::ran(image, interrupt, "begin_slot");
+    Vec::from_iter(run.interrupts.chunk_by(|_, next| !begins(next)).skip(1))
+}
+
 fn ttp_c(image: &Image) -> Result<Figures> {
     let (recording, medl) = record::ttp_c()?;
     let run = qemu::run(&qemu::CORTEX_M3, image, &recording)?;
     // The simulator's stamps and these are rounded apart, by a microtick.
     recording.check(&run.sent, 2, 2)?;
-    // A slot runs from one pre-send phase to the next. Integration comes before the first.
-    let begins = |interrupt: &Interrupt| cost::ran(image, interrupt, "begin_slot");
-    let slots: Vec<_> = run
-        .interrupts
-        .chunk_by(|_, next| !begins(next))
-        .skip(1)
-        .collect();
+    let slots = ttp_c_slots(image, &run);
     // Six slots take 4 ms. If the count is off, slots have been split or joined.
     let expected = (recording.end * 6 / 100_000) as usize;
     ensure!(
@@ -101,6 +106,48 @@ fn ttp_c(image: &Image) -> Result<Figures> {
     figures.push(worst(image, &slots, Part::Protocol, "slot-protocol")?);
     figures.push(worst(image, &slots, Part::Data, "slot-with-data")?);
     figures.push(worst(image, &slots, Part::Driver, "slot-whole")?);
+    figures.extend(ttp_c_search(image)?);
+    Ok(figures)
+}
+
+/// The worst slot and the worst phases on drawn buses, and the cost of a late call.
+fn ttp_c_search(image: &Image) -> Result<Figures> {
+    let schedule = Schedule::compile(&record::open("ttp-c-node")?)?;
+    let most = env::var("BUSES").map_or(Ok(BUSES), |most| most.parse());
+    let mut runs = Vec::new();
+    for (recording, slots) in search::buses(&schedule, most.context("BUSES is no number")?)? {
+        let run = qemu::run(&qemu::CORTEX_M3, image, &recording)?;
+        recording.check(&run.sent, 0, 0)?;
+        let found = ttp_c_slots(image, &run).len();
+        ensure!(found == slots, "{found} slots were found, and not {slots}");
+        runs.push(run);
+    }
+    let slots = Vec::from_iter(runs.iter().flat_map(|run| ttp_c_slots(image, run)));
+    let post_receive = Vec::from_iter(slots.iter().map(|slot| &slot[1..]));
+    // What is prepared for the next slot comes after the transmitters are armed.
+    let pre_send = Vec::from_iter(
+        slots
+            .iter()
+            .map(|slot| cost::without(image, &slot[0], "prepare")),
+    );
+    let pre_send = Vec::from_iter(pre_send.chunks(1));
+    let mut figures = vec![
+        worst(image, &slots, Part::Protocol, "search-protocol")?,
+        worst(image, &slots, Part::Driver, "search-whole")?,
+        worst(image, &pre_send, Part::Driver, "pre-send")?,
+        worst(image, &post_receive, Part::Driver, "post-receive")?,
+    ];
+    // After three rounds, a later call has no more to do.
+    for (figure, ticks) in [("late-by-a-slot", 100_000 / 6), ("late-by-rounds", 300_000)] {
+        let late = search::late(&schedule, ticks)?;
+        let runs = late
+            .iter()
+            .map(|recording| qemu::run(&qemu::CORTEX_M3, image, recording));
+        let runs = runs.collect::<Result<Vec<_>>>()?;
+        let slots = runs.iter().flat_map(|run| ttp_c_slots(image, run));
+        let polls = Vec::from_iter(slots.flat_map(|slot| slot.chunks(1)));
+        figures.push(worst(image, &polls, Part::Driver, figure)?);
+    }
     Ok(figures)
 }
 

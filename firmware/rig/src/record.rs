@@ -1,13 +1,13 @@
 //! Runs a firmware's cluster in the simulator, and keeps what its node heard and sent.
 
 use anyhow::{Context, Result, ensure};
-use recording::{CHARACTERS, EDGES, END, Record, SEED};
+use recording::{CHARACTERS, EDGES, END, HOLD, Record, SEED};
 use ttp_sim::report::Report;
 use ttp_sim::trace::{Packet, Trace};
 use ttp_sim::{Cluster, ClusterFile, Time, safe_time, ttp_a, ttp_c};
 
 #[path = "../../ttp-c-node/src/application.rs"]
-mod actuator;
+pub mod actuator;
 #[path = "../../safe-time-node/src/application.rs"]
 mod stm;
 #[path = "../../ttp-a-slave/src/application.rs"]
@@ -23,6 +23,7 @@ pub struct Transmission {
 }
 
 /// One node's view of a run, in its own ticks.
+#[derive(Default)]
 pub struct Recording {
     pub heard: Vec<Transmission>,
     pub sent: Vec<Transmission>,
@@ -46,7 +47,13 @@ impl Recording {
             end: self.end,
             bytes: &[],
         });
-        heard.sort_by_key(|record| record.end);
+        heard.sort_by_key(|record| {
+            if record.channel == HOLD {
+                record.start
+            } else {
+                record.end
+            }
+        });
         let mut bytes = Vec::new();
         heard
             .iter()
@@ -92,11 +99,7 @@ impl Tap {
             node,
             power_on: world.nodes[node].power_on,
             tick_picos: nominal_tick.picos() as f64 / (1.0 + world.nodes[node].drift_ppm / 1e6),
-            recording: Recording {
-                heard: Vec::new(),
-                sent: Vec::new(),
-                end: 0,
-            },
+            recording: Recording::default(),
             edges: Vec::new(),
         };
         tap.recording.end = tap.ticks(world.duration);
@@ -140,7 +143,7 @@ impl Trace for Tap {
     }
 }
 
-fn open(firmware: &str) -> Result<ClusterFile> {
+pub fn open(firmware: &str) -> Result<ClusterFile> {
     Ok(ClusterFile::open(
         crate::folder().join(firmware).join("cluster.toml"),
     )?)

@@ -15,7 +15,7 @@ use cluster::actuator::{AREA_WORDS, MEDL, receive, send};
 #[cfg(feature = "defmt")]
 use defmt_rtt as _;
 use ttp_c::frame::{Crc24, FrameKind};
-use ttp_c::{Channel, CniError, Medl, OutgoingFrame, Ticks};
+use ttp_c::{Channel, CniError, Medl, OutgoingFrame, Services, Ticks};
 use ttp_driver::ttp_c::{Driver, Line, Restart};
 use ttp_driver::{Host, Interface};
 
@@ -25,20 +25,34 @@ const FRAME_BYTES: usize = FrameKind::X.frame_bytes(send::POSITION.bytes());
 static INTERFACE: Interface<AREA_WORDS> = Interface::new();
 static DRIVER: Shared<Driver<'static, Timer, Channels, FRAME_BYTES>> = Shared::empty();
 
-struct Channels(Bus);
+struct Channels {
+    buses: [Bus; 2],
+    taken: [Option<&'static [u8]>; 2],
+}
 
 impl Line for Channels {
     fn ended(&mut self, channel: Channel) -> Option<(u32, u32)> {
-        let frame = self.0.peek()?;
-        (usize::from(frame.channel) == channel.number()).then_some((frame.start, frame.end))
+        let frame = channel
+            .of_mut(&mut self.buses)
+            .peek_on(channel.number() as u8)?;
+        Some((frame.start, frame.end))
     }
 
-    fn take(&mut self, _: Channel) -> Option<&[u8]> {
-        Some(self.0.receive()?.bytes)
+    fn take(&mut self, channel: Channel) {
+        let bytes = channel
+            .of_mut(&mut self.buses)
+            .receive()
+            .map(|frame| frame.bytes);
+        *channel.of_mut(&mut self.taken) = bytes.filter(|bytes| !bytes.is_empty());
+    }
+
+    fn bytes(&self, channel: Channel) -> Option<&[u8]> {
+        *channel.of(&self.taken)
     }
 
     fn send(&mut self, frame: &OutgoingFrame<'_>) -> bool {
-        (self.0).transmit(frame.channel.number() as u8, frame.at, frame.bytes);
+        let bus = frame.channel.of_mut(&mut self.buses);
+        bus.transmit(frame.channel.number() as u8, frame.at, frame.bytes);
         true
     }
 }
@@ -63,8 +77,20 @@ fn start(host: &Host<'static>) -> Result<(), CniError> {
     let (clock, bus) = board::init();
     // The controller verifies the image when it is switched on. A CRC peripheral would go here.
     let medl = Medl::with_crc(MEDL, Crc24::default())?;
+    let line = Channels {
+        buses: [bus.clone(), bus],
+        taken: [None; 2],
+    };
     let restart = Restart::after(Ticks::new(25_000));
-    DRIVER.start(Driver::new(medl, host, clock, Channels(bus), restart)?);
+    // This node neither starts the cluster nor has replicas to vote on.
+    DRIVER.start(Driver::with_services(
+        Services::BASIC,
+        medl,
+        host,
+        clock,
+        line,
+        restart,
+    )?);
     Ok(())
 }
 

@@ -6,7 +6,7 @@ mod unsynchronised;
 
 use ttp_core::{Instant, Machine, Step};
 use ttp_frame::{Channel, GlobalTime};
-use ttp_medl::medl::{Medl, Ratio};
+use ttp_medl::medl::{Entry, Medl, Ratio};
 
 use crate::acknowledgement::Acknowledgement;
 use crate::clique::Statistics;
@@ -19,12 +19,14 @@ use crate::status::{Scenarios, Verdict};
 use crate::tdma::{Phase, Tdma};
 use crate::{Activity, Event, FrameStatus, ProtocolError, State};
 pub use host::{CommandError, PROTOCOL_VERSION, SlotCounters};
+pub(crate) use unsynchronised::{COLD_STARTER, ColdStarter};
 
 /// One node's TTP/C controller. It starts in Freeze, until [`Event::SwitchOn`].
 #[derive(Clone, Debug)]
 pub struct Controller<'m> {
     occupation: Occupation<'m>,
     node: Node<'m>,
+    cold_starter: Option<ColdStarter>,
 }
 
 /// What the controller is doing, with the data that only this needs.
@@ -94,6 +96,11 @@ struct Variables {
 impl<'m> Controller<'m> {
     /// A controller that runs on `medl`.
     pub fn new(medl: Medl<'m>) -> Self {
+        Self::with(medl, Some(COLD_STARTER))
+    }
+
+    #[inline(always)]
+    pub(crate) fn with(medl: Medl<'m>, cold_starter: Option<ColdStarter>) -> Self {
         let node = Node {
             outbox: Outbox::new(State::Freeze),
             variables: Variables::default(),
@@ -110,6 +117,7 @@ impl<'m> Controller<'m> {
         Self {
             occupation: Occupation::Halted,
             node,
+            cold_starter,
         }
     }
 
@@ -117,14 +125,17 @@ impl<'m> Controller<'m> {
     ///
     /// A late call catches up with the schedule: slots that ended unobserved were null, and a send
     /// whose window has passed is missed. Two rounds of that are a blackout, which bounds the work.
-    #[inline]
+    #[inline(always)]
     pub fn handle<'a>(&'a mut self, now: Instant, event: Event<'a>) -> Step<Actions<'a>> {
         self.node.outbox.clear();
         let mut data = &[][..];
         match event {
-            Event::Timer => self.timer(now, None),
-            Event::TimerWhileBusy(since) => self.timer(now, Some(&since)),
-            Event::Activity(activity) => data = self.activity(now, &activity),
+            Event::Timer => self.timer(now, &[None; 2]),
+            Event::TimerWhileBusy(since) => self.timer(now, &since),
+            Event::Activity(activity) => {
+                data = self.activity(now, &activity, false);
+                self.node.outbox.keep_deadline(now);
+            }
             Event::SendFailed(channel) => {
                 self.send_failed(channel);
                 self.set_deadline(now);
@@ -136,6 +147,33 @@ impl<'m> Controller<'m> {
                 self.set_deadline(now);
             }
         }
+        self.node.outbox.step(&self.node.medl, [data, &[]])
+    }
+
+    /// Takes a whole slot's events in one call: up to two `activities` in their order, and then with
+    /// `timer` an [`Event::TimerWhileBusy`]. That is quicker than a call for each.
+    ///
+    /// A call reports only one slot, so give an activity that began after the deadline a call of its
+    /// own.
+    #[inline]
+    pub fn handle_slot<'a>(
+        &'a mut self,
+        now: Instant,
+        activities: &[Option<Activity<'a>>; 2],
+        timer: Option<&[Option<Instant>; 2]>,
+    ) -> Step<Actions<'a>> {
+        self.node.outbox.clear();
+        let mut data = [&[][..]; 2];
+        if let [Some(first), _] = activities {
+            data[0] = self.activity(now, first, false);
+        }
+        if let [_, Some(second)] = activities {
+            data[1] = self.activity(now, second, true);
+        }
+        match timer {
+            Some(busy_since) => self.timer(now, busy_since),
+            None => self.node.outbox.keep_deadline(now),
+        }
         self.node.outbox.step(&self.node.medl, data)
     }
 
@@ -145,21 +183,51 @@ impl<'m> Controller<'m> {
         self.node.outbox.deadline()
     }
 
-    #[inline(never)]
-    fn timer(&mut self, now: Instant, busy_since: Option<&[Option<Instant>; 2]>) {
-        if !self.node.outbox.is_due(now) {
-            return;
+    /// Fetches and checks the next slot's entry ahead of its pre-send phase, which then has less to
+    /// do. It is optional, and for a driver that has time during a transmission phase. Returns the
+    /// entry, once in each slot, for [`Cni::prepare`](crate::Cni::prepare).
+    #[inline]
+    pub fn prepare(&mut self) -> Option<Entry<'m>> {
+        match &mut self.occupation {
+            Occupation::Following(tdma) => tdma.prepare(&self.node.medl),
+            _ => None,
         }
+    }
+
+    #[inline(always)]
+    fn timer(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
+        if self.node.outbox.is_due(now) {
+            self.end_phase(now, busy_since);
+        }
+    }
+
+    /// A punctual call ends one phase of a slot, and has no more to do.
+    #[inline(never)]
+    fn end_phase(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
+        if let (Occupation::Following(_), None, [None, None]) =
+            (&self.occupation, self.node.timeout, busy_since)
+        {
+            self.proceed(now);
+            if let Occupation::Following(tdma) = &self.occupation
+                && now < tdma.due()
+            {
+                return self.node.outbox.wake_at(now, Some(tdma.due()));
+            }
+        }
+        self.end_all(now, busy_since);
+    }
+
+    /// Ends every phase and timeout that is due.
+    #[inline(never)]
+    fn end_all(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
         // At the end of time, even a fresh timeout would be due at once.
         while self
             .due()
             .is_some_and(|due| due <= now && due < Instant::MAX)
         {
-            if let Some(since) = busy_since {
-                self.note_busy(now, since);
-                if self.due().is_some_and(|due| due > now) {
-                    break;
-                }
+            self.note_busy(now, busy_since);
+            if self.due().is_some_and(|due| due > now) {
+                break;
             }
             self.proceed(now);
         }
@@ -169,14 +237,11 @@ impl<'m> Controller<'m> {
         self.set_deadline(now);
     }
 
-    /// Returns the frame's data, if it is for the host.
+    /// Takes the call's first or `second` activity. Returns the frame's data, if it is for the host.
     #[inline(never)]
-    fn activity<'a>(&mut self, now: Instant, activity: &Activity<'a>) -> &'a [u8] {
-        match &self.occupation {
-            Occupation::Following(tdma) if activity.start < tdma.due() => {
-                self.node.outbox.keep_deadline(now)
-            }
-            _ => self.catch_up(now, activity),
+    fn activity<'a>(&mut self, now: Instant, activity: &Activity<'a>, second: bool) -> &'a [u8] {
+        if !matches!(&self.occupation, Occupation::Following(tdma) if activity.start < tdma.due()) {
+            self.catch_up(now, activity);
         }
         let node = &mut self.node;
         if let Occupation::Following(tdma) = &mut self.occupation
@@ -184,7 +249,7 @@ impl<'m> Controller<'m> {
             && *activity.channel.of(&node.medl.parameters().channels)
         {
             if let Some((judgement, data)) = tdma.receive(&node.medl, activity, &node.scenarios) {
-                node.outbox.frame(judgement);
+                node.outbox.frame(second, judgement);
                 return data;
             }
             node.variables.forestalled |= activity.shape().is_some();

@@ -1,7 +1,7 @@
 //! The Freeze, Init, Listen and Cold Start states (AS6003 9.2.2 to 9.2.5).
 
 use ttp_core::Instant;
-use ttp_frame::{CState, Channel, FrameKind, Mode, ModeRequest};
+use ttp_frame::{CState, Channel, Flag, FrameKind, Mode, ModeRequest, RoundSlot};
 
 use super::{Controller, Exit, Occupation, Variables};
 use crate::clique::Statistics;
@@ -10,6 +10,11 @@ use crate::outbox::Kind;
 use crate::role::Role;
 use crate::startup::{self, Listener, Sighting};
 use crate::{Activity, FrameStatus, ProtocolError, State};
+
+/// Sends a cold start frame in the node's slot, starting now.
+pub(crate) type ColdStarter = fn(&mut Controller<'_>, (Flag, RoundSlot), Instant);
+pub(crate) const COLD_STARTER: ColdStarter =
+    |controller, slot, now| controller.send_cold_start(slot, now);
 
 impl<'m> Controller<'m> {
     /// Transitions 10 and 1.
@@ -118,7 +123,7 @@ impl<'m> Controller<'m> {
     }
 
     /// Takes note of the channels that are busy as a phase or timeout ends, each `since` some time.
-    #[cold]
+    #[inline]
     pub(super) fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) {
         let mut jammed = Some(Instant::ZERO);
         for channel in Channel::BOTH {
@@ -206,13 +211,18 @@ impl<'m> Controller<'m> {
     /// Transition 3, or another try (9.2.5). Each needs a fresh life-sign (Fig. 30).
     fn cold_start(&mut self, now: Instant) {
         let node = &mut self.node;
-        let parameters = *node.medl.parameters();
+        let parameters = node.medl.parameters();
         let tries_left = node.variables.cold_starts < parameters.max_cold_starts;
         let own_slot = parameters.flag.zip(parameters.cold_start_slot);
         let alive = node.check_life_sign();
-        let Some(own_slot) = own_slot.filter(|_| tries_left && alive) else {
-            return self.listen(now);
-        };
+        match own_slot.zip(self.cold_starter) {
+            Some((own_slot, send)) if tries_left && alive => send(self, own_slot, now),
+            _ => self.listen(now),
+        }
+    }
+
+    fn send_cold_start(&mut self, own_slot: (Flag, RoundSlot), now: Instant) {
+        let node = &mut self.node;
         node.outbox.enter(State::ColdStart);
         match startup::cold_start_slot(&node.medl, own_slot, node.time_startup, now) {
             Ok(mut tdma) => {
@@ -221,7 +231,7 @@ impl<'m> Controller<'m> {
                     big_bang,
                     ..
                 } = node.variables;
-                let integration_count = parameters.min_integration_count;
+                let integration_count = node.medl.parameters().min_integration_count;
                 node.variables = Variables {
                     cold_starts: cold_starts + 1,
                     big_bang,

@@ -11,3 +11,4 @@ mod messages;
 mod modes;
 mod monitor;
 mod startup;
+mod whole_slot;

@@ -10,9 +10,13 @@ pub trait Line {
     /// bit. The node's own frames may be among them. `None` acknowledges the receiver's interrupt.
     fn ended(&mut self, channel: Channel) -> Option<(u32, u32)>;
 
-    /// Removes the activity that [`ended`](Self::ended) has just shown, and returns its bytes.
-    /// `None` stands for noise, a code violation, a parity or framing error, or an overrun.
-    fn take(&mut self, channel: Channel) -> Option<&[u8]>;
+    /// Removes the activity that [`ended`](Self::ended) has just shown, and keeps its
+    /// [`bytes`](Self::bytes) until the channel's next is taken.
+    fn take(&mut self, channel: Channel);
+
+    /// What the activity held that was last taken from `channel`. `None` stands for noise, a code
+    /// violation, a parity or framing error, or an overrun.
+    fn bytes(&self, channel: Channel) -> Option<&[u8]>;
 
     /// When the activity began that is on `channel` now. Without it, a slot in which the channel is
     /// stuck counts as empty and not as invalid.

@@ -50,7 +50,8 @@ impl Fields {
 
     #[cold]
     pub(super) fn report(&self, controller: &Controller<'_>) {
-        let state = STATES.iter().position(|state| *state == controller.state());
+        let state = controller.state();
+        let state = STATES.iter().rposition(|other| *other == state);
         let (mode, members) = controller.c_state().map_or((0, 0), |c_state| {
             (c_state.mode.get(), c_state.membership.bits())
         });

@@ -61,7 +61,7 @@ struct Wire {
     node: usize,
     chip: Rc<Chip>,
     bus: Bus,
-    taken: Option<Vec<u8>>,
+    taken: [Option<Vec<u8>>; 2],
 }
 
 impl Wire {
@@ -101,10 +101,13 @@ impl Line for Wire {
         })
     }
 
-    fn take(&mut self, channel: Channel) -> Option<&[u8]> {
-        let tap = &mut self.bus.borrow_mut()[self.node];
-        self.taken = tap.channels[channel.number()].pop_front().unwrap().bytes;
-        self.taken.as_deref()
+    fn take(&mut self, channel: Channel) {
+        let (tap, channel) = (&mut self.bus.borrow_mut()[self.node], channel.number());
+        self.taken[channel] = tap.channels[channel].pop_front().unwrap().bytes;
+    }
+
+    fn bytes(&self, channel: Channel) -> Option<&[u8]> {
+        self.taken[channel.number()].as_deref()
     }
 
     fn busy_since(&mut self, channel: Channel) -> Option<u32> {
@@ -166,7 +169,7 @@ impl Cluster {
                 node,
                 chip: chip.clone(),
                 bus: bus.clone(),
-                taken: None,
+                taken: [None, None],
             };
             let (image, clock) = (schedule.image(node), Clock::new(Counter(chip.clone())));
             let driver = match restart.filter(|_| node == 3) {

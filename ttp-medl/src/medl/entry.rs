@@ -34,7 +34,7 @@ pub(super) const fn seed(index: u16) -> u32 {
 /// One round slot, whose integrity has been checked.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub struct Entry<'a>(&'a [u8; BYTES]);
+pub struct Entry<'a>(pub(super) &'a [u8; BYTES]);
 
 impl<'a> Entry<'a> {
     #[inline]
@@ -44,6 +44,12 @@ impl<'a> Entry<'a> {
         let intact = crc.update(seed(index), covered) == u32::from_be_bytes([0, high, middle, low]);
         let phases = entry.action_time().get() + entry.transmission_phase().get();
         (intact && (1..=entry.duration().get()).contains(&phases)).then_some(entry)
+    }
+
+    /// Whether the two are the very same entry of one image.
+    #[inline]
+    pub fn is(self, other: Entry<'_>) -> bool {
+        core::ptr::eq(self.0, other.0)
     }
 
     /// The slot's duration, from the start of its pre-send phase.

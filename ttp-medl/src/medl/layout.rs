@@ -84,12 +84,12 @@ impl<'a> Layout<'a> {
     pub fn placements(&self) -> impl Iterator<Item = Placement> + use<'a> {
         self.placements.iter().scan(
             [0; 2],
-            |ends, &[r0, r1, r2, s0, s1, s2, bytes, channels]| {
-                let offsets = Channel::BOTH.map(|channel| {
-                    let end = channel.of_mut(ends);
-                    (channels >> channel.number() & 1 == 1)
+            |[zero, one], &[r0, r1, r2, s0, s1, s2, bytes, channels]| {
+                let place = |end: &mut usize, bit: u8| {
+                    (channels & bit != 0)
                         .then(|| core::mem::replace(end, *end + usize::from(bytes)))
-                });
+                };
+                let offsets = [place(zero, 1), place(one, 2)];
                 let (receive, send) = (handle([r0, r1, r2], bytes), handle([s0, s1, s2], bytes));
                 Some(Placement {
                     receive,

@@ -218,6 +218,11 @@ impl<'a> Medl<'a> {
             .ok_or(ImageError::Malformed("round slot entry"))
     }
 
+    /// Whether any round slot [has votes](Entry::has_votes).
+    pub fn has_votes(&self) -> bool {
+        self.entries.iter().any(|bytes| Entry(bytes).has_votes())
+    }
+
     /// Where the frames' data lies in the message area.
     pub const fn layouts(&self) -> Layouts<'a> {
         self.layouts

@@ -37,7 +37,7 @@ pub struct Channels {
     time: Time,
     receivers: [Receiver; 2],
     transmitters: [Transmitter; 2],
-    frame: [u8; MAX_FRAME_BYTES],
+    frames: [([u8; MAX_FRAME_BYTES], Option<usize>); 2],
 }
 
 impl Channels {
@@ -78,7 +78,7 @@ impl Channels {
             time,
             receivers,
             transmitters,
-            frame: [0; _],
+            frames: [([0; _], None); 2],
         };
         channels.receivers.iter_mut().for_each(Receiver::arm);
         (clock, channels)
@@ -90,8 +90,16 @@ impl Line for Channels {
         channel.of_mut(&mut self.receivers).ended(self.time)
     }
 
-    fn take(&mut self, channel: Channel) -> Option<&[u8]> {
-        (channel.of_mut(&mut self.receivers)).take(self.time, &mut self.frame)
+    fn take(&mut self, channel: Channel) {
+        let (buffer, length) = channel.of_mut(&mut self.frames);
+        *length = (channel.of_mut(&mut self.receivers))
+            .take(self.time, buffer)
+            .map(<[u8]>::len);
+    }
+
+    fn bytes(&self, channel: Channel) -> Option<&[u8]> {
+        let (buffer, length) = channel.of(&self.frames);
+        buffer.get(..(*length)?)
     }
 
     fn busy_since(&mut self, channel: Channel) -> Option<u32> {
