@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::signal::read::KEYS as SIGNAL_KEYS;
 use crate::{Diagnostic, Place};
 
 const MAX_DEPTH: usize = 16;
@@ -126,7 +127,19 @@ impl<'a> Table<'a> {
             let key = value.key;
             let Some(known) = keys.iter().find(|known| known.eq_ignore_ascii_case(key)) else {
                 let error = value.key_place().error(format!("unknown key `{key}`"));
-                return Err(error.suggesting(key, keys.iter().copied()));
+                // `bits` and `bytes` look alike, and the one's number is wrong for the other.
+                let has = |keys: &[&str], key: &str| {
+                    keys.iter().any(|known| known.eq_ignore_ascii_case(key))
+                };
+                return Err(if has(keys, "signal") && has(&SIGNAL_KEYS, key) {
+                    error.with_help(format!(
+                        "it is a key of a message's signals: write `signal = [{{ name = \"x\", {key} = ... }}]`"
+                    ))
+                } else if has(keys, "bits") && has(&["bytes"], key) {
+                    error.with_help("a signal's length is in `bits`, of which a byte has 8")
+                } else {
+                    error.suggesting(key, keys.iter().copied())
+                });
             };
             if seen.contains(&known) {
                 return Err(value.key_place().error(format!("`{known}` is given twice")));

@@ -284,3 +284,48 @@ fn it_has_a_version_help_with_examples_and_completions() {
     let completions = ttp(&["completions", "zsh"]).out;
     assert!(completions.contains("--shard") && completions.contains("(ttp-c ttp-a safe-time)"));
 }
+
+#[test]
+fn an_error_points_at_its_cause_and_advises_what_can_help() {
+    let directory = tempfile::tempdir().unwrap();
+    let error = |keys: &str, nodes: usize| {
+        let nodes = Vec::from_iter((0..nodes).map(|node| format!("{{ name = 'n{node}' }}")));
+        let text = format!("protocol = 'ttp-c'\n{keys}\nnode = [{}]", nodes.join(", "));
+        std::fs::write(directory.path().join("c.toml"), text).unwrap();
+        ttp_in(directory.path(), &["check", "c.toml"]).err
+    };
+    let has = |error: String, words: &[&str]| {
+        assert!(words.iter().all(|words| error.contains(words)), "{error}");
+        error
+    };
+    // 4 × (3 us + two microticks of 25 ns), and 8 × 100 ppm × 1 ms.
+    let words = [
+        "c.toml:2:",
+        "only 13 us",
+        "12.2 us for 3 us of jitter",
+        "800 ns for their drift",
+        "help: lower `jitter`",
+    ];
+    has(error("jitter = '3 us'\nround = '1 ms'", 4), &words);
+    has(
+        error("round = '40 ms'", 16),
+        &["c.toml:2:", "`resync_every = 4`"],
+    );
+    for (keys, nodes) in [
+        ("round = '200 ms'\nresync_every = 4", 16),
+        ("round = '40 ms'", 4),
+    ] {
+        assert!(!has(error(keys, nodes), &["shorten the round"]).contains("resync_every"));
+    }
+    has(
+        error("message = [{ name = 'm', sender = 'n0', bits = 12 }]", 4),
+        &["a key of a message's signals"],
+    );
+    has(
+        error(
+            "message = [{ name = 'm', sender = 'n0', signal = [{ name = 'x', bytes = 2 }] }]",
+            4,
+        ),
+        &["a byte has 8"],
+    );
+}

@@ -17,7 +17,7 @@
 //! # Ok::<(), ttp_cluster::Diagnostic>(())
 //! ```
 
-mod read;
+pub(crate) mod read;
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::{Kind, Layout, Number, Signal, tidy};
 use crate::{Diagnostic, FromValue, Table, Value};
 
-const KEYS: [&str; 14] = [
+pub(crate) const KEYS: [&str; 14] = [
     "name",
     "type",
     "bits",

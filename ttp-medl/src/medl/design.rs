@@ -84,6 +84,8 @@ pub struct Design {
     /// The microticks that a post-receive phase needs.
     pub post_receive_microticks: u32,
     pub(super) place: Place,
+    /// The keys that do most to the reading error, and to the drift between two corrections.
+    pub(super) precision_places: [Place; 2],
     pub(super) macrotick: Option<Pinned<Time>>,
     pub(super) precision: Option<Pinned<Time>>,
     pub(super) receive_window: Option<Pinned<Time>>,

@@ -211,26 +211,7 @@ fn with_macrotick(
         }
         precision = Time::from_picos(needed.picos().next_multiple_of(PRECISION_STEP));
         if precision > limits.precision {
-            let (interval, _) = solution.timing.resynchronisation_intervals();
-            let (limiter, way_out) = match design.beyond_table_b1 {
-                false => (
-                    "AS6003 Table B1",
-                    "; or leave that table with `beyond_table_b1 = true`",
-                ),
-                true => ("the compiler", ""),
-            };
-            let most = limits.precision;
-            let error = format!(
-                "with {interval} between corrections the clocks can hold {needed:.2}, \
-                 and {limiter} allows a precision of at most {most}"
-            );
-            let place = design
-                .round
-                .as_ref()
-                .map_or(&design.place, |round| &round.place);
-            return Err(place.error(error).with_help(format!(
-                "shorten the round, lower `max_drift_ppm` or `jitter`, or set `resync_every`{way_out}"
-            )));
+            return Err(too_imprecise(design, &solution.timing, precision));
         }
     };
     let longer = limits
@@ -242,7 +223,8 @@ fn with_macrotick(
     );
     if let Some(pin) = design.precision.as_ref().filter(|_| precision > wanted) {
         let error = format!(
-            "the clocks cannot hold {wanted}: they need 4 × (reading error + 2 × drift × resynchronisation interval)"
+            "the clocks cannot hold {wanted}: {}",
+            shares(design, &solution.timing).0
         );
         let also = if precision >= macrotick {
             format!("; also {longer}")
@@ -259,6 +241,50 @@ fn with_macrotick(
     }
     check_pins(design, &solution.timing)?;
     Ok(solution)
+}
+
+/// What the precision goes to, in words, and whether most of it is drift.
+fn shares(design: &Design, timing: &Timing) -> (String, bool) {
+    let (interval, _) = timing.resynchronisation_intervals();
+    let reading = achievable_precision(design, Time::ZERO);
+    let drift = timing.achievable_precision - reading;
+    let words = format!(
+        "they need {reading:.2} for {} of jitter and other errors in reading a clock, \
+         and {drift:.2} for their drift over the {interval} between corrections",
+        design.jitter
+    );
+    (words, drift > reading)
+}
+
+/// The design needs a `precision` beyond its limit.
+fn too_imprecise(design: &Design, timing: &Timing, precision: Time) -> Diagnostic {
+    let (limiter, way_out) = match design.beyond_table_b1 {
+        false => (
+            "AS6003 Table B1",
+            "; or leave that table with `beyond_table_b1 = true`",
+        ),
+        true => ("the compiler", ""),
+    };
+    let most = Limits::of(design.beyond_table_b1).precision;
+    let (shares, drifts) = shares(design, timing);
+    // Each correction takes four master clocks' frames.
+    let corrections = timing
+        .slots
+        .iter()
+        .filter(|slot| slot.resynchronisation)
+        .count();
+    let masters =
+        (design.nodes.iter()).filter(|node| node.master_clock && node.access == Access::Own);
+    let remedy = match (drifts, corrections < masters.count() / 4) {
+        (false, _) => "lower `jitter`",
+        (true, false) => "shorten the round, or lower `max_drift_ppm`",
+        (true, true) => {
+            "shorten the round, lower `max_drift_ppm`, or correct more often with `resync_every = 4`"
+        }
+    };
+    design.precision_places[usize::from(drifts)]
+        .error(format!("the clocks can hold only {precision}, and {limiter} allows a precision of at most {most}: {shares}"))
+        .with_help(format!("{remedy}{way_out}"))
 }
 
 /// What the file pins is stretched where it is too short, so that a message can name what fits.

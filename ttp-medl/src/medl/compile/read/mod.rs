@@ -165,6 +165,14 @@ pub(super) fn read(file: &ClusterFile) -> Result<Design, Diagnostic> {
             .get_within("post_receive_microticks", 1..=1_000_000)?
             .unwrap_or(494),
         place: root.place_of("protocol"),
+        precision_places: [
+            &["jitter", "line_code"][..],
+            &["round", "max_drift_ppm", "bit_rate"],
+        ]
+        .map(|keys| {
+            let given = keys.iter().find(|key| root.value(key).is_some());
+            root.place_of(given.unwrap_or(&"protocol"))
+        }),
         macrotick: time("macrotick", Time::from_nanos(500)..=limits.macrotick)?,
         precision: time("precision", Time::from_nanos(1)..=limits.precision)?,
         receive_window: time(
