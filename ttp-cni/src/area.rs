@@ -161,11 +161,11 @@ impl<'a> MessageArea<'a> {
     /// If the handle is not for this area.
     pub fn put<M: Payload>(
         &self,
-        handle: Outgoing<M, Handle>,
+        handle: Outgoing<M, impl Into<Handle> + Copy>,
         message: &M,
     ) -> Result<(), AccessError> {
         let (handle, data) = handle.encode(message);
-        self.publish(handle, data)
+        self.publish(handle.into(), data)
     }
 
     /// As [`read`](Self::read), by a typed handle from a node's module `incoming`. A message that
@@ -176,10 +176,10 @@ impl<'a> MessageArea<'a> {
     /// As [`read`](Self::read).
     pub fn get<M: Payload>(
         &self,
-        handle: Incoming<M, Handle>,
+        handle: Incoming<M, impl Into<Handle> + Copy + PartialEq>,
     ) -> Result<(M, Reading), AccessError> {
         let mut message = M::INITIAL;
-        let reading = self.read(handle.address(), message.as_mut())?;
+        let reading = self.read(handle.address().into(), message.as_mut())?;
         let is_empty = reading.status == Status::Empty;
         Ok((if is_empty { M::INITIAL } else { message }, reading))
     }
@@ -189,8 +189,11 @@ impl<'a> MessageArea<'a> {
     /// # Errors
     ///
     /// As [`publish`](Self::publish), for the first that fails.
-    pub fn publish_all(&self, messages: &[(Handle, &[u8])]) -> Result<(), AccessError> {
-        (messages.iter()).try_for_each(|(handle, data)| self.publish(*handle, data))
+    pub fn publish_all(
+        &self,
+        messages: &[(impl Into<Handle> + Copy, &[u8])],
+    ) -> Result<(), AccessError> {
+        (messages.iter()).try_for_each(|(handle, data)| self.publish((*handle).into(), data))
     }
 
     /// Stores a message with its status and time stamp. It never waits.

@@ -41,6 +41,18 @@ pub enum ErrorCode {
     Application3 = 15,
 }
 
+/// How a message area shows a message that failed so.
+#[cfg(feature = "master")]
+impl From<ErrorCode> for crate::Status {
+    fn from(error: ErrorCode) -> Self {
+        match error {
+            ErrorCode::NoMessage => Self::Missing,
+            ErrorCode::Time => Self::Invalid,
+            _ => Self::Incorrect,
+        }
+    }
+}
+
 impl ErrorCode {
     /// The code in the low four bits of `byte`.
     pub const fn from_half_byte(byte: u8) -> Self {

@@ -172,9 +172,7 @@ impl<'a> Firewall<'a> {
                     let _ = self.area.write(handle, bytes, Status::Correct, stamp);
                 }
             }
-            Err(ErrorCode::NoMessage) => self.fail(&message, Status::Missing),
-            Err(ErrorCode::Time) => self.fail(&message, Status::Invalid),
-            Err(_) => self.fail(&message, Status::Incorrect),
+            Err(error) => self.fail(&message, error.into()),
         }
     }
 

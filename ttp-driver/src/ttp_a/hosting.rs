@@ -1,13 +1,11 @@
 //! A TTP/A node whose host is in another task or on another core.
 
-use ttp_a::data::ErrorCode;
-use ttp_a::{Action, Handle, Master, Port, Slave, Status};
+use ttp_a::{Action, Master, Port, Slave, Status};
 
 use super::{Driver, Uart};
 use crate::{Host, Timer};
 
-/// A slave's ports, which lays its messages out in an [`Interface`](crate::Interface). A master's
-/// layout comes from the compiler.
+/// The ports of a slave whose host has an [`Interface`](crate::Interface).
 #[derive(Clone, Copy, Debug)]
 pub struct Ports<'a> {
     sent: &'a [Port],
@@ -20,31 +18,14 @@ impl<'a> Ports<'a> {
         Self { sent, received }
     }
 
-    /// The words that the interface needs.
+    /// The words that the interface needs. A message is at its port's [`handle`](Port::handle).
     pub const fn area_words(&self) -> usize {
-        self.word_of(None) as usize
-    }
-
-    /// The host's handle of `port`. That of a port which is not listed lies outside the area.
-    pub const fn handle(&self, port: Port) -> Handle {
-        Handle::new(self.word_of(Some(port.number())), port.bytes() as u8)
-    }
-
-    const fn word_of(&self, number: Option<u8>) -> u32 {
-        let (mut word, mut lists) = (0, (self.sent, self.received));
-        loop {
-            let port = match lists {
-                ([port, rest @ ..], later) | (later, [port, rest @ ..]) => {
-                    lists = (rest, later);
-                    port
-                }
-                _ => return word,
-            };
-            if matches!(number, Some(number) if number == port.number()) {
-                return word;
-            }
-            word = Handle::new(word, port.bytes() as u8).end();
+        let (mut words, mut lists) = (0, (self.sent, self.received));
+        while let ([port, rest @ ..], later) | (later, [port, rest @ ..]) = lists {
+            let end = port.handle().end() as usize;
+            (words, lists) = (if end > words { end } else { words }, (rest, later));
         }
+        words
     }
 }
 
@@ -80,21 +61,17 @@ impl<const N: usize, T: Timer, U: Uart> Driver<Slave<'_, N>, T, U> {
         // A port that does not fit fails the host's own calls, where there is someone to tell.
         for port in ports.sent {
             if let Some(bytes) = buffer.get_mut(..port.bytes())
-                && let Ok(reading) = area.read(ports.handle(*port), bytes)
+                && let Ok(reading) = area.read(port.handle(), bytes)
                 && reading.status.is_correct()
             {
                 _ = self.node().publish(*port, bytes);
             }
         }
         self.poll(|action| {
-            let mark = |port, status| _ = area.mark(ports.handle(port), status);
+            let mark = |port: Port, status| _ = area.mark(port.handle(), status);
             match action {
-                Action::Received { port, bytes, .. } => _ = area.publish(ports.handle(port), bytes),
-                Action::Failed { port, error, .. } => match error {
-                    ErrorCode::NoMessage => mark(port, Status::Missing),
-                    ErrorCode::Time => mark(port, Status::Invalid),
-                    _ => mark(port, Status::Incorrect),
-                },
+                Action::Received { port, bytes, .. } => _ = area.publish(port.handle(), bytes),
+                Action::Failed { port, error, .. } => mark(port, error.into()),
                 Action::State(ttp_a::State::Unsynchronised) | Action::ControlError => {
                     (ports.received.iter()).for_each(|port| mark(*port, Status::Missing));
                 }

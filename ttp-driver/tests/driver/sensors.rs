@@ -196,8 +196,8 @@ fn each_kind_of_slave_answers_the_master_and_says_when_it_could_not() {
     let (sent, received) = ([port(1, 1)], [port(1, 0)]);
     let (mut uart, ports) = (on_uart(slave(1), &taps[1]), Ports::new(&sent, &received));
     assert_eq!(
-        (ports.area_words(), ports.handle(received[0]).word()),
-        (14, 7)
+        (ports.area_words(), received[0].handle().word()),
+        (37 + 7, 37)
     );
     let clock = Clock::new(Counter(taps[2].chip.clone()));
     let mut pin = PinDriver::new(slave(2), clock, taps[2].clone(), taps[2].clone());
@@ -231,9 +231,8 @@ fn each_kind_of_slave_answers_the_master_and_says_when_it_could_not() {
             if taps[1].is_interrupted(now) {
                 uart.serve(&sensor, ports, |action| observe(1, action));
                 let (area, mut order) = (sensor.area(), [0]);
-                area.read(ports.handle(received[0]), &mut order).unwrap();
-                area.publish(ports.handle(sent[0]), &[order[0] + 1])
-                    .unwrap();
+                area.read(received[0].handle(), &mut order).unwrap();
+                area.publish(sent[0].handle(), &[order[0] + 1]).unwrap();
             }
             if taps[0].is_interrupted(now) {
                 master.serve(host, |action| observe(0, action));
@@ -270,6 +269,6 @@ fn each_kind_of_slave_answers_the_master_and_says_when_it_could_not() {
     // The slave's host learns that the master has gone.
     taps[0].refuses.set(true);
     run(&host, 10);
-    let order = sensor.area().read(ports.handle(received[0]), &mut [0]);
+    let order = sensor.area().read(received[0].handle(), &mut [0]);
     assert_eq!(order.unwrap().status, Status::Missing);
 }

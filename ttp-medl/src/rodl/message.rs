@@ -44,6 +44,19 @@ impl Port {
     pub const fn bytes(self) -> usize {
         self.bytes as usize
     }
+
+    /// Its entry in the message area of a slave's host. Each has room for the longest message, so
+    /// that its place follows from its number.
+    pub const fn handle(self) -> Handle {
+        let room = Handle::new(0, super::MAX_MESSAGE_BYTES as u8).end();
+        Handle::new(self.number as u32 * room, self.bytes)
+    }
+}
+
+impl From<Port> for Handle {
+    fn from(port: Port) -> Self {
+        port.handle()
+    }
 }
 
 /// How a message's bytes are to be read (network paper 5).
