@@ -7,9 +7,10 @@ use crate::plan::Plan;
 use crate::report::{Details, Report};
 use crate::signals::Layout;
 use crate::station::{Station, Tolerances};
+use crate::system::stage::Stage;
 use crate::trace::{Packet, Trace};
 use crate::world::World;
-use crate::{Names, OutputFile, Protocol};
+use crate::{Diagnostic, Names, OutputFile, Protocol, Time};
 
 /// The simulator's source of chance. Its sequence is the same on every machine.
 pub(crate) type Random = rand_pcg::Pcg64Mcg;
@@ -30,6 +31,15 @@ pub trait Draw {
     /// As [`Cluster::draw`], but leaves the world's seed to the caller. The world stays within
     /// `severity` when any fault or command is taken out of it, so that a failure can be shrunk.
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World;
+
+    /// Refuses a world that a cluster file could not state.
+    fn check(&self, world: &World) -> Result<(), Diagnostic>;
+
+    /// As [`Cluster::run`], with the hosts of `stage`.
+    fn run_on(&self, stage: Stage<'_>, world: &World, trace: &mut dyn Trace) -> Report;
+
+    /// The keys by which a host's commands go, apart from `message`.
+    fn verbs(&self) -> &'static [&'static str];
 }
 
 /// A compiled cluster of any protocol. [`load`](crate::load) makes one.
@@ -68,16 +78,21 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
     /// Rust source for its nodes and, if the protocol has a schedule, their images.
     fn outputs(&self) -> Vec<OutputFile>;
 
-    /// Simulates it in `world` with the built-in hosts.
+    /// Simulates it in `world` with the built-in hosts. If a cluster file could not state that world,
+    /// the report has a warning.
     ///
     /// # Panics
     ///
     /// If `world` has another number of nodes, or a fault or command of a node that is not there.
-    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report;
+    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
+        let mut report = self.run_on(Stage::default(), world, trace);
+        (report.warnings).extend(self.check(world).err().map(|error| error.to_string()));
+        report
+    }
 
     /// The story of a run in a few lines, each with its true time. The tools add the verdict, the
     /// skew and the messages' counts.
-    fn account(&self, report: &Report) -> Vec<(crate::Time, String)>;
+    fn account(&self, report: &Report) -> Vec<(Time, String)>;
 
     /// Draws drifts, power-on times, lateness and faults, followed by enough calm to recover.
     /// It is the world that a campaign on this cluster runs for `seed`.
@@ -98,6 +113,10 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
     /// How exact the times of a capture or a live driver must be.
     fn tolerances(&self) -> Tolerances;
 
+    /// How often the host of `node` needs a turn: once in a round of TTP/C or a period of TTP/A. On
+    /// Safe Time it is the shortest period of the messages that the node sends, or else of any.
+    fn cycle(&self, node: usize) -> Time;
+
     /// The node with that number, to run live. `seed` must differ from start to start.
     ///
     /// # Panics
@@ -110,7 +129,7 @@ pub trait Cluster: Draw + std::fmt::Debug + Send + Sync {
 pub(crate) fn by_node<'a, H>(
     nodes: &Names,
     hosts: impl Iterator<Item = (&'a str, H)>,
-) -> Result<Vec<Option<H>>, crate::Diagnostic> {
+) -> Result<Vec<Option<H>>, Diagnostic> {
     let mut by_node: Vec<_> = nodes.iter().map(|_| None).collect();
     for (name, host) in hosts {
         by_node[nodes.find(name)?] = Some(host);

@@ -5,8 +5,7 @@
 //! was really sent, never by a node's opinion. Equal worlds give equal runs.
 //!
 //! [`load`] compiles a cluster file of any protocol. A [`world::World`] says what happens to it,
-//! and a [`campaign`] draws thousands of worlds. To test host code of your own, use the `Network`
-//! and `Host` of [`ttp_c`](mod@ttp_c), [`ttp_a`](mod@ttp_a) or [`safe_time`].
+//! and a [`campaign`] draws thousands of worlds. To test host code of your own, make a [`system`].
 //!
 //! ```
 //! use ttp_sim::world::{Fault, FaultKind};
@@ -32,6 +31,7 @@
 //! | `agenda`, `oscillator`, `recorder` | True time, each node's own, and the building of a report |
 //! | [`ttp_c`](mod@ttp_c), [`ttp_a`](mod@ttp_a), [`safe_time`] | Each protocol's run, checkers, random designs and analyser |
 //! | [`campaign`] | Many worlds, and the shrinking of failures |
+//! | [`system`] | Your own hosts, plant and properties |
 //! | [`trace`], [`capture`], [`waveform`], [`page`] | Watching a run, and its three files |
 //! | [`plan`], [`analysis`], [`signals`], [`station`] | What `ttp check`, `ttp decode` and `ttp node` use |
 
@@ -50,6 +50,7 @@ pub mod report;
 pub mod safe_time;
 pub mod signals;
 pub mod station;
+pub mod system;
 pub mod trace;
 pub mod ttp_a;
 pub mod ttp_c;

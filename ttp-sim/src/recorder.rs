@@ -3,12 +3,14 @@
 use std::fmt;
 
 use crate::report::{Change, Event, Loss, Report, UNRECORDED, Violation, details};
+use crate::station::Output;
 use crate::trace::Trace;
 use crate::world::{Fault, World};
 use crate::{Cluster, Names, Time};
 
 /// A broken cluster violates a property in every slot. The first few tell the story.
 const KEPT_PER_PROPERTY: usize = 10;
+const KEPT_WARNINGS: usize = 100;
 /// See [`Report::unrecorded_events`].
 const KEPT_EVENTS: usize = 100_000;
 
@@ -21,6 +23,8 @@ pub(crate) struct Recorder<'a> {
     /// What the report's events count for.
     kept: usize,
     steps: u64,
+    /// For each node whose host listens, what it has yet to be told.
+    news: Vec<Option<Vec<(Time, Output)>>>,
 }
 
 impl<'a> Recorder<'a> {
@@ -41,6 +45,7 @@ impl<'a> Recorder<'a> {
             nodes: cluster.nodes(),
             kept: 0,
             steps: 0,
+            news: vec![None; cluster.nodes().len()],
         }
     }
 
@@ -49,14 +54,53 @@ impl<'a> Recorder<'a> {
     pub(crate) fn goes_on(&mut self, now: Time) -> bool {
         self.steps += 1;
         if self.steps.is_multiple_of(4096) && self.trace.is_done() {
-            (self.report.duration, self.report.interrupted) = (now, true);
-            return false;
+            self.interrupt(now);
         }
-        true
+        !self.report.interrupted
+    }
+
+    pub(crate) fn interrupt(&mut self, now: Time) {
+        (self.report.duration, self.report.interrupted) = (now, true);
+    }
+
+    /// Keeps the news of `node` from now on.
+    pub(crate) fn listen(&mut self, node: usize) {
+        self.news[node] = Some(Vec::new());
+    }
+
+    pub(crate) fn tell(&mut self, at: Time, node: usize, output: Output) {
+        if let Some(news) = &mut self.news[node] {
+            news.push((at, output));
+        }
+    }
+
+    pub(crate) fn take_news(&mut self, node: usize) -> Vec<(Time, Output)> {
+        (self.news[node].as_mut()).map_or_else(Vec::new, std::mem::take)
+    }
+
+    /// Tells the host of `node` that a command had no effect.
+    pub(crate) fn refuse(&mut self, at: Time, node: usize, error: impl fmt::Display) {
+        let change = Change::other("error", error.to_string());
+        self.tell(at, node, Output::Change(change));
+    }
+
+    /// Records a warning about the host of `node`, once.
+    pub(crate) fn warn(&mut self, node: usize, detail: impl fmt::Display) {
+        let warning = format!("the host of {} {detail}", self.nodes.name(node));
+        let warnings = &mut self.report.warnings;
+        if warnings.len() < KEPT_WARNINGS && !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
     }
 
     pub(crate) fn change(&mut self, at: Time, node: Option<usize>, change: Change) {
         let name = node.map(|node| self.nodes.name(node).to_owned());
+        // No host knows of the world's faults.
+        if let Some(node) = node.filter(|node| self.news[*node].is_some())
+            && !matches!(change, Change::Fault { .. })
+        {
+            self.tell(at, node, Output::Change(change.clone()));
+        }
         let event = Event {
             at,
             node: name,

@@ -42,7 +42,7 @@ pub struct Report {
     /// How long the run was.
     #[serde(rename = "duration_ns", serialize_with = "nanos")]
     pub duration: Time,
-    /// Whether its trace ended it early. What is checked at the end of a run is then unchecked.
+    /// Whether its trace or a host's error ended it early. What is checked at the end of a run is then unchecked.
     pub interrupted: bool,
     /// The run's seed.
     pub seed: u64,
@@ -52,6 +52,9 @@ pub struct Report {
     pub violation_count: u64,
     /// The sound nodes that were harmed where the protocol promises nothing, once for each limit.
     pub losses: Vec<Loss>,
+    /// What is no violation, but is likely a mistake in a host or in the world.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     /// The largest difference between two synchronised clocks.
     #[serde(rename = "max_skew_ns", serialize_with = "nanos")]
     pub max_skew: Time,

@@ -17,8 +17,7 @@
 //! # Ok::<(), ttp_sim::Diagnostic>(())
 //! ```
 //!
-//! A campaign uses the built-in hosts. For your own, give `run_with_hosts` the worlds of
-//! [`Cluster::draw`].
+//! That uses the built-in hosts. For your own, see [`system`](crate::system).
 
 mod shrink;
 
@@ -32,6 +31,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::report::{Report, Violation, nanos, optional_nanos};
+use crate::trace::Trace;
 use crate::world::World;
 use crate::{
     Cluster, ClusterFile, Diagnostic, Protocol, Random, Severity, Time, safe_time, ttp_a, ttp_c,
@@ -40,6 +40,9 @@ use shrink::{BUDGET, Shrinker};
 
 /// This many failures, those with the lowest seeds, are shrunk and kept.
 const KEPT: usize = 10;
+
+/// Simulates a cluster in a world.
+type Simulate<'a> = dyn Fn(&dyn Cluster, &World, &mut dyn Trace) -> Report + Sync + 'a;
 
 /// What a campaign runs on.
 #[derive(Clone, Copy, Debug)]
@@ -55,8 +58,8 @@ pub enum Subject<'a> {
 #[derive(Clone, Debug)]
 pub struct Trial {
     /// A file, and the cluster that it compiles to.
-    design: Arc<(ClusterFile, Box<dyn Cluster>)>,
-    world: World,
+    pub(crate) design: Arc<(ClusterFile, Box<dyn Cluster>)>,
+    pub(crate) world: World,
 }
 
 impl Trial {
@@ -117,7 +120,7 @@ pub struct Campaign {
     runs: u64,
     first_seed: u64,
     shard: (u64, u64),
-    severity: Severity,
+    pub(crate) severity: Severity,
 }
 
 /// What a campaign found. Serialised, it is the output of `ttp campaign --json`.
@@ -165,6 +168,9 @@ pub struct Failure {
     /// A cluster file that replays it.
     #[serde(skip)]
     pub cluster_file: String,
+    /// The shrunk world, as in that file.
+    #[serde(skip)]
+    pub world: World,
 }
 
 impl Campaign {
@@ -238,13 +244,6 @@ impl Campaign {
         stop: &AtomicBool,
         progress: impl Fn(Progress) + Sync,
     ) -> Result<Summary, Diagnostic> {
-        if self
-            .first_seed
-            .checked_add(self.runs)
-            .is_none_or(|end| end > 1 << 63)
-        {
-            return Err(Diagnostic::new("a campaign's seeds must stay below 2^63"));
-        }
         let severity = self.severity;
         let trial: Box<dyn Fn(u64) -> Result<Trial, Diagnostic> + Sync> = match subject {
             Subject::File(file) => {
@@ -258,17 +257,40 @@ impl Campaign {
                 Box::new(move |seed| Trial::varied(protocol, severity, seed))
             }
         };
+        self.run_trials(
+            &trial,
+            &|cluster, world, trace| cluster.run(world, trace),
+            stop,
+            &progress,
+        )
+    }
+
+    pub(crate) fn run_trials(
+        &self,
+        trial: &(dyn Fn(u64) -> Result<Trial, Diagnostic> + Sync),
+        simulate: &Simulate<'_>,
+        stop: &AtomicBool,
+        progress: &(dyn Fn(Progress) + Sync),
+    ) -> Result<Summary, Diagnostic> {
+        if self
+            .first_seed
+            .checked_add(self.runs)
+            .is_none_or(|end| end > 1 << 63)
+        {
+            return Err(Diagnostic::new("a campaign's seeds must stay below 2^63"));
+        }
+        let goes_on = || !stop.load(Ordering::Relaxed);
         let one = |mut summary: Summary, index: u64| {
             let seed = self.first_seed + self.shard.0 + index * self.shard.1;
             let trial = trial(seed)?;
-            let report = attempt(trial.cluster(), trial.world(), stop);
-            if !report.interrupted {
+            let report = attempt(simulate, trial.cluster(), trial.world(), stop);
+            // A host's error interrupts a run too.
+            if !report.interrupted || goes_on() {
                 summary.add(trial.world(), &report);
                 progress(Progress::Seed);
             }
             Ok::<_, Diagnostic>(summary)
         };
-        let goes_on = || !stop.load(Ordering::Relaxed);
         let summaries = (0..self.runs())
             .into_par_iter()
             .take_any_while(|_| goes_on())
@@ -281,7 +303,7 @@ impl Campaign {
             let attempt = |world: &World| {
                 progress(Progress::Shrunk(1));
                 goes_on()
-                    .then(|| attempt(&**cluster, world, stop))?
+                    .then(|| attempt(simulate, &**cluster, world, stop))?
                     .violations
                     .into_iter()
                     .next()
@@ -296,6 +318,7 @@ impl Campaign {
             progress(Progress::Shrunk(shrinker.budget));
             failure.violation = shrinker.violation;
             failure.cluster_file = shrinker.world.to_cluster_file(file, cluster.nodes())?;
+            failure.world = shrinker.world;
             Ok::<_, Diagnostic>(())
         })?;
         summary.interrupted = !goes_on();
@@ -304,8 +327,13 @@ impl Campaign {
 }
 
 /// One run, with a panic as one more violation.
-fn attempt(cluster: &dyn Cluster, world: &World, mut stop: &AtomicBool) -> Report {
-    catch_unwind(AssertUnwindSafe(|| cluster.run(world, &mut stop))).unwrap_or_else(|panic| {
+fn attempt(
+    simulate: &Simulate<'_>,
+    cluster: &dyn Cluster,
+    world: &World,
+    mut stop: &AtomicBool,
+) -> Report {
+    catch_unwind(AssertUnwindSafe(|| simulate(cluster, world, &mut stop))).unwrap_or_else(|panic| {
         let detail = panic
             .downcast_ref::<String>()
             .map(String::as_str)
@@ -349,6 +377,7 @@ impl Summary {
                     seed: world.seed,
                     violation: violation.clone(),
                     cluster_file: String::new(),
+                    world: world.clone(),
                 })
                 .into_iter()
                 .collect(),

@@ -5,11 +5,14 @@ use safe_time_layer::{
 };
 
 use super::{Design, End, NodeStack};
+use crate::report::{Details, Value, details};
+use crate::station::{Output, allow_keys, text_of};
 use crate::{Diagnostic, Time};
 
 /// A node's application. The default methods are the built-in host: it sends each of its messages
 /// in its period. For every host, the simulator opens the connections that the node is master of,
-/// and keeps trying until they are final or the host closes them.
+/// and keeps trying until they are final or the host closes them. For campaigns, use a
+/// [`System`](crate::system::System).
 ///
 /// ```
 /// use ttp_sim::safe_time::layer::Delivery;
@@ -156,18 +159,8 @@ impl HostInterface<'_> {
         kind: DisconnectType,
         text: &str,
     ) -> Result<(), Diagnostic> {
-        if text.len() > MAX_TEXT {
-            return Err(Diagnostic::new(format!(
-                "the text has at most {MAX_TEXT} bytes"
-            )));
-        }
         let ends = connections_with(self.design, self.node, peer)?;
-        self.orders
-            .extend(ends.into_iter().map(|end| Order::Disconnect {
-                end,
-                kind,
-                text: text.into(),
-            }));
+        self.orders.extend(disconnections(ends, kind, text)?);
         Ok(())
     }
 
@@ -195,6 +188,86 @@ pub(super) fn message_of(design: &Design, from: End, bytes: usize) -> Option<usi
             .copied()
             .find(|&message| design.messages[message].bytes == bytes),
     }
+}
+
+/// See [`Cluster::cycle`](crate::Cluster::cycle).
+pub(super) fn cycle(design: &Design, node: usize) -> Time {
+    let messages = design.messages.iter();
+    let shortest = messages
+        .map(|message| (message.from.node != node, message.period))
+        .min();
+    shortest.map_or(Time::from_millis(100), |(_, period)| period)
+}
+
+/// A delivery at `node`, as a live node's host is told it.
+pub(super) fn delivered(design: &Design, node: usize, delivery: &Delivery<'_>) -> Output {
+    let port = delivery.channel.0.into();
+    let source = design.port(End { node, port }).source;
+    let message = source.and_then(|from| message_of(design, from, delivery.data.len()));
+    Output::Deliver {
+        message: message
+            .map_or("", |message| design.message_names.name(message))
+            .to_owned(),
+        data: delivery.data.to_vec(),
+        details: details([
+            (
+                "sender",
+                source.map(|from| design.names.name(from.node)).into(),
+            ),
+            ("channel", port.into()),
+            ("stamp_ms", delivery.sent.0.into()),
+            ("age_ms", delivery.received.since(delivery.sent).0.into()),
+        ]),
+    }
+}
+
+/// Reads `{"connect": PEER}`, or `{"disconnect": PEER}` with optional `final` and `text`.
+pub(super) fn connection_orders(
+    design: &Design,
+    node: usize,
+    command: &Details,
+) -> Result<Vec<Order>, Diagnostic> {
+    let closing = command.contains_key("disconnect");
+    let keys: &[&str] = if closing {
+        &["disconnect", "final", "text"]
+    } else {
+        &["connect"]
+    };
+    allow_keys(command, keys)?;
+    let ends = connections_with(design, node, text_of(command, keys[0])?)?;
+    if !closing {
+        if ends.iter().all(|&end| design.mastered_by(end).is_none()) {
+            return Err(Diagnostic::new("only a connection's master can open it"));
+        }
+        return Ok(ends.into_iter().map(Order::Connect).collect());
+    }
+    let kind = match command.get("final").map_or(Some(false), Value::as_bool) {
+        Some(true) => DisconnectType::Final,
+        Some(false) => DisconnectType::NonFinal,
+        None => return Err(Diagnostic::new("`final` must be true or false")),
+    };
+    let text = command
+        .get("text")
+        .map_or(Ok(""), |_| text_of(command, "text"))?;
+    disconnections(ends, kind, text)
+}
+
+fn disconnections(
+    ends: Vec<End>,
+    kind: DisconnectType,
+    text: &str,
+) -> Result<Vec<Order>, Diagnostic> {
+    if text.len() > MAX_TEXT {
+        return Err(Diagnostic::new(format!(
+            "the text has at most {MAX_TEXT} bytes"
+        )));
+    }
+    let order = |end| Order::Disconnect {
+        end,
+        kind,
+        text: text.into(),
+    };
+    Ok(ends.into_iter().map(order).collect())
 }
 
 /// The message with this name, if `node` may send `data` as it.

@@ -52,10 +52,12 @@ pub use safe_time_layer::stack::Route;
 use self::layer::compile::{Design, End};
 use self::layer::stack::{Bus, Port, Stack};
 use crate::analysis::Analyser;
+use crate::cluster::{Draw, by_node};
 use crate::plan::Plan;
 use crate::report::{Details, Report};
 use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
+use crate::system::stage::Stage;
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, World};
 use crate::{
@@ -82,6 +84,12 @@ fn level_number(level: layer::SafetyLevel) -> u8 {
     }
 }
 
+fn dialect(design: &Design) -> Dialect<'_> {
+    let mut dialect = Dialect::new(&design.names, Time::from_secs(60));
+    dialect.channels = design.bus.channels;
+    dialect
+}
+
 /// A checked Safe Time cluster.
 #[derive(Clone, Debug)]
 pub struct Network {
@@ -97,9 +105,7 @@ impl Network {
     /// The first key or value that is wrong, or why the design cannot work.
     pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
         let design = Design::compile(file)?;
-        let mut dialect = Dialect::new(&design.names, Time::from_secs(60));
-        dialect.channels = design.bus.channels;
-        let world = World::read(file, &dialect)?;
+        let world = World::read(file, &dialect(&design))?;
         Ok(Self { design, world })
     }
 
@@ -108,28 +114,38 @@ impl Network {
     ///
     /// # Errors
     ///
-    /// If a name is no node's.
-    ///
-    /// # Panics
-    ///
-    /// As [`Cluster::run`].
+    /// If there is no node of one of the names, or a cluster file could not state the world.
     pub fn run_with_hosts(
         &self,
         world: &World,
         hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
+        self.check(world)?;
         let hosts = hosts
             .iter_mut()
             .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
-        let by_node = crate::cluster::by_node(self.nodes(), hosts)?;
-        Ok(run::run(self, world, by_node, trace))
+        let hosts = by_node(self.nodes(), hosts)?;
+        Ok(run::run(self, world, hosts, Stage::default(), trace))
     }
 }
 
-impl crate::cluster::Draw for Network {
+impl Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
         random::world(&self.design, severity, random)
+    }
+
+    fn check(&self, world: &World) -> Result<(), Diagnostic> {
+        world.check(&dialect(&self.design))
+    }
+
+    fn run_on(&self, stage: Stage<'_>, world: &World, trace: &mut dyn Trace) -> Report {
+        let hosts = self.nodes().iter().map(|_| None).collect();
+        run::run(self, world, hosts, stage, trace)
+    }
+
+    fn verbs(&self) -> &'static [&'static str] {
+        &["connect", "disconnect"]
     }
 }
 
@@ -170,15 +186,6 @@ impl Cluster for Network {
         self.design.outputs()
     }
 
-    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
-        run::run(
-            self,
-            world,
-            self.design.nodes.iter().map(|_| None).collect(),
-            trace,
-        )
-    }
-
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         story::story(report)
     }
@@ -197,6 +204,10 @@ impl Cluster for Network {
             precision: Time::from_millis(1),
             slack: None,
         }
+    }
+
+    fn cycle(&self, node: usize) -> Time {
+        host::cycle(&self.design, node)
     }
 
     fn station(&self, node: usize, seed: u64) -> Box<dyn Station + '_> {

@@ -2,14 +2,13 @@
 
 use safe_time_layer::stack::{Action, Actions, Event, SendToken};
 use safe_time_layer::{ChannelState, CommandError, DisconnectType, Instant, Report, Step};
-use serde_json::Value;
 
-use super::host::{Backoff, connections_with, message_of, outgoing};
+use super::host::{Backoff, Order, connection_orders, delivered, outgoing};
 use super::packet::Captured;
 use super::story;
 use super::{BUSES, Design, End, NodeStack, TICK, new_stack};
-use crate::report::{Change, Details, details};
-use crate::station::{Input, Output, Station, allow_keys, message_command, text_of};
+use crate::report::{Change, Details};
+use crate::station::{Input, Output, Station, message_command};
 use crate::{Diagnostic, Time};
 
 pub(super) struct Live<'a> {
@@ -78,27 +77,7 @@ impl Driver<'_> {
                     }
                 }
                 Action::Deliver(delivery) => {
-                    let port = design.port(End {
-                        node: self.node,
-                        port: delivery.channel.0.into(),
-                    });
-                    let message = port
-                        .source
-                        .and_then(|from| message_of(design, from, delivery.data.len()));
-                    outputs.push(Output::Deliver {
-                        message: message
-                            .map_or("", |message| design.message_names.name(message))
-                            .to_owned(),
-                        data: delivery.data.to_vec(),
-                        details: details([
-                            (
-                                "sender",
-                                port.source.map(|from| design.names.name(from.node)).into(),
-                            ),
-                            ("stamp_ms", delivery.sent.0.into()),
-                            ("age_ms", delivery.received.since(delivery.sent).0.into()),
-                        ]),
-                    });
+                    outputs.push(delivered(design, self.node, &delivery));
                 }
                 Action::Report(report) => {
                     match report {
@@ -165,59 +144,28 @@ impl<'a> Live<'a> {
         }
     }
 
-    /// `{"connect": PEER}`, or `{"disconnect": PEER}` with optional `final` and `text`.
     fn connection_command(
         &mut self,
         now: Time,
         command: &Details,
         outputs: &mut Vec<Output>,
     ) -> Result<(), Diagnostic> {
-        let closing = command.contains_key("disconnect");
-        let keys: &[&str] = if closing {
-            &["disconnect", "final", "text"]
-        } else {
-            &["connect"]
-        };
-        allow_keys(command, keys)?;
-        let ends = connections_with(
-            self.driver.design,
-            self.driver.node,
-            text_of(command, keys[0])?,
-        )?;
-        if !closing {
-            if ends
-                .iter()
-                .all(|&end| self.driver.design.mastered_by(end).is_none())
-            {
-                return Err(Diagnostic::new("only a connection's master can open it"));
-            }
-            for end in ends {
-                self.driver.held[end.port] = false;
-                self.driver.plan_attempt(end.port, |_| now);
-            }
-            return Ok(());
-        }
-
-        let is_final = command
-            .get("final")
-            .map_or(Some(false), Value::as_bool)
-            .ok_or_else(|| Diagnostic::new("`final` must be true or false"))?;
-        let (kind, text) = (
-            if is_final {
-                DisconnectType::Final
-            } else {
-                DisconnectType::NonFinal
-            },
-            command
-                .get("text")
-                .map_or(Ok(""), |_| text_of(command, "text"))?,
-        );
+        let orders = connection_orders(self.driver.design, self.driver.node, command)?;
         // It is enough that one of several is open.
         let (mut closed, mut refusal) = (false, None);
-        for end in ends {
+        for order in orders {
+            let (end, kind, text) = match order {
+                Order::Disconnect { end, kind, text } => (end, kind, text),
+                Order::Connect(end) => {
+                    self.driver.held[end.port] = false;
+                    self.driver.plan_attempt(end.port, |_| now);
+                    continue;
+                }
+                Order::Send { .. } => continue,
+            };
             match self
                 .stack
-                .disconnect(instant(now), end.channel(), kind, text.as_bytes())
+                .disconnect(instant(now), end.channel(), kind, &text)
             {
                 Ok(step) => {
                     self.driver.held[end.port] = true;

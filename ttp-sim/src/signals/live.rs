@@ -46,37 +46,33 @@ fn raw_of(signal: &Signal, value: &Value) -> Result<Number, Diagnostic> {
     }
 }
 
-impl<S> WithSignals<'_, S> {
-    /// The bytes for a command `{"message": NAME, "signals": {NAME: VALUE}}`.
-    fn encode(&self, command: &Details) -> Result<Vec<u8>, Diagnostic> {
-        allow_keys(command, &["message", "signals"])?;
-        let message = self.cluster.messages().find(text_of(command, "message")?)?;
-        let (layout, mut bytes) = (
-            &self.cluster.layouts()[message],
-            self.latest[message].clone(),
-        );
-        let values = command["signals"].as_object();
-        for (name, value) in values.ok_or_else(|| Diagnostic::new("`signals` must be an object"))? {
-            let signal = &layout.signals()[layout.names().find(name)?];
-            signal.write(&mut bytes, raw_of(signal, value)?);
-        }
-        Ok(bytes)
+/// `bytes`, with the values of a command `{"message": NAME, "signals": {NAME: VALUE}}`.
+pub(crate) fn encode(
+    layout: &Layout,
+    mut bytes: Vec<u8>,
+    command: &Details,
+) -> Result<Vec<u8>, Diagnostic> {
+    allow_keys(command, &["message", "signals"])?;
+    let values = command["signals"].as_object();
+    for (name, value) in values.ok_or_else(|| Diagnostic::new("`signals` must be an object"))? {
+        let signal = &layout.signals()[layout.names().find(name)?];
+        signal.write(&mut bytes, raw_of(signal, value)?);
     }
+    Ok(bytes)
+}
 
-    fn explain(&self, outputs: &mut [Output]) {
-        for output in outputs {
-            if let Output::Deliver {
-                message,
-                data,
-                details,
-            } = output
-                && let Some(message) = self.cluster.messages().number(message)
-                && let signals = decode(&self.cluster.layouts()[message], data)
-                && !signals.is_empty()
-            {
-                details.insert("signals".to_owned(), signals.into());
-            }
-        }
+/// Adds its signals to a delivery.
+pub(crate) fn explain(cluster: &dyn Cluster, output: &mut Output) {
+    if let Output::Deliver {
+        message,
+        data,
+        details,
+    } = output
+        && let Some(message) = cluster.messages().number(message)
+        && let signals = decode(&cluster.layouts()[message], data)
+        && !signals.is_empty()
+    {
+        details.insert("signals".to_owned(), signals.into());
     }
 }
 
@@ -84,7 +80,7 @@ impl<S: Station> Station for WithSignals<'_, S> {
     fn handle(&mut self, now: Time, input: Input<'_>, outputs: &mut Vec<Output>) {
         let earlier = outputs.len();
         self.station.handle(now, input, outputs);
-        self.explain(&mut outputs[earlier..]);
+        (outputs[earlier..].iter_mut()).for_each(|output| explain(self.cluster, output));
     }
 
     fn command(
@@ -94,7 +90,12 @@ impl<S: Station> Station for WithSignals<'_, S> {
         outputs: &mut Vec<Output>,
     ) -> Result<(), Diagnostic> {
         let command = if command.contains_key("signals") {
-            let data = hex::encode(self.encode(command)?);
+            let message = self.cluster.messages().find(text_of(command, "message")?)?;
+            let (layout, latest) = (
+                &self.cluster.layouts()[message],
+                self.latest[message].clone(),
+            );
+            let data = hex::encode(encode(layout, latest, command)?);
             &details([
                 ("message", command["message"].clone()),
                 ("data", data.into()),

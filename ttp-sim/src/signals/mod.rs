@@ -23,7 +23,7 @@ use crate::Cluster;
 use crate::plan::{Plan, TextTable};
 use crate::report::Details;
 pub use dissector::dissector;
-pub(crate) use live::with_signals;
+pub(crate) use live::{encode, explain, with_signals};
 
 /// JSON has no NaN or infinity, so those become null.
 fn number(number: Number) -> Value {

@@ -17,7 +17,7 @@ pub(super) struct Hardware<'a> {
     schedule: Schedule<'a>,
     rate: TickRate,
     configs: [Option<SlaveConfig<'a>>; 2],
-    words: Vec<Word>,
+    pub(super) words: Vec<Word>,
 }
 
 impl<'a> Hardware<'a> {
@@ -182,7 +182,7 @@ impl<'a> Device<'a> {
                 )?)),
             }))
         };
-        let mut device = Self {
+        Ok(Self {
             design,
             node,
             area,
@@ -191,14 +191,17 @@ impl<'a> Device<'a> {
             written: vec![None; design.messages().len()],
             follows_clock: false,
             older: None,
-        };
-        for (message, layout) in design.layouts().iter().enumerate() {
+        })
+    }
+
+    /// Gives its messages the initial values of their signals, as a host should.
+    pub(super) fn publish_initial(&mut self) {
+        for (message, layout) in self.design.layouts().iter().enumerate() {
             if layout.has_initial() {
                 // It is refused for the messages of other nodes.
-                let _ = device.write(message, &layout.initial());
+                let _ = self.write(message, &layout.initial());
             }
         }
-        Ok(device)
     }
 
     /// Hands `event` to the machine on `bus`, adds its actions to `actions`, and returns its deadline.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ttp_a::data::{ErrorCode, TimeStamp};
+use ttp_a::data::{self, DataType, ErrorCode, TimeStamp};
 use ttp_a::diagnostic::{Refusal, Reply, Request};
 use ttp_a::rodl::Record;
 use ttp_a::{Bus, CommandError, Fireworks, Instant, MessageArea, State, TickRate};
@@ -12,7 +12,8 @@ use crate::{Diagnostic, Time};
 
 /// The application of one node. A closure with the arguments of [`handle`](Self::handle) is one.
 ///
-/// It keeps its state through a crash of its node, and gets [`HostEvent::PowerOn`] again.
+/// It keeps its state through a crash of its node, and gets [`HostEvent::PowerOn`] again. For
+/// campaigns, and for a simulator as strict as a board, use a [`System`](crate::system::System).
 pub trait Host {
     /// Reacts to `event`. That takes no simulated time.
     fn handle(&mut self, event: HostEvent<'_>, node: &mut HostInterface<'_, '_>);
@@ -60,10 +61,28 @@ pub enum HostEvent<'a> {
     Reply(Reply),
 }
 
+/// Makes a value wrong. Where inverting it would give an error code, the highest bit is flipped
+/// that leaves it a value of its type.
+pub(super) fn spoil(data_type: DataType, bytes: &mut [u8]) {
+    let right = bytes.to_vec();
+    let inverted = Vec::from_iter(right.iter().map(|byte| !byte));
+    let flipped = (0..right.len() * 8).map(|bit| {
+        let mut wrong = right.clone();
+        wrong[bit / 8] ^= 0x80 >> (bit % 8);
+        wrong
+    });
+    let mut candidates = [inverted].into_iter().chain(flipped);
+    if let Some(wrong) = candidates.find(|wrong| data::check(data_type, wrong).is_ok()) {
+        bytes.copy_from_slice(&wrong);
+    }
+}
+
 /// A host's hold on its node.
 pub struct HostInterface<'a, 'n> {
     pub(super) device: &'a mut Device<'n>,
     pub(super) bus: Bus,
+    /// Whether the host has the fault `wrong-value`.
+    pub(super) wrong: bool,
     pub(super) now: Time,
     pub(super) local: Instant,
 }
@@ -113,7 +132,11 @@ impl<'n> HostInterface<'_, 'n> {
     /// If it sends no such message, or `bytes` has another length.
     pub fn publish(&mut self, message: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
         let message = self.device.design.message_names().find(message)?;
-        self.device.write(message, bytes).map_err(Diagnostic::new)
+        let mut bytes = bytes.to_vec();
+        if self.wrong {
+            spoil(self.device.design.messages()[message].data_type, &mut bytes);
+        }
+        self.device.write(message, &bytes).map_err(Diagnostic::new)
     }
 
     /// Marks a master's message as missing, so that an error code is sent in its place.

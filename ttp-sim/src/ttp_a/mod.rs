@@ -3,7 +3,7 @@
 //! Every node reads the line with the software UART and its own oscillator. So RC slaves really
 //! measure the sync pattern with a wrong clock, and characters that collide really garble each other.
 //!
-//! The source in reading order: `device` (a node's machines), `host` (users' hosts), `equipment`
+//! The source in reading order: `device` (a node's machines), `host` and `lines` (users' hosts), `equipment`
 //! (this protocol's keys in `[sim]`), `run` (the event loop), `checkers`, `random` (campaigns'
 //! designs and worlds), `story` (a run in a few lines), `plan` (the figures of `ttp check`), `packet`
 //! and `decode` (characters and messages as fields), `analyser` (captures) and `station` (a live node).
@@ -38,6 +38,7 @@ mod decode;
 mod device;
 mod equipment;
 mod host;
+mod lines;
 mod packet;
 mod plan;
 mod random;
@@ -51,10 +52,12 @@ use ttp_a::{Instant, TickRate};
 use ttp_medl::output::OutputFile;
 
 use crate::analysis::Analyser;
+use crate::cluster::{Draw, by_node};
 use crate::plan::Plan;
 use crate::report::{Details, Report};
 use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
+use crate::system::stage::Stage;
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
@@ -92,17 +95,11 @@ impl Network {
     /// If the file is wrong or its design does not fit.
     pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
         let design = Design::compile(file)?;
-        let period = time(design.timing().period());
-        let mut dialect = Dialect::new(design.node_names(), (period * 20).max(Time::from_secs(1)));
-        dialect.channels = design.buses().len();
-        dialect.modes = Some(design.mode_names());
-        dialect.refused = &[(
-            FaultKind::Duplicate,
-            "nothing stores a character between sender and receiver",
-        )];
-        (dialect.sim_keys, dialect.node_keys) = (equipment::SIM_KEYS, equipment::NODE_KEYS);
-        let world = World::read(file, &dialect)?;
-        check_world(&design, &world, file)?;
+        let world = World::read(file, &dialect(&design))?;
+        if let Some((list, index, key, error)) = flaw(&design, &world) {
+            let tables = file.root().table("sim")?.tables(list, usize::MAX)?;
+            return Err(tables[index].place_of(key).error(error));
+        }
         let (equipment, older) = equipment::read(file, &design)?;
 
         // The longest tick within the granularity that goes evenly into a second.
@@ -143,68 +140,86 @@ impl Network {
     ///
     /// # Errors
     ///
-    /// If there is no node of one of the names.
-    ///
-    /// # Panics
-    ///
-    /// As [`Cluster::run`].
+    /// If there is no node of one of the names, or a cluster file could not state the world.
     pub fn run_with_hosts(
         &self,
         world: &World,
         hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
+        self.check(world)?;
         let hosts = hosts
             .iter_mut()
             .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
-        let by_node = crate::cluster::by_node(self.nodes(), hosts)?;
-        Ok(run::run(self, world, trace, by_node))
+        let hosts = by_node(self.nodes(), hosts)?;
+        Ok(run::run(self, world, hosts, Stage::default(), trace))
     }
 }
 
-/// Refuses what `[sim]` allows in general but has no meaning on this bus.
-fn check_world(design: &Design, world: &World, file: &ClusterFile) -> Result<(), Diagnostic> {
-    let sim = file.root().table("sim")?;
-    for (command, table) in world
-        .commands
-        .iter()
-        .zip(sim.tables("command", usize::MAX)?)
-    {
-        if !design.nodes()[command.node].is_master() {
-            return Err(table
-                .place_of("node")
-                .error("only a master's host can choose the mode"));
-        }
+fn dialect(design: &Design) -> Dialect<'_> {
+    let period = time(design.timing().period());
+    let mut dialect = Dialect::new(design.node_names(), (period * 20).max(Time::from_secs(1)));
+    dialect.channels = design.buses().len();
+    dialect.modes = Some(design.mode_names());
+    dialect.refused = &[(
+        FaultKind::Duplicate,
+        "nothing stores a character between sender and receiver",
+    )];
+    (dialect.sim_keys, dialect.node_keys) = (equipment::SIM_KEYS, equipment::NODE_KEYS);
+    dialect
+}
+
+/// What `[sim]` allows in general but has no meaning on this bus: its list, place and key, and why.
+fn flaw(
+    design: &Design,
+    world: &World,
+) -> Option<(&'static str, usize, &'static str, &'static str)> {
+    let mut commands = world.commands.iter();
+    if let Some(index) = commands.position(|command| !design.nodes()[command.node].is_master()) {
+        return Some((
+            "command",
+            index,
+            "node",
+            "only a master's host can choose the mode",
+        ));
     }
-    for (fault, table) in world.faults.iter().zip(sim.tables("fault", usize::MAX)?) {
-        let Some(node) = fault.node.map(|node| &design.nodes()[node]) else {
-            continue;
+    world.faults.iter().enumerate().find_map(|(index, fault)| {
+        let node = &design.nodes()[fault.node?];
+        let is_early = fault.kind == FaultKind::Delay && fault.by.picos() < 0;
+        let (key, error) = if fault.channel.is_some_and(|bus| !node.buses[bus]) {
+            ("channel", "the node is not on this bus")
+        } else if is_early && node.is_master() {
+            ("by", "a master cannot be early: its bytes define the bus's time; move its clock with a `clock-jump`")
+        } else if is_early && fault.probability < 1.0 {
+            ("probability", "a slave is early in all of its slots or in none")
+        } else {
+            return None;
         };
-        if fault.channel.is_some_and(|bus| !node.buses[bus]) {
-            return Err(table
-                .place_of("channel")
-                .error("the node is not on this bus"));
-        }
-        if fault.kind == FaultKind::Delay && fault.by.picos() < 0 {
-            if node.is_master() {
-                let error = table
-                    .place_of("by")
-                    .error("a master cannot be early: its bytes define the bus's time");
-                return Err(error.with_help("move its clock with a `clock-jump`"));
-            }
-            if fault.probability < 1.0 {
-                return Err(table
-                    .place_of("probability")
-                    .error("a slave is early in all of its slots or in none"));
-            }
-        }
-    }
-    Ok(())
+        Some(("fault", index, key, error))
+    })
 }
 
-impl crate::cluster::Draw for Network {
+impl Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
         random::world::random_world(self, severity, random)
+    }
+
+    fn check(&self, world: &World) -> Result<(), Diagnostic> {
+        world.check(&dialect(&self.design))?;
+        match flaw(&self.design, world) {
+            Some(("fault", index, _, error)) => Err(world.faults[index].refusal(error)),
+            Some((.., error)) => Err(Diagnostic::new(error)),
+            None => Ok(()),
+        }
+    }
+
+    fn run_on(&self, stage: Stage<'_>, world: &World, trace: &mut dyn Trace) -> Report {
+        let hosts = self.nodes().iter().map(|_| None).collect();
+        run::run(self, world, hosts, stage, trace)
+    }
+
+    fn verbs(&self) -> &'static [&'static str] {
+        &["mode", "read", "write", "execute"]
     }
 }
 
@@ -245,15 +260,6 @@ impl Cluster for Network {
         self.design.outputs()
     }
 
-    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
-        run::run(
-            self,
-            world,
-            trace,
-            self.nodes().iter().map(|_| None).collect(),
-        )
-    }
-
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         story::story(&self.design, report)
     }
@@ -273,6 +279,10 @@ impl Cluster for Network {
             // A UART passes a character on in its eleventh bit cell.
             slack: Some(time(timing.bit_cells(9))),
         }
+    }
+
+    fn cycle(&self, _node: usize) -> Time {
+        time(self.design.timing().period())
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {

@@ -3,17 +3,14 @@
 //! A datagram leaves when its character starts, and carries no edges. So every live slave runs as a
 //! crystal one, which the computer's clock is.
 
-use serde_json::{Value, json};
-use ttp_a::diagnostic::{Alias, File, Refusal, Reply, Request};
 use ttp_a::{Bus, Event, Instant, Profile};
 use ttp_medl::rodl::Oscillator;
 
-use super::decode::{decoded, fused};
 use super::device::{Device, Hardware, OwnedAction, mode_of, names_of};
 use super::story::{no_echo, stale};
 use super::{Network, packet};
-use crate::report::{Change, Details, details};
-use crate::station::{Input, Output, Station, allow_keys, message_command, parse_hex, text_of};
+use crate::report::{Change, Details};
+use crate::station::{Input, Output, Station};
 use crate::{Diagnostic, Time};
 
 pub(super) struct LiveNode<'a> {
@@ -48,6 +45,7 @@ impl<'a> LiveNode<'a> {
         ));
         let mut device =
             Device::new(design, hardware, Instant::ZERO).expect("`Network::new` has tried it");
+        device.publish_initial();
         device.send_ahead();
         Self {
             network,
@@ -70,6 +68,7 @@ impl<'a> LiveNode<'a> {
         let (design, mut actions) = (&self.network.design, Vec::new());
         self.device.step(bus, now, event, &mut actions);
         for action in actions {
+            self.device.serve(bus, &action, outputs);
             match action {
                 OwnedAction::Send {
                     character,
@@ -81,28 +80,6 @@ impl<'a> LiveNode<'a> {
                     channel: bus.index(),
                     bytes: packet::encode(character, design.timing().profile()).to_vec(),
                 }),
-                OwnedAction::Received(message, bytes) => {
-                    let mut details = decoded(design, message, &bytes);
-                    details.insert("bus".into(), json!(bus.index()));
-                    let message = design.message_names().name(message).to_owned();
-                    outputs.push(Output::Deliver {
-                        message,
-                        data: bytes.to_vec(),
-                        details,
-                    });
-                }
-                OwnedAction::RoundEnded => {
-                    outputs.extend(design.fusions().iter().enumerate().filter_map(
-                        |(fusion, of)| {
-                            let (data, details) = fused(&self.device, fusion)?;
-                            Some(Output::Deliver {
-                                message: of.name.clone(),
-                                data: data.to_vec(),
-                                details,
-                            })
-                        },
-                    ))
-                }
                 OwnedAction::RoundStarted(fireworks) => {
                     let mode = fireworks
                         .rodl()
@@ -114,8 +91,6 @@ impl<'a> LiveNode<'a> {
                         }));
                     }
                 }
-                OwnedAction::Request(_) => drop(self.device.respond(bus, Err(Refusal::NoSuchFile))),
-                OwnedAction::Reply(reply) => outputs.push(Output::Change(reply_change(&reply))),
                 OwnedAction::Configured(alias) => {
                     outputs.push(Output::Change(Change::other(
                         "configured",
@@ -128,77 +103,9 @@ impl<'a> LiveNode<'a> {
                     "missed",
                     "too late to send a character",
                 ))),
-                OwnedAction::State(_)
-                | OwnedAction::Membership
-                | OwnedAction::Failed(..)
-                | OwnedAction::ControlError => {}
+                _ => {}
             }
         }
-    }
-
-    /// `{"read": NODE, "file": N, "record": N}`, or `write` or `execute` with `data`.
-    fn request(&self, verb: &str, command: &Details) -> Result<Request, Diagnostic> {
-        let keys = [
-            verb,
-            "file",
-            "record",
-            if verb == "read" { verb } else { "data" },
-        ];
-        allow_keys(command, &keys)?;
-        let design = &self.network.design;
-        let number = |key: &str| {
-            let number = command
-                .get(key)
-                .and_then(Value::as_u64)
-                .and_then(|number| u8::try_from(number).ok());
-            number.ok_or_else(|| Diagnostic::new(format!("`{key}` must be a number from 0 to 255")))
-        };
-        let node = design.node_names().find(text_of(command, verb)?)?;
-        let alias = design.nodes()[node]
-            .alias
-            .and_then(Alias::new)
-            .ok_or_else(|| Diagnostic::new("that node has no alias"))?;
-        let (file, record) = (number("file")?, number("record")?);
-        let standard = [
-            File::IDENTIFICATION,
-            File::TEXT,
-            File::PARAMETERS,
-            File::RODLS,
-        ]
-        .into_iter()
-        .find(|known| known.get() == file);
-        let file = standard
-            .or(File::application(file))
-            .ok_or_else(|| Diagnostic::new("`file` is from 0 to 3, or from 16 to 63"))?;
-        let data = || {
-            parse_hex(text_of(command, "data")?)?
-                .try_into()
-                .map_err(|_| Diagnostic::new("`data` has four bytes"))
-        };
-        Ok(match verb {
-            "read" => Request::read(alias, file, record),
-            "write" => Request::write(alias, file, record, data()?),
-            _ => Request::execute(alias, file, record, data()?),
-        })
-    }
-}
-
-fn reply_change(reply: &Reply) -> Change {
-    let request = reply.request;
-    let (key, answer) = match reply.result {
-        Ok(record) => ("data", hex::encode(record)),
-        Err(failure) => ("error", failure.to_string()),
-    };
-    let details = details([
-        ("alias", json!(request.alias.get())),
-        ("file", json!(request.file.get())),
-        ("record", json!(request.record)),
-        (key, json!(answer)),
-    ]);
-    Change::Other {
-        kind: "reply",
-        detail: format!("reply from alias {}: {answer}", request.alias.get()),
-        details,
     }
 }
 
@@ -241,28 +148,7 @@ impl Station for LiveNode<'_> {
         command: &Details,
         _outputs: &mut Vec<Output>,
     ) -> Result<(), Diagnostic> {
-        if let Some(mode) = command.get("mode") {
-            let mode = mode.as_str().filter(|_| command.len() == 1);
-            return self
-                .device
-                .select(
-                    mode.ok_or_else(|| Diagnostic::new("`mode` is a string, and stands alone"))?,
-                )
-                .map_err(Diagnostic::new);
-        }
-        if let Some(verb) = ["read", "write", "execute"]
-            .into_iter()
-            .find(|verb| command.contains_key(*verb))
-        {
-            let request = self.request(verb, command)?;
-            return self
-                .device
-                .request(request)
-                .map_err(|error| Diagnostic::new(error.to_string()));
-        }
-        let (name, data) = message_command(command)?;
-        let message = self.network.design.message_names().find(name)?;
-        self.device.write(message, &data).map_err(Diagnostic::new)
+        self.device.command(command)
     }
 
     fn deadline(&self) -> Option<Time> {

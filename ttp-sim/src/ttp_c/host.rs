@@ -9,10 +9,14 @@ use ttp_c::{
 use ttp_medl::medl::compile::Area;
 
 use super::Network;
+use crate::report::Details;
+use crate::station::message_command;
 use crate::{Diagnostic, Time};
 
 /// The application on one node. The simulator still answers the life-sign, restarts the controller
 /// and carries out the world's commands. It calls none of these while the host is stalled.
+///
+/// For campaigns, and for a simulator as strict as a board, use a [`System`](crate::system::System).
 pub trait Host {
     /// The node has got power, and has lost all it knew. Its messages start as zeros.
     fn power_on(&mut self, _interface: &mut HostInterface<'_, '_>) {}
@@ -148,6 +152,35 @@ impl<'m> HostInterface<'_, 'm> {
     /// Asks for [`Host::timeout`] when the global time next reads `time`.
     pub fn set_timeout(&mut self, time: GlobalTime) {
         self.timeout = Some(time);
+    }
+
+    /// Carries out a command in a live node's form.
+    pub(super) fn command(&mut self, command: &Details) -> Result<(), Diagnostic> {
+        let only = command
+            .iter()
+            .next()
+            .filter(|_| command.len() == 1)
+            .map(|(key, value)| (key.as_str(), value.as_str(), value));
+        match only {
+            Some(("mode", Some(mode), _)) => self.request_mode(mode),
+            Some(("role", Some(role), _)) => self.request_role(role),
+            Some(("clear_mode", _, value)) if *value == true => {
+                self.clear_mode();
+                Ok(())
+            }
+            _ if command.contains_key("message") => {
+                message_command(command).map(|(message, data)| self.publish(message, &data))?
+            }
+            _ => {
+                return Err(Diagnostic::new(
+                    "a command has `message` and `data`, or one of `mode`, `clear_mode` and `role`",
+                ));
+            }
+        }
+        .map_err(|error| match error {
+            HostError::Name(error) => error,
+            other => Diagnostic::new(other.to_string()),
+        })
     }
 
     fn handle(

@@ -22,15 +22,19 @@ mod run;
 mod station;
 mod story;
 
+use std::sync::Once;
+
 use ttp_c::{Flag, GlobalTime, ImageError, Medl, Membership, MessageArea, Mode};
 use ttp_medl::medl::compile::{Design, Schedule};
 use ttp_medl::output::OutputFile;
 
 use crate::analysis::Analyser;
+use crate::cluster::{Draw, by_node};
 use crate::plan::Plan;
 use crate::report::{Details, Report};
 use crate::signals::{self, Layout};
 use crate::station::{Station, Tolerances};
+use crate::system::stage::Stage;
 use crate::trace::{Packet, Trace};
 use crate::world::{Dialect, FaultKind, World};
 use crate::{Cluster, ClusterFile, Diagnostic, Names, Protocol, Random, Severity, Time};
@@ -67,17 +71,7 @@ impl Network {
     pub fn new(file: &ClusterFile) -> Result<Self, Diagnostic> {
         let schedule = Schedule::compile(file)?;
         let design = schedule.design();
-        let mut dialect = Dialect::new(&design.node_names, schedule.timing().round() * 200);
-        dialect.channels = channel_count(design);
-        dialect.modes = Some(&design.mode_names);
-        dialect.reconfigurable = true;
-        dialect.refused = &[(
-            FaultKind::Duplicate,
-            "TTP/C has no retries; `babble` sends out of turn",
-        )];
-        dialect.node_keys = &["time_startup", "crossed_channels", "guardian_drift_ppm"];
-        dialect.sim_keys = &["central_guardian_drift_ppm"];
-        let world = World::read(file, &dialect)?;
+        let world = World::read(file, &dialect(&schedule))?;
         let mut central_guardian_drift_ppm = [0.0; 2];
         if let Some(value) = file
             .root()
@@ -139,28 +133,30 @@ impl Network {
     /// Simulates the cluster in `world`. The named nodes run the given hosts, and the others the
     /// built-in one.
     ///
+    /// It is kinder than a board: a message that a host has never published is sent with its initial
+    /// value. That gives a [warning](Report::warnings), and the first in a process also goes to
+    /// standard error. A [`System`](crate::system::System) is strict.
+    ///
     /// # Errors
     ///
-    /// If there is no node of one of the names.
-    ///
-    /// # Panics
-    ///
-    /// As [`Cluster::run`].
+    /// If there is no node of one of the names, or a cluster file could not state the world.
     pub fn run_with_hosts(
         &self,
         world: &World,
         hosts: &mut [(&str, &mut dyn Host)],
         trace: &mut dyn Trace,
     ) -> Result<Report, Diagnostic> {
+        self.check(world)?;
         let hosts = hosts
             .iter_mut()
             .map(|(name, host)| (*name, &mut **host as &mut dyn Host));
-        Ok(run::run(
-            self,
-            world,
-            crate::cluster::by_node(self.nodes(), hosts)?,
-            trace,
-        ))
+        static WARNED: Once = Once::new();
+        let hosts = by_node(self.nodes(), hosts)?;
+        let report = run::run(self, world, hosts, Stage::default(), trace);
+        if let Some(warning) = report.warnings.first() {
+            WARNED.call_once(|| eprintln!("warning: {warning}"));
+        }
+        Ok(report)
     }
 
     fn design(&self) -> &Design {
@@ -180,10 +176,14 @@ impl Network {
         )
     }
 
-    /// Gives every message of `node` its initial value, as its host must before it starts.
-    fn publish_initial(&self, node: usize, area: MessageArea<'_>) {
+    /// Gives every message of `node` its initial value, as its host must before it starts. For a
+    /// `strict` one, that is only the time gateway's, which the simulator always sends.
+    fn publish_initial(&self, node: usize, area: MessageArea<'_>, strict: bool) {
+        let reserved = self.design().time_gateway.map(|gateway| gateway.message);
         for (message, layout) in self.layouts().iter().enumerate() {
-            if let Some(handle) = self.schedule.areas()[node].send(message) {
+            if let Some(handle) = self.schedule.areas()[node].send(message)
+                && (!strict || Some(message) == reserved)
+            {
                 // It fails only for a node with another design's MEDL.
                 let _ = area.publish(handle, &layout.initial());
             }
@@ -231,6 +231,21 @@ impl Network {
     }
 }
 
+fn dialect(schedule: &Schedule) -> Dialect<'_> {
+    let design = schedule.design();
+    let mut dialect = Dialect::new(&design.node_names, schedule.timing().round() * 200);
+    dialect.channels = channel_count(design);
+    dialect.modes = Some(&design.mode_names);
+    dialect.reconfigurable = true;
+    dialect.refused = &[(
+        FaultKind::Duplicate,
+        "TTP/C has no retries; `babble` sends out of turn",
+    )];
+    dialect.node_keys = &["time_startup", "crossed_channels", "guardian_drift_ppm"];
+    dialect.sim_keys = &["central_guardian_drift_ppm"];
+    dialect
+}
+
 /// The mode's number in the design. The cold start ID has none, and gets one that is out of range.
 fn mode_number(mode: Mode) -> usize {
     usize::from(mode.get()).wrapping_sub(1)
@@ -245,9 +260,22 @@ fn checked(image: &[u8]) -> Medl<'_> {
     Medl::unverified(image).expect("the image was opened when it was compiled or replaced")
 }
 
-impl crate::cluster::Draw for Network {
+impl Draw for Network {
     fn draw_from(&self, severity: Severity, random: &mut Random) -> World {
         random::random_world(self, severity, random)
+    }
+
+    fn check(&self, world: &World) -> Result<(), Diagnostic> {
+        world.check(&dialect(&self.schedule))
+    }
+
+    fn run_on(&self, stage: Stage<'_>, world: &World, trace: &mut dyn Trace) -> Report {
+        let hosts = self.nodes().iter().map(|_| None).collect();
+        run::run(self, world, hosts, stage, trace)
+    }
+
+    fn verbs(&self) -> &'static [&'static str] {
+        &["mode", "clear_mode", "role"]
     }
 }
 
@@ -288,15 +316,6 @@ impl Cluster for Network {
         self.schedule.outputs()
     }
 
-    fn run(&self, world: &World, trace: &mut dyn Trace) -> Report {
-        run::run(
-            self,
-            world,
-            self.nodes().iter().map(|_| None).collect(),
-            trace,
-        )
-    }
-
     fn account(&self, report: &Report) -> Vec<(Time, String)> {
         story::story(self, report)
     }
@@ -315,6 +334,10 @@ impl Cluster for Network {
 
     fn tolerances(&self) -> Tolerances {
         station::tolerances(self)
+    }
+
+    fn cycle(&self, _node: usize) -> Time {
+        self.round()
     }
 
     fn station(&self, node: usize, _seed: u64) -> Box<dyn Station + '_> {

@@ -7,9 +7,9 @@ use ttp_c::{
 };
 use ttp_medl::medl::compile::Period;
 
-use super::{HostError, HostInterface, Network};
+use super::{HostInterface, Network};
 use crate::report::{Change, Details};
-use crate::station::{Input, Output, Station, Tolerances, message_command};
+use crate::station::{Input, Output, Station, Tolerances};
 use crate::{Diagnostic, Time};
 
 pub(super) struct Live<'a> {
@@ -72,7 +72,7 @@ impl<'a> Live<'a> {
         let words: Vec<Word> = (0..medl.parameters().area_words)
             .map(|_| Word::new(0))
             .collect();
-        network.publish_initial(node, MessageArea::new(&words));
+        network.publish_initial(node, MessageArea::new(&words), false);
         Self {
             network,
             node,
@@ -184,7 +184,7 @@ impl<'a> Live<'a> {
     }
 }
 
-fn deliver(
+pub(super) fn deliver(
     network: &Network,
     node: usize,
     slot: &SlotReport<'_>,
@@ -251,31 +251,7 @@ impl Station for Live<'_> {
             area,
             timeout: None,
         };
-        let only = command
-            .iter()
-            .next()
-            .filter(|_| command.len() == 1)
-            .map(|(key, value)| (key.as_str(), value.as_str(), value));
-        match only {
-            Some(("mode", Some(mode), _)) => host.request_mode(mode),
-            Some(("role", Some(role), _)) => host.request_role(role),
-            Some(("clear_mode", _, value)) if *value == true => {
-                host.clear_mode();
-                Ok(())
-            }
-            _ if command.contains_key("message") => {
-                message_command(command).map(|(message, data)| host.publish(message, &data))?
-            }
-            _ => {
-                return Err(Diagnostic::new(
-                    "a command has `message` and `data`, or one of `mode`, `clear_mode` and `role`",
-                ));
-            }
-        }
-        .map_err(|error| match error {
-            HostError::Name(error) => error,
-            other => Diagnostic::new(other.to_string()),
-        })
+        host.command(command)
     }
 
     fn deadline(&self) -> Option<Time> {

@@ -3,6 +3,7 @@
 //! Nodes are numbered in the order of the file. A world says nothing about the design, so one
 //! compiled cluster can run in many.
 
+mod check;
 mod fault;
 mod read;
 mod write;

@@ -171,11 +171,6 @@ fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnos
         .collect();
     let kind = table.need("kind")?.keyword(&kinds)?;
     let name = kind.name();
-    if let Some((_, reason)) = dialect.refused.iter().find(|(refused, _)| *refused == kind) {
-        return Err(table
-            .place_of("kind")
-            .error(format!("`{name}` cannot be simulated here: {reason}")));
-    }
     if let Some(value) = keys
         .iter()
         .filter(|key| !kind.keys().contains(key))
@@ -190,24 +185,8 @@ fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnos
 
     let mut fault = Fault::new(kind, table.get("at")?.unwrap_or_default());
     fault.until = table.get("until")?;
-    if fault.until.is_some_and(|until| until <= fault.at) {
-        return Err(table
-            .place_of("until")
-            .error("`until` must be later than `at`"));
-    }
     fault.every = table.get("every")?;
     fault.times = table.get_within("times", 1..=MAX_OCCURRENCES)?;
-    if fault
-        .every
-        .is_some_and(|every| fault.at + every <= fault.end())
-    {
-        let error =
-            "a fault must end before it comes again: `until` must be less than `every` after `at`";
-        return Err(table.place_of("every").error(error));
-    }
-    if fault.times.is_some() && fault.every.is_none() {
-        return Err(table.place_of("times").error("`times` needs `every`"));
-    }
     if kind.keys().contains(&"node") {
         fault.node = Some(dialect.nodes.resolve(&table.need("node")?)?);
     }
@@ -220,5 +199,8 @@ fn read_fault(table: &Table<'_>, dialect: &Dialect<'_>) -> Result<Fault, Diagnos
         .map(|list| dialect.nodes.resolve_all(&list))
         .transpose()?;
     fault.probability = table.get_within("probability", 0.0..=1.0)?.unwrap_or(1.0);
-    Ok(fault)
+    match fault.flaw(dialect) {
+        Some((key, error)) => Err(table.place_of(key).error(error)),
+        None => Ok(fault),
+    }
 }

@@ -70,7 +70,7 @@ impl Run<'_, '_> {
             self.call_host(node, |host, interface| {
                 host.due(interface, design.message_names.name(message));
             });
-        } else if !self.scene.suffers(node, FaultKind::HostStall) {
+        } else if !self.stage.has(node) && !self.scene.suffers(node, FaultKind::HostStall) {
             self.send(message, pattern(design, message, now));
         }
         self.serve_host(node);
@@ -163,7 +163,7 @@ impl Run<'_, '_> {
         }
     }
 
-    fn obey(&mut self, node: usize, order: Order) {
+    pub(super) fn obey(&mut self, node: usize, order: Order) {
         let scene = &mut self.scene;
         match order {
             Order::Send { message, data } => self.send(message, data),

@@ -4,6 +4,7 @@ mod application;
 mod bus;
 mod node;
 mod report;
+mod seat;
 
 use std::collections::VecDeque;
 use std::rc::Rc;
@@ -19,6 +20,7 @@ use super::checkers::LinkWatch;
 use super::host::{Backoff, Host, Order};
 use super::{Design, End, NodeStack, TICK, new_stack};
 use crate::report::{MessageReport, Report};
+use crate::system::stage::Stage;
 use crate::trace::Trace;
 use crate::world::{FaultKind, World};
 use crate::{Agenda, Oscillator, Random, Recorder, Time};
@@ -65,6 +67,13 @@ enum Event {
         end: End,
         session: u32,
     },
+    /// The cycle of a system's host.
+    Cycle {
+        node: u8,
+        life: u16,
+    },
+    /// Its turn ends.
+    Host(usize),
     /// For the trace only.
     Packet {
         arrival: Arrival,
@@ -137,6 +146,7 @@ pub(super) struct Run<'a, 'h> {
     scene: Scene<'a>,
     pub(super) stacks: Vec<NodeStack>,
     hosts: Vec<Option<&'h mut dyn Host>>,
+    stage: Stage<'h>,
     orders: Vec<Order>,
 }
 
@@ -216,13 +226,16 @@ impl<'a> Scene<'a> {
     }
 }
 
-pub(super) fn run(
+pub(super) fn run<'h>(
     network: &Network,
     world: &World,
-    hosts: Vec<Option<&mut dyn Host>>,
+    hosts: Vec<Option<&'h mut dyn Host>>,
+    stage: Stage<'h>,
     trace: &mut dyn Trace,
 ) -> Report {
-    Run::new(network, &world.unrolled(), hosts, trace).finish()
+    let world = world.unrolled();
+    let run = Run::new(network, &world, hosts, trace);
+    Run { stage, ..run }.finish()
 }
 
 impl<'a, 'h> Run<'a, 'h> {
@@ -250,6 +263,7 @@ impl<'a, 'h> Run<'a, 'h> {
             scene,
             stacks: stacks.collect(),
             hosts,
+            stage: Stage::default(),
             orders: Vec::new(),
         }
     }
@@ -319,6 +333,8 @@ impl<'a, 'h> Run<'a, 'h> {
                 retry,
                 garbled,
             } => scene.capture(&arrival, retry, garbled),
+            Event::Cycle { node, life } if lives(node, life) => self.cycle(node.into()),
+            Event::Host(node) => self.attend(node),
             Event::Quiet { bus } => scene.quiet(bus.into()),
             _ => {}
         }

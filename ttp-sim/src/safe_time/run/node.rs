@@ -6,6 +6,7 @@ use safe_time_layer::{ChannelState, ClockState, Delivery, Instant, Report, Step}
 
 use super::bus::{Arrival, Tag};
 use super::{Event, Run, Scene};
+use crate::safe_time::host::delivered;
 use crate::safe_time::story;
 use crate::safe_time::{BUSES, End, TICK, new_stack};
 use crate::world::FaultKind;
@@ -154,6 +155,8 @@ impl Run<'_, '_> {
         if scene.nodes[node].is_on() || scene.suffers(node, FaultKind::Crash) {
             return;
         }
+        self.seat_host(node);
+        let scene = &mut self.scene;
         let stack = new_stack(scene.design, node, scene.random.random());
         let state = &mut scene.nodes[node];
         state.oscillator = Oscillator::new(TICK, &scene.world.nodes[node], scene.now);
@@ -172,6 +175,9 @@ impl Run<'_, '_> {
         }
         self.stacks[node] = stack;
         self.call_host(node, |host, interface| host.power_on(interface));
+        if self.stage.has(node) {
+            self.cycle(node);
+        }
         self.serve_host(node);
     }
 
@@ -244,6 +250,10 @@ impl Run<'_, '_> {
                 port: delivery.channel.0.into(),
             };
             scene.check_delivery(end, delivery.data, frame.tag.as_ref(), arrival.at);
+            if self.stage.has(node) && !scene.suffers(node, FaultKind::HostStall) {
+                let output = delivered(scene.design, node, &delivery);
+                scene.recorder.tell(scene.now, node, output);
+            }
             if self.hosts[node].is_some() {
                 let design = scene.design;
                 let name = frame

@@ -32,7 +32,6 @@ impl BuiltIn {
         &mut self,
         event: HostEvent<'_>,
         node: &mut HostInterface<'_, '_>,
-        wrong: bool,
         random: &mut Random,
     ) {
         match event {
@@ -44,7 +43,7 @@ impl BuiltIn {
                     if node.device.sends(message)
                         && !(withdraws && node.device.withdraw(message).is_ok())
                     {
-                        let bytes = value(message, node, wrong, random);
+                        let bytes = value(message, node, random);
                         node.device
                             .write(message, &bytes)
                             .expect("the node sends this message");
@@ -76,7 +75,7 @@ impl BuiltIn {
     }
 }
 
-fn value(message: usize, node: &HostInterface<'_, '_>, wrong: bool, random: &mut Random) -> Bytes {
+fn value(message: usize, node: &HostInterface<'_, '_>, random: &mut Random) -> Bytes {
     let design = node.device.design;
     let of = &design.messages()[message];
     let mut bytes = Bytes::filled(0, of.bytes.into());
@@ -93,7 +92,11 @@ fn value(message: usize, node: &HostInterface<'_, '_>, wrong: bool, random: &mut
         // A triangle wave that takes ten seconds from end to end.
         let phase = node.now().secs() / 10.0 + 0.3 + 0.17 * point as f64;
         let share = 1.0 - (phase % 2.0 - 1.0).abs();
-        let share = if wrong { (share + 0.5) % 1.0 } else { share };
+        let share = if node.wrong {
+            (share + 0.5) % 1.0
+        } else {
+            share
+        };
         Analog::from_256ths((share * f64::from(Analog::MAX.in_256ths())) as u16)
     };
     match of.data_type {

@@ -4,6 +4,7 @@ mod application;
 mod bus;
 mod node;
 mod report;
+mod seat;
 mod transmit;
 
 use rand::SeedableRng;
@@ -15,6 +16,7 @@ use super::device::{Hardware, OwnedAction};
 use super::equipment::Equipment;
 use super::{Host, Network, time};
 use crate::report::Report;
+use crate::system::stage::Stage;
 use crate::trace::Trace;
 use crate::world::{FaultKind, Request, World};
 use crate::{Agenda, Oscillator, Random, Recorder, Time};
@@ -37,6 +39,8 @@ enum Happening {
         active: bool,
     },
     Command(usize),
+    /// A host's turn ends.
+    Host(usize),
     /// A buffered UART passes on a character.
     Untimed {
         node: usize,
@@ -64,6 +68,7 @@ struct Run<'a, 't, 'h> {
     agenda: Agenda<Happening>,
     random: Random,
     nodes: Vec<SimulatedNode<'a, 'h>>,
+    stage: Stage<'h>,
     lines: Vec<Line>,
     /// The faults that last now.
     faults: Vec<usize>,
@@ -75,11 +80,12 @@ struct Run<'a, 't, 'h> {
     now: Time,
 }
 
-pub(super) fn run(
+pub(super) fn run<'h>(
     network: &Network,
     world: &World,
+    hosts: Vec<Option<&'h mut dyn Host>>,
+    stage: Stage<'h>,
     trace: &mut dyn Trace,
-    hosts: Vec<Option<&mut dyn Host>>,
 ) -> Report {
     let (design, world) = (&network.design, &world.unrolled());
     assert_eq!(
@@ -126,6 +132,7 @@ pub(super) fn run(
         hardware: &hardware,
         lines: design.buses().iter().map(line).collect(),
         recorder,
+        stage,
         agenda: Agenda::new(),
         random: Random::seed_from_u64(world.seed),
         nodes: hosts
@@ -210,6 +217,7 @@ impl Run<'_, '_, '_> {
             } => self.edge(bus, level, sender, audience),
             Happening::Untimed { node, bus } => self.untimed(node, bus),
             Happening::PowerOn(node) => self.restore_power(node),
+            Happening::Host(node) => self.attend(node),
             Happening::Fault { fault, active } => self.fault(fault, active),
             Happening::Disturb { fault, bus } => self.disturb(fault, bus),
             Happening::Early { fault, bus, slot } => self.send_early(fault, bus, slot),
@@ -247,6 +255,7 @@ impl Run<'_, '_, '_> {
         match (fault.kind, fault.node) {
             (FaultKind::Crash, Some(node)) if active => self.cut_power(node),
             (FaultKind::Crash, Some(node)) => self.restore_power(node),
+            (FaultKind::HostStall, Some(node)) if !active => self.attend(node),
             (FaultKind::ClockJump, Some(node)) => {
                 self.nodes[node].clock.jump(fault.by);
                 for &bus in self.network.design.buses() {

@@ -86,8 +86,12 @@ impl Run<'_, '_, '_> {
             (uart.cell, uart.wants_edges) = device.uart(bus).unwrap_or((uart.cell, false));
         }
         device.older = self.network.older.as_ref().map(|older| (older, of.older));
+        if !self.stage.has(node) {
+            device.publish_initial();
+        }
         of.device = Some(device);
         self.checkers.got_power(node, self.now, of.clock.clone());
+        self.seat_host(node);
         self.report_state(node);
         design.buses().iter().for_each(|bus| self.arm(node, *bus));
         let bus = if design.nodes()[node].buses[0] {
@@ -95,7 +99,10 @@ impl Run<'_, '_, '_> {
         } else {
             Bus::Second
         };
-        self.call_host(node, bus, HostEvent::PowerOn);
+        match self.stage.has(node) {
+            true => self.attend(node),
+            false => self.call_host(node, bus, HostEvent::PowerOn),
+        }
     }
 
     /// Edges are time-stamped exactly, as by an input capture unit.
@@ -210,6 +217,9 @@ impl Run<'_, '_, '_> {
             .iter()
             .chain(sends)
             .for_each(|action| self.record(node, bus, local, action));
+        if self.stage.has(node) {
+            return self.tell_host(node, bus, others);
+        }
         let names = self.network.design.message_names();
         for action in others {
             let event = match action {
@@ -281,14 +291,13 @@ impl Run<'_, '_, '_> {
         let mut interface = HostInterface {
             device,
             bus,
+            wrong,
             now: self.now,
             local: of.clock.reading(self.now),
         };
         match &mut of.host {
             Some(host) => host.handle(event, &mut interface),
-            None => of
-                .built_in
-                .handle(event, &mut interface, wrong, &mut self.random),
+            None => of.built_in.handle(event, &mut interface, &mut self.random),
         }
         if matches!(event, HostEvent::PowerOn | HostEvent::RoundEnded) {
             let stamped = of.host.is_none().then_some(self.now);

@@ -130,6 +130,7 @@ impl Checker<'_> {
         };
         // Whether a flag's own node or a shadow sends under it is all the same.
         let expected: Membership = powered()
+            .filter(|(node, _)| !self.truth.nodes[*node].silent)
             .filter_map(|(_, controller)| controller.role())
             .collect();
         for (node, controller) in powered() {

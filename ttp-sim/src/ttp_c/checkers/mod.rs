@@ -70,7 +70,13 @@ impl<'a> Checker<'a> {
 
     pub(super) fn powered_on(&mut self, now: Time, node: usize) {
         self.truth.nodes[node].state = Some(State::Freeze);
+        self.host_silent(node, false);
         self.start_timing_startup(now, node);
+    }
+
+    /// A host that keeps its node silent is as good as stalled.
+    pub(super) fn host_silent(&mut self, node: usize, silent: bool) {
+        self.truth.nodes[node].silent = silent;
     }
 
     pub(super) fn powered_off(&mut self, now: Time, node: usize, role: Option<Flag>) {

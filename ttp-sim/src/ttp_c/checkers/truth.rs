@@ -63,6 +63,8 @@ pub(super) struct Condition {
     /// It is not built as designed, so nothing is owed to it. It is judged all the same.
     pub(super) unfit: bool,
     stalled: Time,
+    /// Its own host keeps it from sending.
+    pub(super) silent: bool,
     /// Its frames or its view may be wrong.
     faulty: Time,
     /// It may have lost the cluster's time.
@@ -301,7 +303,10 @@ impl<'a> Truth<'a> {
     /// Whether the world lets `node` do its part.
     pub(super) fn is_able(&self, node: usize, now: Time) -> bool {
         let node = &self.nodes[node];
-        node.state.is_some() && now >= node.faulty.max(node.stalled) && node.mistimed != Time::MAX
+        node.state.is_some()
+            && !node.silent
+            && now >= node.faulty.max(node.stalled)
+            && node.mistimed != Time::MAX
     }
 
     /// Whether cliques may still exist, which they do up to the end of the second round (8.4).

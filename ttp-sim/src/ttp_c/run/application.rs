@@ -1,13 +1,16 @@
 //! The hosts: the built-in application, the user's code, and the world's commands.
 
 use serde_json::{Value, json};
-use ttp_c::{CState, Event, FrameStatus, GlobalTime, MessageArea, Ppm, State, Ticks, TimeGateway};
+use ttp_c::{
+    CState, Event, FrameStatus, GlobalTime, Handle, MessageArea, Ppm, State, Status, Ticks,
+    TimeGateway,
+};
 
 use super::Run;
 use crate::report::Change;
 use crate::ttp_c::{Host, HostError, HostInterface, Network, SlotEnd};
 use crate::world::{Command, FaultKind, Request, World};
-use crate::{Offset, Time, signals};
+use crate::{Offset, Recorder, Time, signals};
 
 /// A shadow asks for a role once it has missed the role's frame this often in a row. It waits
 /// longer for a node that it has never heard, which may only be slow to start.
@@ -114,6 +117,83 @@ impl Application {
     }
 }
 
+/// The messages that a user's host has given for the frames of one slot.
+pub(super) struct Sending<'a> {
+    pub(super) network: &'a Network,
+    pub(super) node: usize,
+    pub(super) c_state: &'a CState,
+    pub(super) area: MessageArea<'a>,
+}
+
+impl Sending<'_> {
+    /// Each message's name and handle.
+    fn messages(&self) -> impl Iterator<Item = (&str, Handle)> {
+        let (design, handles) = (
+            self.network.design(),
+            &self.network.schedule.areas()[self.node],
+        );
+        let reserved = design.time_gateway.map(|gateway| gateway.message);
+        let frames = self.network.frames(self.c_state).into_iter();
+        frames
+            .flat_map(|frames| &frames.messages)
+            .filter_map(move |(message, _)| {
+                let handle = handles
+                    .send(*message)
+                    .filter(|_| Some(*message) != reserved)?;
+                Some((design.message_names.name(*message), handle))
+            })
+    }
+
+    /// Only the simulator has written a message whose version is 1.
+    pub(super) fn warn_of_unpublished(&self, recorder: &mut Recorder<'_>) {
+        for (name, handle) in self.messages() {
+            let reading = self.area.read(handle, &mut [0; 256][..handle.bytes()]);
+            if reading.is_ok_and(|reading| reading.version == 1) {
+                let detail = format_args!(
+                    "has not published `{name}` before its slot, so a real node would send no frame"
+                );
+                recorder.warn(self.node, detail);
+            }
+        }
+    }
+
+    pub(super) fn report_unpublished(
+        &self,
+        now: Time,
+        missing: Handle,
+        recorder: &mut Recorder<'_>,
+    ) {
+        let node = self.network.design().node_names.name(self.node);
+        if let Some((name, _)) = self.messages().find(|(_, handle)| *handle == missing) {
+            let detail =
+                format_args!("{node} sends no frame, as its host has never published `{name}`");
+            recorder.violation(now, "unpublished", detail);
+        }
+    }
+
+    /// Inverts the messages, each node in its own way, and returns their right values.
+    pub(super) fn spoil(&self) -> Vec<(Handle, Vec<u8>)> {
+        let spoil = |(_, handle): (_, Handle)| {
+            let mut right = vec![0; handle.bytes()];
+            let reading = self.area.read(handle, &mut right).ok();
+            reading.filter(|reading| reading.status != Status::Empty)?;
+            let mut wrong = Vec::from_iter(right.iter().map(|byte| !byte));
+            wrong[0] ^= self.node as u8;
+            self.area.publish(handle, &wrong).ok()?;
+            Some((handle, right))
+        };
+        self.messages().filter_map(spoil).collect()
+    }
+
+    pub(super) fn restore(&self, right: Vec<(Handle, Vec<u8>)>) {
+        for (handle, data) in right {
+            self.area
+                .publish(handle, &data)
+                .expect("it has just been read");
+        }
+    }
+}
+
 impl Gateway {
     fn compare(&mut self, network: &Network, action_time: Time, global: GlobalTime) -> i16 {
         let round = network.round();
@@ -134,7 +214,7 @@ impl Gateway {
 
 impl Run<'_, '_> {
     /// Runs `code` on the node's host interface, unless the host is off or stalled.
-    fn with_interface<R>(
+    pub(super) fn with_interface<R>(
         &mut self,
         number: usize,
         code: impl FnOnce(Option<&mut dyn Host>, &mut HostInterface<'_, '_>) -> R,
@@ -262,7 +342,7 @@ impl Run<'_, '_> {
                 );
             }
         }
-        let automatic = self.hosts[number].is_none();
+        let automatic = self.hosts[number].is_none() && !self.stage.has(number);
         if let Some((role, patience)) = node
             .application
             .watched

@@ -5,6 +5,7 @@ mod bus;
 mod guardians;
 mod medium;
 mod node;
+mod seat;
 
 use rand::SeedableRng;
 use ttp_c::{Channel, Event, State, Word};
@@ -12,6 +13,7 @@ use ttp_c::{Channel, Event, State, Word};
 use super::checkers::{Checker, Ledger};
 use super::{Host, Network};
 use crate::report::{NodeReport, Report};
+use crate::system::stage::Stage;
 use crate::trace::Trace;
 use crate::world::{Fault, FaultKind, World};
 use crate::{Agenda, Cluster, Random, Recorder, Time};
@@ -29,6 +31,8 @@ enum Happening {
         starts: bool,
     },
     Command(usize),
+    /// A host's turn ends.
+    Host(usize),
     Timer {
         node: usize,
         ticket: u32,
@@ -96,6 +100,7 @@ struct Run<'a, 'h> {
     recorder: Recorder<'a>,
     nodes: Vec<Node<'a>>,
     hosts: Vec<Option<&'h mut dyn Host>>,
+    stage: Stage<'h>,
     hubs: [Option<Hub<'a>>; 2],
     bus: Bus<'a>,
     /// The faults that last at present.
@@ -106,10 +111,11 @@ struct Run<'a, 'h> {
     observed: [(Time, bool); 2],
 }
 
-pub(super) fn run(
+pub(super) fn run<'h>(
     network: &Network,
     world: &World,
-    hosts: Vec<Option<&mut dyn Host>>,
+    hosts: Vec<Option<&'h mut dyn Host>>,
+    stage: Stage<'h>,
     trace: &mut dyn Trace,
 ) -> Report {
     let (world, count) = (&world.unrolled(), network.nodes().len());
@@ -137,6 +143,7 @@ pub(super) fn run(
             .map(|(node, words)| Node::new(network, world, node, words))
             .collect(),
         hosts,
+        stage,
         hubs: Channel::BOTH.map(|channel| Hub::of(network, channel)),
         bus: Bus::new(&network.wiring),
         faults: Vec::new(),
@@ -196,6 +203,7 @@ impl<'a> Run<'a, '_> {
             }
             Happening::Arrival { signal, from } => self.arrive(signal, from),
             Happening::PowerOn(node) => self.update_power(node),
+            Happening::Host(node) => self.attend(node),
             Happening::Fault { number, starts } => self.fault(&self.world.faults[number], starts),
             Happening::Command(number) => self.command(&self.world.commands[number]),
             Happening::Restart { node, ticket } if self.nodes[node].alarm.ticket == ticket => {
@@ -249,7 +257,7 @@ impl<'a> Run<'a, '_> {
                 self.set_alarm(node, deadline);
             }
             (FaultKind::HostStall, Some(node)) if !starts => {
-                self.answer_life_sign(node);
+                self.wake_host(node);
                 self.restart(node);
             }
             _ => {}
@@ -262,9 +270,13 @@ impl<'a> Run<'a, '_> {
         match (self.nodes[node].powered, powered) {
             (false, true) => {
                 self.nodes[node].power_on(self.network, self.world, self.now);
+                let area = self.nodes[node].cni.area();
+                self.network
+                    .publish_initial(node, area, self.stage.has(node));
                 self.checker.powered_on(self.now, node);
                 self.start_guardian(node);
                 self.call_host(node, |host, interface| host.power_on(interface));
+                self.seat_host(node);
                 self.handle(node, Event::SwitchOn);
             }
             (true, false) => {
@@ -290,6 +302,7 @@ impl<'a> Run<'a, '_> {
 
     fn finish(mut self) -> Report {
         self.capture_unfinished();
+        self.check_hosts();
         let network = self.network;
         let controllers: Vec<_> = self
             .nodes

@@ -3,14 +3,17 @@
 use rand::Rng;
 use ttp_c::guardian::local;
 use ttp_c::{
-    Action, Channel, Cni, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea, State, Word,
+    Action, Channel, Cni, CniError, Controller, Event, Instant, MAX_FRAME_BYTES, MessageArea,
+    State, Word,
 };
 
-use super::application::Application;
+use super::application::{Application, Sending};
 use super::bus::Signal;
 use super::guardians::Guard;
+use super::seat::Pulse;
 use super::{Alarm, Happening, Run};
 use crate::report::Change;
+use crate::ttp_c::station::deliver;
 use crate::ttp_c::{Network, SlotEnd};
 use crate::world::{FaultKind, World};
 use crate::{Cluster, Oscillator, Time};
@@ -39,11 +42,14 @@ pub(super) struct Node<'a> {
     pub(super) life: u32,
     pub(super) oscillator: Oscillator,
     pub(super) controller: Controller<'a>,
-    words: &'a [Word],
+    pub(super) words: &'a [Word],
     pub(super) cni: Cni<'a>,
     pub(super) alarm: Alarm,
     pub(super) application: Application,
     pub(super) guard: Option<Guard<'a>>,
+    pub(super) pulse: Pulse,
+    /// Its latest frame was not sent, for want of a message.
+    pub(super) unsent: bool,
     crossed: bool,
 }
 
@@ -75,6 +81,8 @@ impl<'a> Node<'a> {
             alarm: Alarm::default(),
             application: Application::new(network, world, number),
             guard: None,
+            pulse: Pulse::default(),
+            unsent: false,
             crossed: fitting.crossed_channels,
         }
     }
@@ -83,7 +91,6 @@ impl<'a> Node<'a> {
         self.words
             .iter()
             .for_each(|word| word.store(0, std::sync::atomic::Ordering::Relaxed));
-        network.publish_initial(self.number, self.cni.area());
         let oscillator = Oscillator::new(
             network.design().nodes[self.number].period,
             &world.nodes[self.number],
@@ -157,8 +164,10 @@ impl Run<'_, '_> {
         let healthy = self.faults.is_empty();
         let stalled = !healthy && self.suffers(number, FaultKind::HostStall);
         let wrong = !healthy && self.suffers(number, FaultKind::WrongValue);
+        let (seated, hosted) = (self.stage.has(number), self.hosts[number].is_some());
         let node = &mut self.nodes[number];
         let (crossed, mut state) = (node.crossed, node.controller.state());
+        let (before, mut unsent) = (state, false);
         let step = node.controller.handle(node.oscillator.reading(now), event);
         let deadline = step.deadline;
         let (mut slot, mut frames, mut error) = (None, [None, None], None);
@@ -185,7 +194,12 @@ impl Run<'_, '_> {
                         self.checker
                             .check_arrival(number, action_time, report, missing, recorder);
                     }
-                    if self.hosts[number].is_some() || node.application.is_watchful() {
+                    if seated && !stalled {
+                        let mut outputs = Vec::new();
+                        deliver(network, number, report, node.cni.area(), &mut outputs);
+                        (outputs.into_iter()).for_each(|output| recorder.tell(now, number, output));
+                    }
+                    if hosted || seated || node.application.is_watchful() {
                         let sender = report.entry.sender().and_then(|flag| network.owner(flag));
                         slot = Some((
                             SlotEnd {
@@ -199,7 +213,21 @@ impl Run<'_, '_> {
                     }
                 }
                 Action::Send(transmission) => {
-                    if self.hosts[number].is_none() && !stalled {
+                    let sending = Sending {
+                        network,
+                        node: number,
+                        c_state: transmission.c_state(),
+                        area: node.cni.area(),
+                    };
+                    if hosted {
+                        sending.warn_of_unpublished(recorder);
+                    }
+                    let right = if wrong && (hosted || seated) {
+                        sending.spoil()
+                    } else {
+                        Vec::new()
+                    };
+                    if !(hosted || seated || stalled) {
                         Application::publish(
                             network,
                             number,
@@ -209,13 +237,27 @@ impl Run<'_, '_> {
                         );
                     }
                     let mut buffers = [[0; MAX_FRAME_BYTES]; 2];
-                    let Ok(assembled) = node.cni.assemble(&transmission, &mut buffers) else {
-                        failed = true;
-                        continue;
-                    };
-                    self.ledger
-                        .sent(now, number, transmission.c_state(), wrong, node.cni.area());
-                    for frame in assembled {
+                    let assembled = node.cni.assemble(&transmission, &mut buffers);
+                    match assembled {
+                        Ok(_) => self.ledger.sent(
+                            now,
+                            number,
+                            transmission.c_state(),
+                            wrong,
+                            node.cni.area(),
+                        ),
+                        Err(CniError::Unpublished(handle)) if seated => {
+                            // A host that is stalled from the start has had no chance.
+                            if !stalled {
+                                sending.report_unpublished(now, handle, recorder);
+                            }
+                            unsent = true;
+                        }
+                        Err(_) => failed = true,
+                    }
+                    sending.restore(right);
+                    node.unsent = unsent;
+                    for frame in assembled.into_iter().flatten() {
                         let start = node.oscillator.time_of(frame.at).max(now);
                         let length = network
                             .design()
@@ -292,6 +334,9 @@ impl Run<'_, '_> {
                 _ => {}
             }
         }
+        if life_sign && seated && !stalled {
+            self.check_pulse(number, before);
+        }
         if let Some(error) = stopped.filter(|_| role.is_none()) {
             self.checker.stopped(now, number, error, &mut self.recorder);
         }
@@ -313,11 +358,16 @@ impl Run<'_, '_> {
         if frames.iter().any(Option::is_some) {
             self.transmit(number, frames);
         }
-        if life_sign && !stalled {
-            self.answer_life_sign(number);
+        if unsent {
+            self.checker.host_silent(number, true);
+            (Channel::BOTH.into_iter())
+                .for_each(|channel| self.handle(number, Event::SendFailed(channel)));
         }
         if let Some((end, action_time)) = slot.filter(|_| !stalled) {
             self.after_slot(number, &end, action_time);
+        }
+        if !stalled && (life_sign || seated && (slot.is_some() || state != before)) {
+            self.wake_host(number);
         }
         if timeout {
             self.call_host(number, |host, interface| host.timeout(interface));
@@ -335,10 +385,5 @@ impl Run<'_, '_> {
                 },
             );
         }
-    }
-
-    pub(super) fn answer_life_sign(&mut self, node: usize) {
-        let controller = &mut self.nodes[node].controller;
-        controller.set_host_life_sign(controller.life_sign().answer());
     }
 }
