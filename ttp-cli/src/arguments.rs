@@ -2,9 +2,10 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use clap::builder::{PossibleValue, TypedValueParser};
-use ttp_sim::{Cluster, ClusterFile, Diagnostic, Protocol};
+use ttp_sim::{Cluster, ClusterFile, Diagnostic, Protocol, Time};
 
 /// A decimal or `0x` hex number.
 pub(crate) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
@@ -23,6 +24,11 @@ pub(crate) fn up_to<const MOST: u8>(text: &str) -> Result<u8, String> {
     number
         .filter(|number| *number <= MOST)
         .ok_or_else(|| format!("it must be from 0 to {MOST}"))
+}
+
+/// A real time, such as `30 s`.
+pub(crate) fn duration(text: &str) -> Result<Duration, Diagnostic> {
+    text.parse::<Time>().map(Duration::from)
 }
 
 /// Reads a protocol as a cluster file spells it, and names them all to help and completions.

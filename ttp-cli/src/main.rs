@@ -2,8 +2,9 @@
 //!
 //! | Module, in reading order | Holds |
 //! |---|---|
-//! | `check`, `compile`, `sim`, `campaign`, `decode`, `node`, `import` | One command each |
+//! | `new`, `check`, `compile`, `sim`, `campaign`, `decode`, `node`, `import` | One command each |
 //! | `arguments` | The forms of arguments that several commands take |
+//! | `host` | The JSON Lines and the processes of hosts |
 //! | `console`, `outputs` | The terminal, and the files that a run writes |
 //! | `outcome`, `signals` | Failures, exit statuses and Ctrl-C |
 
@@ -15,7 +16,9 @@ mod check;
 mod compile;
 mod console;
 mod decode;
+mod host;
 mod import;
+mod new;
 mod node;
 mod outcome;
 mod outputs;
@@ -32,6 +35,7 @@ use outcome::{Outcome, Verdict};
 const EXAMPLES: &str = "\
 Examples:
   ttp sim                                 simulate the built-in brake-by-wire cluster
+  ttp new cabin                           start a project with your own hosts and tests
   ttp sim cluster.toml --report run.html  simulate your own, and look at the bus
   ttp check cluster.toml                  see its schedule, latencies and bus load
   ttp campaign cluster.toml --runs 1000   try it in a thousand random worlds
@@ -48,6 +52,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    New(new::Arguments),
     Sim(sim::Arguments),
     Check(check::Arguments),
     Compile(compile::Arguments),
@@ -76,6 +81,7 @@ fn completions(shell: clap_complete::Shell) -> Outcome {
 
 fn main() -> ExitCode {
     outcome::exit_code(match Arguments::parse().command {
+        Command::New(arguments) => new::run(&arguments),
         Command::Sim(arguments) => sim::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Compile(arguments) => compile::run(&arguments),

@@ -17,17 +17,22 @@ fn ignores_hang_up() -> bool {
         .is_some_and(|mask| mask & 1 != 0)
 }
 
-/// A flag that those signals set. If the command does not end, as behind a stalled pipe, another
-/// Ctrl-C or SIGTERM ends it at once.
+/// A flag that those signals set.
 pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
-    let stop = Arc::new(AtomicBool::new(false));
+    let stop = Arc::default();
+    catch_into(&stop).map(|()| stop)
+}
+
+/// Has those signals set `stop`. If the command does not end, as behind a stalled pipe, another
+/// Ctrl-C or SIGTERM ends it at once.
+pub(crate) fn catch_into(stop: &Arc<AtomicBool>) -> Result<(), Failure> {
     let signals = [
         Some(consts::SIGINT),
         Some(consts::SIGTERM),
         #[cfg(unix)]
         (!ignores_hang_up()).then_some(consts::SIGHUP),
     ];
-    let register = |signal| flag::register(signal, Arc::clone(&stop)).map(drop);
+    let register = |signal| flag::register(signal, Arc::clone(stop)).map(drop);
     signals
         .into_iter()
         .flatten()
@@ -36,7 +41,7 @@ pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
     // So that a limit on a file's size is an error of the write.
     #[cfg(unix)]
     let _ = flag::register(consts::SIGXFSZ, Arc::default());
-    let stopped = Arc::clone(&stop);
+    let stopped = Arc::clone(stop);
     std::thread::spawn(move || {
         while !stopped.load(Ordering::Relaxed) {
             std::thread::sleep(Duration::from_millis(500));
@@ -46,5 +51,5 @@ pub(crate) fn catch() -> Result<Arc<AtomicBool>, Failure> {
         [consts::SIGINT, consts::SIGTERM]
             .map(|signal| flag::register_conditional_shutdown(signal, 130, Arc::clone(&stopped)))
     });
-    Ok(stop)
+    Ok(())
 }

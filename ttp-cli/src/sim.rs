@@ -2,16 +2,21 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use ttp_sim::page::Page;
 use ttp_sim::report::Report;
+use ttp_sim::system::System;
 use ttp_sim::trace::Trace;
 use ttp_sim::world::World;
-use ttp_sim::{Cluster, ClusterFile, capture, waveform};
+use ttp_sim::{Cluster, ClusterFile, Diagnostic, capture, waveform};
 
 use crate::arguments;
 use crate::console::{self, BAD, GOOD, HEADING};
+use crate::host::lock_step::LockStep;
+use crate::host::process::Words;
 use crate::outcome::{Failure, Outcome, Verdict, conclude};
 use crate::outputs::{self, Output};
 
@@ -23,7 +28,7 @@ const LISTED_MESSAGES: usize = 16;
 /// Simulate a cluster, and check what its protocol promises
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  ttp sim\n  ttp sim cluster.toml --seed 7 --json\n  ttp sim --report run.html --pcap run.pcapng --vcd run.vcd"
+    after_help = "Examples:\n  ttp sim\n  ttp sim cluster.toml --seed 7 --json\n  ttp sim --report run.html --pcap run.pcapng --vcd run.vcd\n  ttp sim cluster.toml --host \"valve=python3 valve.py\""
 )]
 pub(crate) struct Arguments {
     /// The cluster file [default: the built-in brake-by-wire cluster]
@@ -31,6 +36,12 @@ pub(crate) struct Arguments {
     /// Decides all that is left to chance [default: the file's `sim.seed`, or 0]
     #[arg(long, value_name = "N", value_parser = arguments::number::<u64>)]
     seed: Option<u64>,
+    /// Run a command as a node's host, in lock step with simulated time; may be repeated
+    #[arg(long, value_name = "NODE=COMMAND", value_parser = host)]
+    host: Vec<(String, Words)>,
+    /// How much real time such a host may take for a turn
+    #[arg(long, value_name = "TIME", default_value = "10 s", value_parser = arguments::duration)]
+    host_timeout: Duration,
     /// Print the whole report as one JSON object
     #[arg(long)]
     json: bool,
@@ -45,11 +56,37 @@ pub(crate) struct Arguments {
     vcd: Option<PathBuf>,
 }
 
-pub(crate) fn run(arguments: &Arguments) -> Outcome {
-    let cluster = match &arguments.file {
-        Some(path) => arguments::cluster(path)?,
-        None => ttp_sim::load(&ClusterFile::parse("brake-by-wire.toml", BUILT_IN)?)?,
+fn host(text: &str) -> Result<(String, Words), &'static str> {
+    let (node, command) = text
+        .split_once('=')
+        .ok_or("write the node's name, `=` and the command")?;
+    Ok((node.trim().to_owned(), Words::parse(command)?))
+}
+
+fn system(arguments: &Arguments, stop: &Arc<AtomicBool>) -> Result<System, Diagnostic> {
+    let file = match &arguments.file {
+        Some(path) => ClusterFile::open(path)?,
+        None => ClusterFile::parse("brake-by-wire.toml", BUILT_IN)?,
     };
+    (arguments.host.iter()).try_fold(System::new(&file)?, |system, (node, command)| {
+        let host = LockStep {
+            command: command.clone(),
+            protocol: file.protocol(),
+            patience: arguments.host_timeout,
+            stop: Arc::clone(stop),
+        };
+        system.host(
+            node,
+            || None,
+            move |running, turn, ()| host.turn(running, turn),
+        )
+    })
+}
+
+pub(crate) fn run(arguments: &Arguments) -> Outcome {
+    let stop = Arc::default();
+    let system = system(arguments, &stop)?;
+    let cluster = system.cluster();
     let mut world = cluster.world().clone();
     world.seed = arguments.seed.unwrap_or(world.seed);
     let flags = [
@@ -67,8 +104,13 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
         ));
     }
     let mut outputs = outputs::open(arguments.file.as_deref(), flags)?;
-    let stop = crate::signals::catch()?;
-    let report = simulate(&*cluster, &world, &mut outputs, &stop)?;
+    crate::signals::catch_into(&stop)?;
+    let report = simulate(&system, &world, &mut outputs, &stop)?;
+    let host_error = report
+        .violations
+        .iter()
+        .find(|violation| violation.property == "host");
+    report.warnings.iter().for_each(console::warning);
     let written = outputs
         .into_iter()
         .flatten()
@@ -77,21 +119,28 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
         0 => Verdict::clean_if(report.is_clean()).unless_interrupted(report.interrupted),
         _ => Verdict::Incomplete,
     };
+    if let Some(error) = host_error {
+        return Err(Failure::input(format!(
+            "at {:.3}, {}",
+            error.at, error.detail
+        )));
+    }
     let printed = match (arguments.json, piped) {
         (true, _) => console::json(&report),
-        (false, 0) => tell(&mut console::stdout(), &*cluster, &report),
-        (false, _) => tell(&mut anstream::stderr(), &*cluster, &report),
+        (false, 0) => tell(&mut console::stdout(), cluster, &report),
+        (false, _) => tell(&mut anstream::stderr(), cluster, &report),
     };
     conclude(printed, verdict)
 }
 
 /// Runs the cluster until its end or `stop`, and writes the outputs that were asked for.
 fn simulate(
-    cluster: &dyn Cluster,
+    system: &System,
     world: &World,
     [page, pcap, vcd]: &mut [Option<Output<'_>>; 3],
     mut stop: &AtomicBool,
-) -> io::Result<Report> {
+) -> Result<Report, Failure> {
+    let cluster = system.cluster();
     let mut page = page.as_mut().map(|out| (out, Page::new(cluster, world)));
     let mut pcap = pcap
         .as_mut()
@@ -107,7 +156,15 @@ fn simulate(
         vcd.as_mut().map(|writer| writer as _),
         Some(&mut stop),
     ];
-    let report = cluster.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>());
+    let (mut report, ()) =
+        system.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>())?;
+    // Ctrl-C reaches the hosts too.
+    if stop.load(Ordering::Relaxed) && report.violates("host") {
+        report
+            .violations
+            .retain(|violation| violation.property != "host");
+        report.violation_count -= 1;
+    }
     page.map(|(out, page)| page.write(&report, out))
         .transpose()?;
     pcap.map(capture::Writer::finish).transpose()?;

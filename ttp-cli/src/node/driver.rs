@@ -6,21 +6,22 @@
 //! before the protocol needs it: the cluster's slack. Past that, the station gets the true time and
 //! its own rules for lateness apply.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::io;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use serde_json::{Value, json};
-use ttp_sim::Time;
+use serde_json::json;
 use ttp_sim::report::{Change, Details};
 use ttp_sim::station::{Input, Output, Station};
+use ttp_sim::{Cluster, Protocol, Time};
 
 use super::clock::Clock;
 use super::datagram::{Datagram, Identity};
-use super::host::Host;
 use super::socket::Socket;
+use crate::console;
+use crate::host::{Host, end_of_turn, line, line_of, turn_line};
 
 /// A command or a signal waits no longer than this.
 const LONGEST_WAIT: Duration = Duration::from_millis(5);
@@ -60,6 +61,7 @@ pub(super) struct Driver<'a> {
     peers: &'a [SocketAddr],
     identity: Identity,
     host: &'a mut Host,
+    turns: Option<Turns>,
     /// The latest time that the station was told.
     now: Time,
     /// In the order of their times.
@@ -68,15 +70,28 @@ pub(super) struct Driver<'a> {
     warned: bool,
 }
 
-fn line(at: Time, body: Value, details: Details) -> Value {
-    let mut line = Details::from_iter([("at_ns".to_owned(), at.nanos().into())]);
-    if let Value::Object(body) = body {
-        line.extend(body);
+/// When a host that was started by the node gets its turns.
+pub(super) struct Turns {
+    cycle: Time,
+    /// A Safe Time host sends on each turn, so a turn for each delivery would flood the bus.
+    follows_news: bool,
+    next: Time,
+    /// The host has yet to end its latest turn.
+    is_open: bool,
+    /// The errors that the user has been warned of.
+    errors: BTreeSet<String>,
+}
+
+impl Turns {
+    pub(super) fn new(cluster: &dyn Cluster, node: usize) -> Self {
+        Self {
+            cycle: cluster.cycle(node),
+            follows_news: cluster.protocol() != Protocol::SafeTime,
+            next: Time::ZERO,
+            is_open: false,
+            errors: BTreeSet::new(),
+        }
     }
-    for (key, value) in details {
-        line.entry(key).or_insert(value);
-    }
-    line.into()
 }
 
 impl<'a> Driver<'a> {
@@ -87,6 +102,7 @@ impl<'a> Driver<'a> {
         peers: &'a [SocketAddr],
         identity: Identity,
         host: &'a mut Host,
+        turns: Option<Turns>,
     ) -> Self {
         Self {
             station,
@@ -95,6 +111,7 @@ impl<'a> Driver<'a> {
             peers,
             identity,
             host,
+            turns,
             now: Time::ZERO,
             sends: VecDeque::new(),
             status: Status::default(),
@@ -114,6 +131,7 @@ impl<'a> Driver<'a> {
             self.receive()?;
             self.catch_up(turn);
             let is_behind = self.take_commands(turn);
+            self.give_turn(turn);
             if self.clock.elapsed() >= next_status {
                 next_status = self.clock.elapsed() + STATUS_EVERY;
                 self.report("status");
@@ -179,28 +197,41 @@ impl<'a> Driver<'a> {
                         },
                     );
                 }
-                Output::Deliver {
-                    message,
-                    data,
-                    details,
-                    ..
-                } => {
-                    let body =
-                        json!({"kind": "message", "message": message, "data": hex::encode(data)});
-                    self.host.mention(&line(self.now, body, details));
-                }
-                Output::Change(change) => {
-                    let line = line(self.now, json!(change), Details::new());
-                    match change {
-                        // Bad datagrams can cause any number of these.
-                        Change::Other {
-                            kind: "rejected", ..
-                        } => self.host.mention(&line),
-                        _ => self.host.tell(&line),
-                    }
-                }
-                _ => {}
+                news => self.tell(news),
             }
+        }
+    }
+
+    fn tell(&mut self, news: Output) {
+        // Bad datagrams can cause any number of rejections.
+        let is_routine = matches!(
+            news,
+            Output::Deliver { .. }
+                | Output::Change(Change::Other {
+                    kind: "rejected",
+                    ..
+                })
+        );
+        match line_of(self.now, news) {
+            Some(line) if is_routine => self.host.mention(&line),
+            Some(line) => self.host.tell(&line),
+            None => {}
+        }
+        if let Some(turns) = self.turns.as_mut().filter(|turns| turns.follows_news) {
+            turns.next = self.now;
+        }
+    }
+
+    fn give_turn(&mut self, now: Time) {
+        if let Some(turns) = &mut self.turns
+            && !turns.is_open
+            && turns.next <= now
+        {
+            // It keeps its rhythm, unless it has fallen a cycle behind.
+            let next = turns.next + turns.cycle;
+            turns.next = if next > now { next } else { now + turns.cycle };
+            turns.is_open = true;
+            self.host.insist(&turn_line(now.max(self.now)));
         }
     }
 
@@ -322,9 +353,19 @@ impl<'a> Driver<'a> {
             let mut outputs = Vec::new();
             self.now = self.now.max(self.clock.for_event(turn));
             if let Err(detail) = command.and_then(|command| {
+                if let Some((turns, end)) = self.turns.as_mut().zip(end_of_turn(&command)) {
+                    turns.is_open = false;
+                    return end.map(drop);
+                }
                 let outcome = self.station.command(self.now, &command, &mut outputs);
                 outcome.map_err(|error| error.to_string())
             }) {
+                // Nobody else sees what such a host is told.
+                if self.turns.as_mut().is_some_and(|turns| {
+                    turns.errors.len() < 10 && turns.errors.insert(detail.clone())
+                }) {
+                    console::warning(format_args!("line {number} of the host's output: {detail}"));
+                }
                 let body = json!({"kind": "error", "line": number, "detail": detail});
                 self.host.mention(&line(self.now, body, Details::new()));
             }

@@ -4,25 +4,26 @@ mod addresses;
 mod clock;
 mod datagram;
 mod driver;
-mod host;
 mod socket;
 
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZeroU32;
 use std::path::PathBuf;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use serde_json::json;
-use ttp_sim::{Diagnostic, Time};
 
 use crate::arguments::{self, number};
 use crate::console;
+use crate::host::Host;
+use crate::host::process::Words;
 use crate::outcome::{Failure, Outcome, Verdict, conclude};
 use addresses::Addresses;
 use clock::Clock;
 use datagram::Identity;
-use driver::Driver;
-use host::Host;
+use driver::{Driver, Turns};
 use socket::Socket;
 
 /// Run one node as a process, over UDP, with JSON Lines on standard input and output
@@ -37,6 +38,9 @@ pub(crate) struct Arguments {
     /// The node to run
     #[arg(long, value_name = "NAME")]
     node: String,
+    /// Run this command as the host, and give it turns as `ttp sim --host` does [default: standard input and output]
+    #[arg(long, value_name = "COMMAND", value_parser = Words::parse)]
+    host: Option<Words>,
     /// Run this many times slower than real time; the same for all nodes [default: what a stock kernel can hold]
     #[arg(long, value_name = "N", value_parser = stretch)]
     stretch: Option<NonZeroU32>,
@@ -50,16 +54,12 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "IP")]
     bind: Option<IpAddr>,
     /// Stop after this much real time, such as "30 s" [default: at Ctrl-C]
-    #[arg(long, value_name = "TIME", value_parser = duration)]
+    #[arg(long, value_name = "TIME", value_parser = arguments::duration)]
     duration: Option<Duration>,
 }
 
 fn stretch(text: &str) -> Result<NonZeroU32, String> {
     NonZeroU32::new(number(text)?).ok_or_else(|| "the least is 1, for real time".to_owned())
-}
-
-fn duration(text: &str) -> Result<Duration, Diagnostic> {
-    text.parse::<Time>().map(Duration::from)
 }
 
 pub(crate) fn run(arguments: &Arguments) -> Outcome {
@@ -83,7 +83,13 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     }
     let stop = crate::signals::catch()?;
 
-    let mut host = Host::start();
+    let (mut host, mut process) = match &arguments.host {
+        Some(command) => command
+            .start()
+            .map(|(host, process)| (host, Some(process)))
+            .map_err(Failure::input)?,
+        None => (Host::start(io::stdin(), io::stdout()), None),
+    };
     host.tell(&json!({
         "at_ns": 0,
         "kind": "started",
@@ -95,8 +101,18 @@ pub(crate) fn run(arguments: &Arguments) -> Outcome {
     }));
     let station = cluster.station(node, clock::seed());
     let clock = Clock::start(stretch, tolerances.slack);
-    Driver::new(station, clock, &socket, &peers, identity, &mut host)
+    let turns = process.is_some().then(|| Turns::new(&*cluster, node));
+    Driver::new(station, clock, &socket, &peers, identity, &mut host, turns)
         .run(&stop, arguments.duration)
         .map_err(|error| Failure::input(format!("cannot receive on {local}: {error}")))?;
+    if let Some(process) = &mut process
+        && host.has_gone()
+        && !stop.load(Ordering::Relaxed)
+    {
+        return Err(Failure::input(format!(
+            "the host fails: {}",
+            process.ending()
+        )));
+    }
     conclude(host.finish(), Verdict::Clean)
 }

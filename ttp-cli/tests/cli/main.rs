@@ -3,6 +3,7 @@
 mod commands;
 mod decode;
 mod manual;
+mod new;
 mod signals;
 mod stored;
 

@@ -46,7 +46,11 @@ fn words(line: &str) -> Vec<String> {
 #[test]
 fn the_commands_run_and_print_what_is_shown() {
     let mut count = 0;
-    for (path, page) in pages() {
+    // `.ci/tutorial.py` runs the tutorial's, which build a project.
+    for (path, page) in pages()
+        .into_iter()
+        .filter(|(path, _)| !path.ends_with("tutorial.md"))
+    {
         let directory = tempfile::tempdir().unwrap();
         std::fs::create_dir(directory.path().join("examples")).unwrap();
         let examples = ["toml", "dbc"].map(|kind| files(&repository().join("examples"), kind));

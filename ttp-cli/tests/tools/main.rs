@@ -4,6 +4,8 @@
 mod analyser;
 mod files;
 #[cfg(unix)]
+mod hosts;
+#[cfg(unix)]
 mod live;
 #[cfg(unix)]
 mod process;

@@ -1,7 +1,10 @@
-//! JSON Lines on standard input and output. Each has a thread and a bounded queue, so that no host
-//! can hold up the protocol or make it grow.
+//! A node's host, which speaks JSON Lines. Each direction has a thread and a bounded queue, so that no
+//! host can hold up a live node's protocol or make it grow.
 
-use std::io::{self, BufRead, Read, Write};
+pub(crate) mod lock_step;
+pub(crate) mod process;
+
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
@@ -9,7 +12,9 @@ use std::thread;
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use ttp_sim::Time;
 use ttp_sim::report::Details;
+use ttp_sim::station::Output;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 const LONGEST_LINE: usize = 16 * 1024;
@@ -21,7 +26,49 @@ const WAITING_OUTPUT: usize = 1 << 20;
 const LAST_WAIT: Duration = Duration::from_millis(500);
 
 /// A line's number, and its object or what is wrong with it.
-pub(super) type Line = (u64, Result<Details, String>);
+pub(crate) type Line = (u64, Result<Details, String>);
+
+/// A line for the host: `body` and the time, and then what `details` add.
+pub(crate) fn line(at: Time, body: Value, details: Details) -> Value {
+    let mut line = Details::from_iter([("at_ns".to_owned(), at.nanos().into())]);
+    if let Value::Object(body) = body {
+        line.extend(body);
+    }
+    for (key, value) in details {
+        line.entry(key).or_insert(value);
+    }
+    line.into()
+}
+
+/// The line for a delivery or a change.
+pub(crate) fn line_of(at: Time, output: Output) -> Option<Value> {
+    match output {
+        Output::Deliver {
+            message,
+            data,
+            details,
+            ..
+        } => {
+            let body = json!({"kind": "message", "message": message, "data": hex::encode(data)});
+            Some(line(at, body, details))
+        }
+        Output::Change(change) => Some(line(at, json!(change), Details::new())),
+        _ => None,
+    }
+}
+
+pub(crate) fn turn_line(at: Time) -> Value {
+    json!({"at_ns": at.nanos(), "kind": "turn"})
+}
+
+/// If `command` ends a turn, the nanoseconds that the host says it took.
+pub(crate) fn end_of_turn(command: &Details) -> Option<Result<u64, String>> {
+    let (done, took) = (command.get("done")?, command.get("took_ns"));
+    let is_plain = *done == true && command.len() == 1 + usize::from(took.is_some());
+    let took = took.map_or(Some(0), Value::as_u64).filter(|_| is_plain);
+    let error = r#"a turn ends with {"done": true}, which may also have a whole number `took_ns`"#;
+    Some(took.ok_or_else(|| error.to_owned()))
+}
 
 /// The next line, or `None` at the end. Of a line that is too long, only the start is kept.
 fn read_line(input: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
@@ -45,11 +92,11 @@ fn parse(line: &[u8]) -> Result<Details, String> {
     serde_json::from_slice(line).map_err(|error| format!("a line is one JSON object: {error}"))
 }
 
-fn read_commands(commands: &mpsc::SyncSender<Line>) {
+fn read_commands(input: impl Read, commands: &mpsc::SyncSender<Line>) {
     // A background job that reads its terminal is stopped. With the signal blocked, the read fails.
     #[cfg(target_os = "linux")]
     let _ = nix::sys::signal::SigSet::from(nix::sys::signal::SIGTTIN).thread_block();
-    let (mut input, mut number) = (io::stdin().lock(), 0);
+    let (mut input, mut number) = (BufReader::new(input), 0);
     loop {
         match read_line(&mut input) {
             Ok(None) => return,
@@ -70,15 +117,19 @@ fn read_commands(commands: &mpsc::SyncSender<Line>) {
     }
 }
 
-fn write_lines(lines: &Receiver<String>, waiting: &AtomicUsize) -> io::Result<()> {
+fn write_lines(
+    mut output: impl Write,
+    lines: &Receiver<String>,
+    waiting: &AtomicUsize,
+) -> io::Result<()> {
     lines.iter().try_for_each(|line| {
-        io::stdout().write_all(line.as_bytes())?;
+        output.write_all(line.as_bytes())?;
         waiting.fetch_sub(line.len(), Ordering::Relaxed);
         Ok(())
     })
 }
 
-pub(super) struct Host {
+pub(crate) struct Host {
     commands: Receiver<Line>,
     lines: Sender<String>,
     /// The bytes in `lines`.
@@ -91,13 +142,16 @@ pub(super) struct Host {
 }
 
 impl Host {
-    pub(super) fn start() -> Self {
+    pub(crate) fn start(
+        input: impl Read + Send + 'static,
+        output: impl Write + Send + 'static,
+    ) -> Self {
         let (sender, commands) = mpsc::sync_channel(WAITING_COMMANDS);
-        thread::spawn(move || read_commands(&sender));
+        thread::spawn(move || read_commands(input, &sender));
         let ((lines, receiver), (outcome, ending)) = (mpsc::channel(), mpsc::channel());
         let waiting = Arc::new(AtomicUsize::new(0));
         let shared = Arc::clone(&waiting);
-        thread::spawn(move || outcome.send(write_lines(&receiver, &shared)));
+        thread::spawn(move || outcome.send(write_lines(output, &receiver, &shared)));
         Self {
             commands,
             lines,
@@ -108,12 +162,12 @@ impl Host {
         }
     }
 
-    pub(super) fn next_command(&self) -> Option<Line> {
+    pub(crate) fn next_command(&self) -> Option<Line> {
         self.commands.try_recv().ok()
     }
 
-    /// Whether standard output has been closed.
-    pub(super) fn has_gone(&mut self) -> bool {
+    /// Whether the host has stopped reading for good.
+    pub(crate) fn has_gone(&mut self) -> bool {
         match self.ending.try_recv() {
             Ok(outcome) => self.ended = Some(outcome),
             Err(TryRecvError::Empty) => return false,
@@ -122,8 +176,13 @@ impl Host {
         true
     }
 
+    /// The bytes that wait for the host.
+    fn unread(&self) -> usize {
+        self.waiting.load(Ordering::Relaxed)
+    }
+
     fn queue(&mut self, line: &Value, limit: usize) {
-        if self.waiting.load(Ordering::Relaxed) > limit {
+        if self.unread() > limit {
             self.dropped += 1;
             return;
         }
@@ -134,22 +193,31 @@ impl Host {
                 json!({"at_ns": line["at_ns"], "kind": "dropped", "lines": lines})
             ),
         };
+        self.send(text);
+    }
+
+    fn send(&self, text: String) {
         self.waiting.fetch_add(text.len(), Ordering::Relaxed);
         // `has_gone` tells of a writer that has ended.
         let _ = self.lines.send(text);
     }
 
     /// Prints a line that may come without end, such as a delivery.
-    pub(super) fn mention(&mut self, line: &Value) {
+    pub(crate) fn mention(&mut self, line: &Value) {
         self.queue(line, WAITING_OUTPUT / 2);
     }
 
     /// Prints a change.
-    pub(super) fn tell(&mut self, line: &Value) {
+    pub(crate) fn tell(&mut self, line: &Value) {
         self.queue(line, WAITING_OUTPUT);
     }
 
-    pub(super) fn finish(self) -> io::Result<()> {
+    /// Prints a line that the host must answer before it gets another.
+    pub(crate) fn insist(&mut self, line: &Value) {
+        self.queue(line, usize::MAX);
+    }
+
+    pub(crate) fn finish(self) -> io::Result<()> {
         drop(self.lines);
         self.ended
             .unwrap_or_else(|| self.ending.recv_timeout(LAST_WAIT).unwrap_or(Ok(())))
