@@ -1,5 +1,6 @@
 //! Compiles the node with the number `PICO_NODE` of the cluster file `PICO_CLUSTER`. The other
 //! protocol gets the first node of its example, so that every program always builds.
+//! `PICO_APPLICATION` names a file to take in place of `application.rs`.
 
 #[allow(dead_code, reason = "it only checks the wire here")]
 #[path = "../pico/src/ttp_c/cells.rs"]
@@ -27,6 +28,16 @@ fn list<T>(items: impl Iterator<Item = T>, source: fn(T) -> String) -> String {
 
 fn handle(handle: Handle) -> String {
     format!("Handle::new({}, {})", handle.word(), handle.bytes())
+}
+
+fn identity(
+    name: &str,
+    sent: impl Iterator<Item = Handle>,
+    received: impl Iterator<Item = Handle>,
+) -> String {
+    let (sent, received) = (list(sent, handle), list(received, handle));
+    let value = format!("Identity {{ name: {name:?}, sent: {sent}, received: {received} }}");
+    constant("IDENTITY", "Identity", value)
 }
 
 fn port(port: Port) -> String {
@@ -98,12 +109,11 @@ fn ttp_c(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
             "[(line::LineCodec, u32, u8, u32); 2]",
             format!("[{}]", wires.join(", ")),
         ),
-        constant(
-            "SENT",
-            "&[Handle]",
-            list(messages.filter_map(|message| area.send(message)), handle),
+        identity(
+            design.node_names.name(node),
+            messages.filter_map(|message| area.send(message)),
+            received,
         ),
-        constant("RECEIVED", "&[Handle]", list(received, handle)),
     ]
     .concat())
 }
@@ -147,7 +157,16 @@ fn ttp_a(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
     let ends = ports(true)
         .chain(ports(false))
         .map(|port| usize::from(port.offset()) + port.bytes());
+    // Only a master's schedule lays its messages out.
+    let place = |port: Port| {
+        (schedule.message(port.number())).map_or(port.handle(), |message| message.handle())
+    };
     Ok([
+        identity(
+            design.node_names().name(node),
+            ports(true).map(place),
+            ports(false).map(place),
+        ),
         constant("SCHEDULE", "&[u8]", format!("&{:?}", schedule.to_image())),
         constant("MASTER_WORDS", "usize", schedule.area_words()),
         constant("BUFFER_BYTES", "usize", ends.max().unwrap_or(1)),
@@ -177,11 +196,25 @@ fn build() -> Result<(), Box<dyn std::error::Error>> {
         };
         fs::write(out.join(format!("{name}.rs")), source)?;
     }
+    if let (Ok(application), Some(cluster)) =
+        (env::var("PICO_APPLICATION"), env::var_os("PICO_CLUSTER"))
+    {
+        ttp_medl::build(cluster)?;
+        let modules = format!(
+            "#[path = {application:?}] pub mod application;
+            pub mod cluster {{ include!(concat!(env!(\"OUT_DIR\"), \"/cluster.rs\")); }}"
+        );
+        fs::write(out.join("application.rs"), modules)?;
+        println!("cargo::rustc-cfg=own_application");
+    }
     Ok(())
 }
 
 fn main() {
-    println!("cargo::rerun-if-env-changed=PICO_CLUSTER\ncargo::rerun-if-env-changed=PICO_NODE");
+    for variable in ["PICO_CLUSTER", "PICO_NODE", "PICO_APPLICATION"] {
+        println!("cargo::rerun-if-env-changed={variable}");
+    }
+    println!("cargo::rustc-check-cfg=cfg(own_application)");
     if let Err(error) = build() {
         (error.to_string().lines()).for_each(|line| println!("cargo::error={line}"));
     }

@@ -1,31 +1,25 @@
-//! An application that suits any cluster file. Put yours in its place.
+//! An application that suits any cluster file. `firmware/uf2` can put yours in its place.
 
-use ttp_c::{AccessError, Handle, MessageArea};
+use ttp_c::{AccessError, MessageArea};
 
-/// Publishes each message that the node sends. Its first byte counts the calls from 1 to 199, and
-/// the next ones repeat the first byte of each message that the node receives, or are 0 where that
-/// has not come.
-#[derive(Default)]
-pub struct Echo {
-    count: u8,
-}
+use crate::Setup;
 
-impl Echo {
-    pub fn update(
-        &mut self,
-        area: MessageArea<'_>,
-        sent: impl Iterator<Item = Handle>,
-        received: impl Iterator<Item = Handle>,
-    ) -> Result<(), AccessError> {
-        self.count = self.count % 199 + 1;
+/// Returns the host's turn, which publishes each message that the node sends. Its first byte counts
+/// the turns from 1 to 199, and the next ones repeat the first byte of each message that the node
+/// receives, or are 0 where that has not come.
+pub fn start(setup: Setup) -> impl FnMut(MessageArea<'_>) -> Result<(), AccessError> {
+    let mut count = 0;
+    move |area| {
+        count = count % 199 + 1;
         let (mut message, mut incoming) = ([0; 256], [0; 256]);
-        message[0] = self.count;
-        for (echo, handle) in message[1..].iter_mut().zip(received) {
-            let reading = area.read(handle, &mut incoming[..handle.bytes()])?;
+        message[0] = count;
+        for (echo, handle) in message[1..].iter_mut().zip(setup.node.received) {
+            let reading = area.read(*handle, &mut incoming[..handle.bytes()])?;
             if reading.status.is_correct() {
                 *echo = incoming[0];
             }
         }
-        (sent.into_iter()).try_for_each(|handle| area.publish(handle, &message[..handle.bytes()]))
+        (setup.node.sent.iter())
+            .try_for_each(|handle| area.publish(*handle, &message[..handle.bytes()]))
     }
 }

@@ -3,13 +3,18 @@
 
 #![no_std]
 
+#[cfg(not(own_application))]
 pub mod application;
 mod board;
 mod interrupts;
 pub mod ttp_a;
 pub mod ttp_c;
 
-pub use board::Led;
+// The user's `application`, and the `cluster` that it is written against.
+#[cfg(own_application)]
+include!(concat!(env!("OUT_DIR"), "/application.rs"));
+
+pub use board::{Identity, Led, Setup};
 pub use interrupts::Shared;
 
 /// The PIO finishes any frame that it has, and then the node is silent.

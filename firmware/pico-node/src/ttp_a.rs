@@ -1,15 +1,14 @@
 //! A TTP/A master or slave on GP2.
 
 use embedded_hal::digital::OutputPin;
-use ttp_a::{Action, Bus, Master, Node as _, Port, Schedule, Slave, SlaveConfig, State};
+use ttp_a::{Action, Bus, Handle, Master, Node as _, Port, Schedule, Slave, SlaveConfig, State};
 use ttp_driver::Interface;
 use ttp_driver::ttp_a::{Driver, Ports};
 use ttp_pico::hal::pac;
 use ttp_pico::{OneWire, TICK_RATE, Timer};
 
-use crate::Led;
-use crate::application::Echo;
 use crate::board::Board;
+use crate::{Identity, Led, Setup, application};
 
 include!(concat!(env!("OUT_DIR"), "/ttp-a.rs"));
 
@@ -29,23 +28,20 @@ pub struct Node {
     led: Led,
 }
 
-fn schedule() -> Schedule<'static> {
-    Schedule::from_image(SCHEDULE).expect("the image is whole")
-}
-
 impl Node {
     /// Starts the node. Poll it from `TIMER_IRQ_0` and `PIO0_IRQ_0`, and run [`host`].
-    pub fn start(chip: pac::Peripherals) -> Self {
+    pub fn start(chip: pac::Peripherals) -> (Self, Setup) {
         let Board {
-            pins,
+            channels: [[pin, ..], _],
+            led,
             pio,
             alarm,
-            mut resets,
+            mut setup,
             ..
-        } = Board::new(chip);
-        let (mut clock, line) =
-            OneWire::start(pins.gpio2.into_dyn_pin(), pio.0, alarm, &mut resets);
-        let (schedule, area) = (schedule(), INTERFACE.host().area());
+        } = Board::new(chip, IDENTITY);
+        let (mut clock, line) = OneWire::start(pin, pio.0, alarm, &mut setup.resets);
+        let schedule = Schedule::from_image(SCHEDULE).expect("the image is whole");
+        let area = INTERFACE.host().area();
         let role = match SlaveConfig::new(&schedule, Bus::First, TICK_RATE) {
             Ok(config) => {
                 let config = cortex_m::singleton!(: SlaveConfig<'static> = config);
@@ -60,8 +56,7 @@ impl Node {
                 Role::Master(Driver::new(master, clock, line))
             }
         };
-        let led = pins.gpio25.into_push_pull_output();
-        Self { role, led }
+        (Self { role, led }, setup)
     }
 
     /// The LED is on while the node runs the bus or is synchronised.
@@ -80,19 +75,11 @@ impl Node {
 }
 
 /// The host, which needs no executor.
-pub fn host() -> ! {
-    let (mut host, mut echo, schedule) = (INTERFACE.host(), Echo::default(), schedule());
-    // Only a master's schedule lays its messages out.
-    let handle = |port: &Port| {
-        (schedule.message(port.number())).map_or(PORTS.handle(*port), |message| message.handle())
-    };
+pub fn host(setup: Setup) -> ! {
+    let (mut host, mut turn) = (INTERFACE.host(), application::start(setup));
     loop {
         // A read that was overtaken succeeds in the next round.
-        _ = echo.update(
-            host.area(),
-            SENT.iter().map(handle),
-            RECEIVED.iter().map(handle),
-        );
+        _ = turn(host.area());
         host.wait_for_slot(cortex_m::asm::wfe);
     }
 }

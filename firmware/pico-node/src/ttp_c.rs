@@ -8,9 +8,8 @@ use ttp_driver::ttp_c::Restart;
 use ttp_pico::hal::pac;
 use ttp_pico::{Channels, Timer, Transceiver, Wire};
 
-use crate::Led;
-use crate::application::Echo;
 use crate::board::Board;
+use crate::{Identity, Led, Setup, application};
 
 include!(concat!(env!("OUT_DIR"), "/ttp-c.rs"));
 
@@ -19,47 +18,41 @@ pub type Driver = ttp_driver::ttp_c::Driver<'static, Timer, Channels>;
 static INTERFACE: Interface<AREA_WORDS> = Interface::new();
 
 /// Starts the node. Poll the driver from `TIMER_IRQ_0` and `PIO0_IRQ_0`, and run [`host`].
-pub fn start(chip: pac::Peripherals) -> (Driver, Led) {
+pub fn start(chip: pac::Peripherals) -> (Driver, Led, Setup) {
     let Board {
-        pins,
+        channels: [first, second],
+        led,
         pio,
         dma,
         alarm,
-        mut resets,
-    } = Board::new(chip);
+        mut setup,
+    } = Board::new(chip, IDENTITY);
     let [zero, one] = WIRES.map(|(codec, bit_rate, idle_bits, turn_round)| {
         Wire::new(codec, bit_rate, idle_bits, turn_round).expect("the build has checked it")
     });
-    let transceivers = [
-        Transceiver {
-            receive: pins.gpio2.into_dyn_pin(),
-            enable: pins.gpio3.into_dyn_pin(),
-            transmit: pins.gpio4.into_dyn_pin(),
-            wire: zero,
-        },
-        Transceiver {
-            receive: pins.gpio6.into_dyn_pin(),
-            enable: pins.gpio7.into_dyn_pin(),
-            transmit: pins.gpio8.into_dyn_pin(),
-            wire: one,
-        },
-    ];
+    let transceivers =
+        [(first, zero), (second, one)].map(|([receive, enable, transmit], wire)| Transceiver {
+            receive,
+            enable,
+            transmit,
+            wire,
+        });
     let dma = (dma.ch0, dma.ch1, dma.ch2, dma.ch3);
-    let (clock, line) = Channels::start(transceivers, pio, dma, alarm, &mut resets);
+    let (clock, line) = Channels::start(transceivers, pio, dma, alarm, &mut setup.resets);
     let medl = Medl::new(MEDL).expect("the image is whole");
     let restart = Restart::after(Ticks::new(30_000)); // 1 ms
     let driver = Driver::new(medl, &INTERFACE.host(), clock, line, restart);
     let mut driver = driver.expect("the area is the compiler's");
     driver.switch_on();
-    (driver, pins.gpio25.into_push_pull_output())
+    (driver, led, setup)
 }
 
 /// The host, for any executor. The LED is on while the node is a sending member.
-pub async fn host(mut led: Led) -> ! {
-    let (mut host, mut echo) = (INTERFACE.host(), Echo::default());
+pub async fn host(mut led: Led, setup: Setup) -> ! {
+    let (mut host, mut turn) = (INTERFACE.host(), application::start(setup));
     loop {
         // The node sends only while this succeeds, and so never before it has a first value.
-        if (echo.update(host.area(), SENT.iter().copied(), RECEIVED.iter().copied())).is_ok() {
+        if turn(host.area()).is_ok() {
             host.answer_life_sign();
         }
         let Ok(()) = led.set_state((host.standing().state == State::Active).into());

@@ -4,7 +4,7 @@
 #![no_main]
 
 use embassy_executor::Executor;
-use pico_node::{Led, Shared, ttp_c};
+use pico_node::{Led, Setup, Shared, ttp_c};
 use ttp_pico::hal::pac::{Peripherals, interrupt};
 
 static DRIVER: Shared<ttp_c::Driver> = Shared::empty();
@@ -20,16 +20,16 @@ fn PIO0_IRQ_0() {
 }
 
 #[embassy_executor::task]
-async fn host(led: Led) {
-    ttp_c::host(led).await
+async fn host(led: Led, setup: Setup) {
+    ttp_c::host(led, setup).await
 }
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
     // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
     unsafe { ttp_pico::hal::sio::spinlock_reset() };
-    let (driver, led) = ttp_c::start(Peripherals::take().expect("it is the first to ask"));
+    let (driver, led, setup) = ttp_c::start(Peripherals::take().expect("it is the first to ask"));
     DRIVER.start(driver);
     let executor = cortex_m::singleton!(: Executor = Executor::new()).expect("it starts once");
-    executor.run(|spawner| spawner.spawn(host(led).expect("it is not running")))
+    executor.run(|spawner| spawner.spawn(host(led, setup).expect("it is not running")))
 }

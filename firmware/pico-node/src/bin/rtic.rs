@@ -5,7 +5,7 @@
 
 #[rtic::app(device = ttp_pico::hal::pac)]
 mod app {
-    use pico_node::{Led, ttp_c};
+    use pico_node::{Led, Setup, ttp_c};
 
     #[shared]
     struct Shared {
@@ -21,8 +21,8 @@ mod app {
     fn init(cx: init::Context) -> (Shared, Local) {
         // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
         unsafe { ttp_pico::hal::sio::spinlock_reset() };
-        let (driver, led) = ttp_c::start(cx.device);
-        _ = host::spawn(led);
+        let (driver, led, setup) = ttp_c::start(cx.device);
+        _ = host::spawn(led, setup);
         (Shared { driver }, Local {})
     }
 
@@ -37,7 +37,7 @@ mod app {
     }
 
     #[task(priority = 0)]
-    async fn host(_: host::Context, led: Led) {
-        ttp_c::host(led).await
+    async fn host(_: host::Context, led: Led, setup: Setup) {
+        ttp_c::host(led, setup).await
     }
 }

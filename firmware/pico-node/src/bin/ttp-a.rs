@@ -23,8 +23,7 @@ fn PIO0_IRQ_0() {
 fn main() -> ! {
     // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
     unsafe { ttp_pico::hal::sio::spinlock_reset() };
-    NODE.start(Node::start(
-        Peripherals::take().expect("it is the first to ask"),
-    ));
-    host()
+    let (node, setup) = Node::start(Peripherals::take().expect("it is the first to ask"));
+    NODE.start(node);
+    host(setup)
 }
