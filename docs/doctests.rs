@@ -9,6 +9,7 @@ macro_rules! pages {
 }
 
 pages! {
+    hosts: "hosts.md",
     readme: "../README.md",
     safe_time: "safe-time.md",
     ttp_a: "ttp-a.md",
