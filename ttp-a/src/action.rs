@@ -84,7 +84,7 @@ pub enum Action<'a> {
     /// Send a character. It comes first in its step.
     #[non_exhaustive]
     Send {
-        /// What to send.
+        /// What to send. Only a master that requires an echo sends [`Character::BREAK`].
         character: Character,
         /// When its start bit is due. That is now or just past, unless the node
         /// [sends ahead](crate::Node::send_ahead).

@@ -86,6 +86,10 @@ impl Character {
     /// The sync byte, whose falling edges are eight bit cells apart (network paper 4.2).
     pub const SYNC: Self = Self::new(0x7E, Parity::Even);
 
+    /// The line held low for all eleven cells. A master tests its echo with it, since whatever it
+    /// collides with loses its stop bit.
+    pub const BREAK: Self = Self::new(0, Parity::Even).with_framing_error(true);
+
     /// A well-framed character.
     #[inline]
     pub const fn new(byte: u8, parity: Parity) -> Self {

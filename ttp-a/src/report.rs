@@ -1,8 +1,8 @@
 //! What a call has to report.
 
+use crate::Character;
 use crate::data::ErrorCode;
 use crate::rodl::Flags;
-use crate::{Character, Parity};
 
 /// What a step has to report, one bit each, in the order of reporting.
 pub(crate) mod due {
@@ -30,8 +30,7 @@ pub(crate) struct Report {
     pub(crate) sends: Flags,
     pub(crate) receives: Flags,
     /// The character to send.
-    byte: u8,
-    parity: Parity,
+    pub(crate) character: Character,
     /// The latest fireworks byte, and whether the host is told of its round. Both outlast the call.
     pub(crate) fireworks: u8,
     pub(crate) announced: bool,
@@ -58,8 +57,7 @@ impl Report {
             lost: ErrorCode::NoMessage,
             sends: Flags::NONE,
             receives: Flags::NONE,
-            byte: 0,
-            parity: Parity::Odd,
+            character: Character::SYNC,
             fireworks: 0,
             announced: false,
             parameter: 0,
@@ -82,14 +80,9 @@ impl Report {
     }
 
     #[inline]
-    pub(crate) const fn send(&mut self, byte: u8, parity: Parity, within: u32) {
+    pub(crate) const fn send(&mut self, character: Character, within: u32) {
         self.due |= due::SEND;
-        (self.byte, self.parity, self.send_within) = (byte, parity, within);
-    }
-
-    #[inline]
-    pub(crate) const fn character(&self) -> Character {
-        Character::new(self.byte, self.parity)
+        (self.character, self.send_within) = (character, within);
     }
 
     /// The round of `self.fireworks` has begun.

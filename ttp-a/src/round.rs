@@ -196,13 +196,15 @@ impl Round {
     }
 
     /// Closes the slots whose windows ended before `start`, and says where that leaves a character
-    /// that started then.
+    /// that started then. One that `follows_garbage` must not be late: its start bit may have been
+    /// hidden, so that the UART has taken a later edge for it.
     #[inline]
     pub(crate) fn place<const N: usize>(
         &mut self,
         config: &RoundConfig<'_>,
         buffers: &mut Buffers<N>,
         start: u32,
+        follows_garbage: bool,
     ) -> Placed {
         let mut has_passed = false;
         while self.flags != OVER {
@@ -210,6 +212,8 @@ impl Round {
             if offset > window {
                 self.pass(config, buffers);
                 has_passed = true;
+            } else if follows_garbage && offset > (self.bit_cell(&config.base).0 >> 9) as i32 {
+                return Placed::Astray;
             } else if offset >= -window {
                 return Placed::InSlot;
             } else if !has_passed && self.is_past(offset + self.slot_ticks() as i32) {
@@ -317,7 +321,7 @@ impl Round {
             Some(byte) if self.is(Flags::SEND) => *byte,
             _ => config.filler,
         };
-        self.report.send(byte, config.base.data, within);
+        (self.report).send(Character::new(byte, config.base.data), within);
         // Its own byte restarts the timeouts too.
         if config.base.compact {
             self.restart(clock);

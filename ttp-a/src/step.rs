@@ -73,7 +73,7 @@ impl<'a> Actions<'a> {
     fn send(&self) -> (Character, Instant, Instant) {
         let (report, window) = (&self.round.report, self.round.send_window(self.base));
         let latest = later(self.now, report.send_within);
-        (report.character(), earlier(latest, window), latest)
+        (report.character, earlier(latest, window), latest)
     }
 
     /// The node's bit cell after the call.

@@ -115,7 +115,11 @@ impl Uart for OneWire {
     }
 
     fn send(&mut self, character: Character, at: Instant, latest: Instant) -> bool {
-        let cycles = (self.cell.in_256ths() * CYCLES_PER_TICK + 128) >> 8;
+        let mut cycles = (self.cell.in_256ths() * CYCLES_PER_TICK + 128) >> 8;
+        if character == Character::BREAK {
+            // The shifter drives no stop bit, so the other cells are stretched over it.
+            cycles += cycles / DRIVEN_CELLS;
+        }
         let hold = cycles.wrapping_sub(programs::CELL_OVERHEAD);
         let length = Ticks::from(DRIVEN_CELLS * cycles / CYCLES_PER_TICK + 4);
         cortex_m::interrupt::free(|_| {

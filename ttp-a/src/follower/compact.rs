@@ -26,7 +26,6 @@ fn between_rounds(
     gap: u32,
 ) {
     let base = &config.base;
-    let before = core::mem::replace(&mut follower.before, Before::of(*character));
     if !character.is_clean(base.fireworks) || Fireworks::from_byte(character.byte()).is_none() {
         return;
     }
@@ -35,7 +34,7 @@ fn between_rounds(
     let off_grid = after(start, follower.reference.start.wrapping_add(base.period));
     let on_grid = follower.synchronised && off_grid.unsigned_abs() <= slot >> 2;
     let trusted = !follower.round.report.has(due::ENDED)
-        && match before {
+        && match follower.before {
             Before::CleanRound => true,
             Before::Character => on_grid,
             Before::Garbage => on_grid && gap > 3 * slot,
@@ -49,7 +48,6 @@ fn between_rounds(
 
 /// Each byte restarts the timeouts ("Time-outs").
 fn in_slot(follower: &mut Follower, _: &TimeBase, character: &Character, start: u32) {
-    follower.before = Before::of(*character);
     if !character.has_framing_error() {
         follower.round.restart(start);
     }

@@ -25,7 +25,7 @@ use meter::Meter;
 use stage::{Before, Stage};
 
 /// What a character is worth if its time is not known.
-const GARBAGE: Character = Character::SYNC.with_framing_error(true);
+const GARBAGE: Character = Character::BREAK;
 
 /// How a node finds the rounds and keeps their time. Where the Rust compiler chooses the rules, the
 /// linker leaves the others out.
@@ -239,8 +239,27 @@ impl Follower {
             self.round.void(filled);
             character = &GARBAGE;
         }
+        let is_new = self.place(config, buffers, character, start, is_batch);
+        // Noise counts even where it looks like the node's own echo.
+        if is_new || character.has_framing_error() {
+            self.before = Before::of(*character);
+        }
+        is_new
+    }
+
+    /// Puts a character in its slot, or between rounds. Returns `false` if its slot is closed.
+    #[inline]
+    fn place<const N: usize>(
+        &mut self,
+        config: &FollowerConfig<'_>,
+        buffers: &mut Buffers<N>,
+        character: &Character,
+        start: u32,
+        is_batch: bool,
+    ) -> bool {
         if self.in_round() {
-            match self.round.place(&config.round, buffers, start) {
+            let follows_garbage = self.before == Before::Garbage;
+            match (self.round).place(&config.round, buffers, start, follows_garbage) {
                 Placed::Past => return false,
                 Placed::InSlot
                     if character.has_framing_error() && self.round.is(config.round.vital) =>

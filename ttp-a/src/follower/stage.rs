@@ -47,7 +47,7 @@ impl Stage {
     }
 }
 
-/// What came last. The compact profile judges a fireworks byte by it.
+/// What came last. The next character is judged by it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Before {
     /// The end of a round as its RODL has it, so a fireworks byte is next.

@@ -59,23 +59,29 @@ pub(super) struct Active {
 
 impl Active {
     /// Claims the bus with a sync round, and then leaves the ranks above it time to be heard. So of
-    /// two masters that start together, one gives way even if neither hears its own echo.
+    /// two masters that start together, one gives way even if neither hears its own echo. If it can,
+    /// it first makes sure that it has not taken a bus in use for a silent one.
     pub(super) fn claim(now: Instant, common: &Common<'_>, report: Report) -> Self {
         let rank = common.timeouts.rank;
         let mut round = Round::new(&common.config.base);
         (round.ahead, round.report) = (common.ahead, report);
         let start = now + Ticks::from(round.ahead());
         let pause = Ticks::from(3 * u32::from(rank.place()) * round.slot_ticks());
+        let (job, test) = if common.requires_echo() && common.has_rivals() {
+            (Job::EchoTest, common.lengths.echo_test)
+        } else {
+            (Job::Sync, Ticks::ZERO)
+        };
         Self {
-            job: Job::Sync,
+            job,
             start,
-            length: common.lengths.sync,
+            length: common.length_of(job),
             sent: 0,
             in_slots: false,
             fireworks: Fireworks::client_server(false),
             round,
             filled: 0,
-            grid: Grid::starting(start + common.lengths.sync + pause),
+            grid: Grid::starting(start + test + common.lengths.sync + pause),
             planner: Planner {
                 refreshed: start,
                 sync_age: 0,
@@ -99,15 +105,17 @@ impl Active {
         // No single character is a rival's sync round: one flipped bit makes a sync byte of data.
         let mut rival = !self.established;
         (self.filled, self.rivals.echo_due) = (0, None);
+        let own = self.rivals.own(start, &base);
+        if own.is_some_and(|sent| sent.character == character) {
+            common.untimed = None;
+            return Ok(());
+        }
+        let follows_garbage = self.rivals.follows_garbage(start, 2, &base);
         if character.has_framing_error() {
             self.rivals.garbage = Some(start);
         }
-        if let Some(sent) = self.rivals.own(start, &base) {
-            if sent.character == character {
-                common.untimed = None;
-                return Ok(());
-            }
-            self.rivals.disturbed = true;
+        if let Some(sent) = own {
+            self.rivals.disturbed = Some(start);
             // Whatever the slaves made of that, it was not this round.
             if sent.opens && sent.start >= self.start {
                 self.abandon(start, common);
@@ -115,7 +123,7 @@ impl Active {
         } else {
             let mut opens_round = self.rivals.opens_round(character, start, &base);
             let signed = is_foreign_signature(character, common.timeouts.rank, &base);
-            match self.place(start, common) {
+            match self.place(start, follows_garbage, common) {
                 Placed::InSlot => {
                     common.untimed = None;
                     rival = signed && self.round.is(Flags::SIGNATURE);
@@ -139,8 +147,13 @@ impl Active {
                     let behind = start.offset_from(self.signature_slot);
                     rival |= signed && (0..self.round.slot_ticks().into()).contains(&behind);
                     // A slave that is merely late is no reason to change masters.
-                    self.rivals.disturbed |= !character.is_clean(base.data);
-                    if matches!(placed, Placed::Astray) {
+                    let overlaps =
+                        matches!(placed, Placed::Past) && self.rivals.overlaps(start, &base);
+                    if overlaps || !character.is_clean(base.data) {
+                        self.rivals.disturbed = Some(start);
+                    }
+                    // UARTs that are out of step find the start bits again only once the line is idle.
+                    if overlaps || matches!(placed, Placed::Astray) {
                         self.round.abort();
                     }
                 }
@@ -157,10 +170,15 @@ impl Active {
     }
 
     /// Takes a character of unknown time. If it `is_batch`, the time of the one before is wrong too.
-    pub(super) fn untimed(&mut self, is_batch: bool, common: &Common<'_>) -> Result<(), GiveWay> {
+    pub(super) fn untimed(
+        &mut self,
+        now: Instant,
+        is_batch: bool,
+        common: &Common<'_>,
+    ) -> Result<(), GiveWay> {
         let filled = core::mem::take(&mut self.filled);
         self.round.void(if is_batch { filled } else { 0 });
-        self.rivals.disturbed = true;
+        self.rivals.disturbed = Some(now);
         if !self.established && common.has_rivals() || common.cannot_time() {
             return Err(GiveWay::Rival);
         }
@@ -172,22 +190,27 @@ impl Active {
     fn note(&mut self, sent: Sent, at: Instant, common: &Common<'_>) {
         self.rivals.note(sent);
         // On a line that noise holds low, the start bit has no edge.
-        if common.configurator.audit.attachment.echo_required()
-            && !self.rivals.follows_garbage(at, 2, &common.config.base)
-        {
+        if common.requires_echo() && !self.rivals.follows_garbage(at, 2, &common.config.base) {
             let wait = self.round.slot_ticks().saturating_sub(self.round.ahead());
             self.rivals.echo_due.get_or_insert(at + Ticks::from(wait));
         }
     }
 
-    fn place(&mut self, start: Instant, common: &mut Common<'_>) -> Placed {
+    fn place(&mut self, start: Instant, follows_garbage: bool, common: &mut Common<'_>) -> Placed {
         let near = start.offset_from(self.start).unsigned_abs() < HORIZON.into();
         let (round, config) = (&mut self.round, &common.config);
         match self.job {
             _ if !self.in_slots => Placed::Beyond,
             _ if !near => Placed::Astray,
-            Job::Periodic => round.place(config, &mut common.buffers, narrow(start)),
-            _ => round.place(&in_dialogue(config), &mut common.dialogue, narrow(start)),
+            Job::Periodic => {
+                round.place(config, &mut common.buffers, narrow(start), follows_garbage)
+            }
+            _ => round.place(
+                &in_dialogue(config),
+                &mut common.dialogue,
+                narrow(start),
+                follows_garbage,
+            ),
         }
     }
 
@@ -247,6 +270,7 @@ impl Active {
     ) -> Result<Option<Instant>, GiveWay> {
         let base = common.config.base;
         let (offset, count) = match self.job {
+            Job::EchoTest => (0, 1),
             Job::Sync => ((u32::from(self.sent) * base.slot + 0x80) >> 8, 3),
             _ => (
                 u32::from(self.sent) * base.fireworks_gap,
@@ -276,14 +300,15 @@ impl Active {
             _ => Alias::NOBODY.get(),
         };
         let character = match (self.job, self.sent) {
+            (Job::EchoTest, _) => Character::BREAK,
             (Job::Sync, _) => sync_byte(&base),
             (_, 0) => Character::new(self.fireworks.byte(), base.fireworks),
             _ => Character::new(parameter, base.data),
         };
         let start = at.max(now);
         let within = (at + Ticks::from(base.latency)).since(now).get() as u32;
-        (self.round.report).send(character.byte(), character.parity(), within);
-        let opens = self.job != Job::Sync;
+        self.round.report.send(character, within);
+        let opens = !matches!(self.job, Job::EchoTest | Job::Sync);
         self.note(
             Sent {
                 character,
@@ -307,16 +332,17 @@ impl Active {
     fn open(&mut self, common: &mut Common<'_>) -> Result<(), GiveWay> {
         self.fireworks = Fireworks::client_server(common.round_bit);
         match self.job {
-            Job::Sync => self.planner.sync_age = 0,
+            Job::EchoTest | Job::Sync => self.planner.sync_age = 0,
             Job::ClientServer(_) | Job::Empty => self.planner.refreshed = self.start,
             Job::Periodic => {
-                if self.rivals.end_period() && common.has_rivals() {
+                if self.rivals.end_period(&common.config.base) && common.has_rivals() {
                     return Err(GiveWay::Rival);
                 }
                 if !core::mem::replace(&mut self.established, true) {
                     self.round.report.due |= due::STATE;
-                    common.configurator.restart();
+                    common.configurator.restart(common.timing.sync_every());
                 }
+                common.configurator.count_round();
                 // The bit counts only once the round has started, as it does for the slaves.
                 self.fireworks = Fireworks::periodic(common.rodl, !common.round_bit);
                 self.length = common.round_length;
@@ -337,7 +363,7 @@ impl Active {
         };
         let mut sends = OWN_SLOTS;
         let (table, name) = match self.job {
-            Job::Sync | Job::Empty => return,
+            Job::EchoTest | Job::Sync | Job::Empty => return,
             Job::ClientServer(request) => {
                 common.dialogue.outgoing = request.encode();
                 (&DIALOGUE[..], CLIENT_SERVER)
@@ -382,7 +408,7 @@ impl Active {
         if round.report.has(due::SEND) && !had_sent {
             let ahead = (round.report.send_within).saturating_sub(config.base.send_window);
             let start = now + Ticks::from(ahead);
-            let (character, opens) = (round.report.character(), false);
+            let (character, opens) = (round.report.character, false);
             self.note(
                 Sent {
                     character,
@@ -433,18 +459,14 @@ impl Active {
         }
         let free = (self.start + self.length).max(now + Ticks::from(self.round.ahead() + 1));
         let lengths = common.lengths;
-        (self.job, self.start) = if self.established && !common.config.base.compact {
+        (self.job, self.start) = if self.job == Job::EchoTest {
+            (Job::Sync, free)
+        } else if self.established && !common.config.base.compact {
             let request: Option<Request> = common.next_request();
             self.planner.next(free, self.grid.next, request, &lengths)
         } else {
             (Job::Periodic, self.grid.next)
         };
-        self.sent = 0;
-        self.length = match self.job {
-            Job::Periodic => common.round_length,
-            Job::Sync => lengths.sync,
-            Job::ClientServer(_) => lengths.client_server,
-            Job::Empty => lengths.empty,
-        };
+        (self.sent, self.length) = (0, common.length_of(self.job));
     }
 }

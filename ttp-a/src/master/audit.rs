@@ -72,6 +72,11 @@ impl<'a> Audit<'a> {
         }
     }
 
+    /// The bus has changed hands, and each master sets the slaves with a physical name up in its own way.
+    pub(super) fn hold_named(&mut self) {
+        self.held |= all(self.attachment.setups());
+    }
+
     /// The latest request has had no reply at all.
     pub(super) fn silence(&mut self) {
         let asked = |setup: &Setup<'_>| {

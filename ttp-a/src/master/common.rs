@@ -3,7 +3,7 @@
 use super::configurator::Configurator;
 use super::firewall::Firewall;
 use super::grid::Period;
-use super::plan::Lengths;
+use super::plan::{Job, Lengths};
 use super::rivals::Timeouts;
 use crate::data::ErrorCode;
 use crate::diagnostic::{Failure, REQUEST, Reply, Request};
@@ -37,6 +37,8 @@ pub(super) struct Common<'a> {
     pub(super) last_character: u32,
     /// For each round bit, when the parameter byte of the latest such round started.
     pub(super) parameter_starts: [Option<Instant>; 2],
+    /// When the latest periodic round began.
+    pub(super) last_round: Instant,
     /// When the next periodic round must have begun for the host's values to count as fresh.
     pub(super) overdue: Instant,
     /// When it first and last heard a character of unknown time, since the last that was in its place.
@@ -50,6 +52,21 @@ pub(super) struct Common<'a> {
 impl Common<'_> {
     pub(super) const fn has_rivals(&self) -> bool {
         self.timeouts.rank.masters() > 1
+    }
+
+    pub(super) const fn requires_echo(&self) -> bool {
+        self.configurator.audit.attachment.echo_required()
+    }
+
+    /// How long `job` lasts, with the gap after it.
+    pub(super) const fn length_of(&self, job: Job) -> Ticks {
+        match job {
+            Job::Periodic => self.round_length,
+            Job::EchoTest => self.lengths.echo_test,
+            Job::Sync => self.lengths.sync,
+            Job::ClientServer(_) => self.lengths.client_server,
+            Job::Empty => self.lengths.empty,
+        }
     }
 
     /// Whether its driver has failed to time characters for so long that it must leave the bus to others.
@@ -71,6 +88,11 @@ impl Common<'_> {
     /// Notes a periodic round whose last opening byte started at `start`.
     pub(super) fn start_round(&mut self, fireworks: Fireworks, start: Instant) {
         let period = self.config.base.period;
+        // After so long a gap the round may be another master's, with another image.
+        let takeover = Ticks::new(2 * u64::from(period) + self.timeouts.step);
+        if start.since(core::mem::replace(&mut self.last_round, start)) > takeover {
+            self.configurator.audit.hold_named();
+        }
         self.overdue = start + Ticks::from(period + period / 64 + (self.config.base.slot >> 7));
         self.round_bit = fireworks.round_bit();
         let [even, odd] = &mut self.parameter_starts;

@@ -6,6 +6,9 @@
 //! 1. It asks each slave that it is not sure of for its status, and stops those with other RODLs.
 //! 2. If several need their RODLs, it sends the records that they share to all at once.
 //! 3. It gives each its parameters and the records that it still lacks, and starts it.
+//!
+//! A slave that does not answer may be stale, and back soon to send in another's slots. So a new
+//! master repeats the first part for a while before it goes on without one.
 
 use super::audit::{Audit, alias, all, baptism, bit, setup_check};
 use crate::data::ErrorCode;
@@ -15,6 +18,9 @@ use crate::{Action, Membership};
 
 /// How often a request to a slave that has taken its alias may go unanswered.
 const RETRIES: u8 = 3;
+/// The periods for which an RC slave at half its frequency keeps a wrong rate, one for a sync round
+/// that waits for a request, and one in which the slave is heard.
+const RELOCK_PERIODS: u16 = 8;
 /// What a table holds at power-up.
 const IDLE: Record = Slot::IDLE.record();
 
@@ -80,6 +86,9 @@ pub(super) struct Configurator<'a> {
     members: u64,
     /// The slaves that are still to be asked again, so that shadows can hear their status.
     to_show: u64,
+    /// The slaves that have not told this master their status, and how many more rounds it waits for them.
+    silent: u64,
+    patience: u16,
 }
 
 impl<'a> Configurator<'a> {
@@ -94,17 +103,26 @@ impl<'a> Configurator<'a> {
             checked: 0,
             members: 0,
             to_show: 0,
+            silent: all(attachment.setups()),
+            patience: 0,
         }
     }
 
-    /// The master has taken the bus. Another may have set the slaves up in its own way.
-    pub(super) fn restart(&mut self) {
-        let mut audit = self.audit.clone();
-        audit.held |= all(audit.attachment.setups());
+    /// The master has taken the bus, and will send a sync round once in `sync_every` periods.
+    pub(super) fn restart(&mut self, sync_every: u8) {
+        self.audit.hold_named();
         *self = Self {
-            audit,
+            audit: self.audit.clone(),
+            patience: RELOCK_PERIODS + u16::from(sync_every),
             ..Self::new(self.audit.attachment)
         };
+    }
+
+    /// A periodic round begins. It counts once a slave has answered, and so has shown the bus to work.
+    pub(super) fn count_round(&mut self) {
+        if self.silent != all(self.audit.attachment.setups()) {
+            self.patience = self.patience.saturating_sub(1);
+        }
     }
 
     /// How many requests it takes until all slaves run, if they are powered up together.
@@ -162,7 +180,8 @@ impl<'a> Configurator<'a> {
 
     fn next_task(&mut self) -> Option<(Setup<'a>, Stage)> {
         let attachment = self.audit.attachment;
-        if self.to_ask | self.to_set_up == 0 {
+        let waits = self.silent != 0 && self.patience > 0;
+        if self.to_ask == 0 && (self.to_set_up == 0 || waits) {
             let (named, fixed) = (all(attachment.setups()), all(attachment.fixed_slaves()));
             if self.to_show == 0 && attachment.rank().is_some_and(|rank| rank.masters() > 1) {
                 self.to_show = named | fixed;
@@ -170,7 +189,7 @@ impl<'a> Configurator<'a> {
             let shown = self.to_show & self.to_show.wrapping_neg();
             self.to_show ^= shown;
             self.to_ask = self.audit.held | named & !self.members | fixed & !self.checked | shown;
-            self.has_shared = false;
+            (self.to_set_up, self.has_shared) = (0, false);
         }
         self.retries = 0;
         // A fixed slave's messages are not held back until it is asked, so it comes first.
@@ -206,6 +225,9 @@ impl<'a> Configurator<'a> {
                 .next()
                 .map(Stage::Share)
         };
+        if stage == Stage::Assign && reply.result.is_ok() {
+            self.silent &= !bit(&setup);
+        }
         let invalid = Err(Failure::Refused(Refusal::InvalidData));
         let next = match (stage, reply.result) {
             (Stage::Select, _) => Some(Stage::Assign),

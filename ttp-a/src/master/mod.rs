@@ -165,6 +165,7 @@ impl<'a> Master<'a> {
             last_character: narrow(now) ^ 1 << 31,
             round_bit: false,
             parameter_starts: [None; 2],
+            last_round: now,
             overdue: Instant::MAX,
             untimed: None,
             request: None,
@@ -219,7 +220,7 @@ impl<'a> Master<'a> {
                 Heard::Nothing => Ok(()),
                 Heard::Character(character, start) => active.character(character, start, common),
                 Heard::Untimed | Heard::Batch => {
-                    active.untimed(matches!(heard, Heard::Batch), common)
+                    active.untimed(now, matches!(heard, Heard::Batch), common)
                 }
             };
             if let Err(reason) = stays.and_then(|()| active.catch_up(now, common)) {
@@ -250,6 +251,7 @@ impl<'a> Master<'a> {
             return;
         };
         active.leave(common);
+        common.configurator.audit.hold_named();
         let mut follower = Follower::new(&common.config.base);
         follower.round.report = active.round.report;
         if active.established {

@@ -9,6 +9,8 @@ use crate::{Instant, TickRate, Ticks};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Job {
     Periodic,
+    /// No round, but a break, by which a master that claims the bus learns whether it is deaf.
+    EchoTest,
     Sync,
     ClientServer(Request),
     /// A client-server round for nobody, for RC slaves to measure their rate on.
@@ -18,6 +20,7 @@ pub(super) enum Job {
 /// How long the rounds last, each with the gap after it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Lengths {
+    pub(super) echo_test: Ticks,
     pub(super) sync: Ticks,
     pub(super) client_server: Ticks,
     pub(super) empty: Ticks,
@@ -30,6 +33,7 @@ pub(super) struct Lengths {
 impl Lengths {
     pub(super) fn new(timing: &Timing, rate: TickRate) -> Self {
         Self {
+            echo_test: rate.ticks(2 * timing.slot()),
             sync: rate.ticks(timing.sync_round()),
             client_server: rate.ticks(timing.client_server_round()),
             empty: rate.ticks(timing.round(0)),

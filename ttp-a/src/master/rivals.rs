@@ -92,8 +92,10 @@ pub(super) struct Rivals {
     sent: [Option<Sent>; 4],
     /// The last character that was no echo.
     foreign: Option<(Character, Instant)>,
-    pub(super) disturbed: bool,
-    disturbed_periods: u8,
+    /// The latest disturbance in this period.
+    pub(super) disturbed: Option<Instant>,
+    /// How many periods in a row have had one, and the first one's.
+    disturbed_periods: Option<(u8, Instant)>,
     /// By when it must have heard something, if it requires an echo and has sent since it last did.
     pub(super) echo_due: Option<Instant>,
     /// When the latest character with a framing error started.
@@ -113,6 +115,13 @@ impl Rivals {
             .into_iter()
             .flatten()
             .find(|sent| sent.start.ticks().abs_diff(start.ticks()) <= cell)
+    }
+
+    /// Whether a character that starts at `start` lies across one of the master's own.
+    pub(super) fn overlaps(&self, start: Instant, base: &TimeBase) -> bool {
+        let length = 10 * u64::from(base.cell >> 8);
+        let mut sent = self.sent.iter().flatten();
+        sent.any(|sent| start.offset_from(sent.start).unsigned_abs() < length)
     }
 
     /// Takes a character that is no echo. Returns whether it and the one before open another
@@ -152,14 +161,16 @@ impl Rivals {
 
     /// Ends a period. Returns whether the bus has been garbled for so long that another master may
     /// be the cause.
-    pub(super) fn end_period(&mut self) -> bool {
-        let disturbed = core::mem::take(&mut self.disturbed);
-        self.disturbed_periods = if disturbed {
-            self.disturbed_periods.saturating_add(1)
-        } else {
-            0
+    pub(super) fn end_period(&mut self, base: &TimeBase) -> bool {
+        let (before, Some(latest)) = (self.disturbed_periods.take(), self.disturbed.take()) else {
+            return false;
         };
-        self.disturbed_periods >= DISTURBED_PERIODS
+        let (count, first) = before.unwrap_or((0, latest));
+        self.disturbed_periods = Some((count.saturating_add(1), first));
+        // A burst garbles the character that it begins in, and up to two after its end. So one that
+        // is shorter than a period can touch three.
+        let burst = Ticks::from(base.period) + Ticks::from(3 * (base.slot >> 8));
+        count >= DISTURBED_PERIODS - 1 && latest.since(first) > burst
     }
 }
 

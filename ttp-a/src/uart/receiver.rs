@@ -11,7 +11,8 @@ const CELLS: u8 = 11;
 ///
 /// It takes each bit from the middle of its cell, but needs no timer for that: an edge settles all
 /// the bits before it. A low pulse that is over by the middle of the start bit is no character. One
-/// shorter than half a cell inside a character is noise, and is reported as a framing error.
+/// shorter than half a cell inside a character is noise, and is reported as a framing error. So is a
+/// stop bit that short.
 #[derive(Clone, Debug)]
 pub struct Receiver {
     sampler: Sampler,
@@ -54,7 +55,8 @@ impl Receiver {
         finished
     }
 
-    /// The middle of the stop bit, while a character is under way.
+    /// While a character is under way, the middle of its stop bit. An edge less than half a cell
+    /// before that puts it off, so ask again after each.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
         let length = self.sampler.length()?;
@@ -106,11 +108,13 @@ impl Sampler {
         self.left > 0
     }
 
-    /// Ticks from the start to just after the middle of the stop bit, while a character is under way.
+    /// While a character is under way, ticks from its start until the stop bit has been sampled and
+    /// has lasted half a cell. A gap in noise would otherwise pass for it.
     #[inline]
     pub(super) fn length(&self) -> Option<u32> {
         let stop_bit = || (self.cell << 3) + (self.cell << 1) + (self.cell >> 1);
-        self.is_receiving().then(|| (stop_bit() >> 8) + 1)
+        self.is_receiving()
+            .then(|| (stop_bit().max(self.steady) >> 8) + 1)
     }
 
     /// Samples the cells before an edge. Returns the character, if it was over by then.
@@ -127,6 +131,7 @@ impl Sampler {
             return Some(self.finish());
         }
         let elapsed = (ticks as u32) << 8;
+        self.noisy |= elapsed < self.steady;
         while self.next_sample < elapsed {
             self.next_sample += self.cell;
             if self.sample() {
@@ -137,9 +142,7 @@ impl Sampler {
             self.left = 0;
         }
         // The same level twice means that the driver missed a pulse.
-        if Level::from(self.high) == level || elapsed < self.steady {
-            self.noisy = true;
-        }
+        self.noisy |= Level::from(self.high) == level;
         self.steady = elapsed + (self.cell >> 1);
         None
     }

@@ -209,3 +209,24 @@ fn after_a_broken_round_a_fireworks_byte_must_be_within_a_quarter_slot_of_the_pe
         assert_eq!(sensor.take() == [Started(0, 0)], starts, "{at}");
     }
 }
+
+#[test]
+fn noise_over_a_slave_s_own_byte_is_noise_before_the_fireworks() {
+    let mut sensor = in_round();
+    sensor.hear(20_000 + FIRST + 2 * SLOT, Character::BREAK);
+    sensor.take();
+    sensor.hear(20_000 + FIRST + 3 * SLOT + 500, fireworks(0));
+    assert_eq!(sensor.take(), []);
+}
+
+#[test]
+fn a_master_whose_uart_is_out_of_step_leaves_the_line_idle_for_the_rest_of_the_round() {
+    let cluster = CLUSTER.replace(r#"sender = "peer""#, r#"sender = "master""#);
+    for (offset, characters) in [(0, 2), (300, 1)] {
+        let (mut master, _) = Cluster::new(&cluster).master("master");
+        let start = master.next_round() + 2133;
+        master.hear(start + FIRST - offset, data(0xF4));
+        master.run_until(start + 9_000);
+        assert_eq!(master.take_sent().len(), characters);
+    }
+}

@@ -7,6 +7,9 @@ use crate::bench::Seen::*;
 use crate::bench::*;
 use crate::wire::*;
 
+/// The eight periods for which a new master waits for an absent slave, and five more requests.
+const WAIT: u64 = 650_000;
+
 #[test]
 fn equal_firmware_is_configured_by_physical_name_and_again_after_a_restart() {
     let cluster = Cluster::new(CLUSTER);
@@ -65,7 +68,7 @@ fn a_slave_too_small_for_its_setup_stays_silent_and_the_host_hears_of_it() {
     let cluster =
         Cluster::new(&CLUSTER.replace(r#"sender = "left""#, r#"sender = "left", bytes = 5"#));
     let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
-    wire.run_for(1_000_000);
+    wire.run_for(WAIT + 1_000_000);
     let refused = Err(Failure::Refused(Refusal::InvalidData));
     assert!(
         wire.log
@@ -85,7 +88,7 @@ fn a_slave_too_small_for_its_setup_stays_silent_and_the_host_hears_of_it() {
 fn a_busy_host_does_not_starve_the_configuration() {
     let cluster = Cluster::new(CLUSTER);
     let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
-    for _ in 0..1500 {
+    for _ in 0..WAIT / 1000 + 1500 {
         let _ = wire
             .master
             .node
@@ -106,20 +109,18 @@ fn a_busy_host_does_not_starve_the_configuration() {
 fn a_slave_that_falls_silent_in_its_setup_is_asked_four_times_and_then_passed_over() {
     let cluster = Cluster::new(CLUSTER);
     let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
-    while wire.slaves[0].machine().alias().is_none() {
+    let (fixed, select, assign, parameter) = ((7, 0x00), (0xFF, 0x84), (0xFF, 0x85), (1, 0x42));
+    while !requests(&wire.log).contains(&parameter) {
         wire.run_for(1000);
     }
-    // Its reply to the assignment.
-    wire.run_for(10 * SLOT);
     wire.slaves.clear();
-    wire.run_for(400_000);
-    let (fixed, select, assign, parameter) = ((7, 0x00), (0xFF, 0x84), (0xFF, 0x85), (1, 0x42));
+    wire.run_for(260_000);
     let expected = [
         &[fixed, select, assign, select, assign][..],
         &[parameter; 4],
         &[fixed, select],
     ];
-    assert_eq!(requests(&wire.log), expected.concat());
+    assert!(requests(&wire.log).ends_with(&expected.concat()));
 }
 
 #[test]
@@ -154,7 +155,7 @@ fn a_slave_that_only_receives_is_set_up_once_and_then_only_asked_for_its_status(
 fn the_master_leaves_members_alone_and_goes_on_asking_for_the_others() {
     let cluster = Cluster::new(CLUSTER);
     let mut wire = Wire::new(cluster, vec![server(cluster, "left", LEFT)]);
-    wire.run_for(1_000_000);
+    wire.run_for(WAIT + 1_000_000);
     wire.log.clear();
     wire.run_for(300_000);
     let mut aliases = Vec::from_iter(requests(&wire.log).iter().map(|(alias, _)| *alias));

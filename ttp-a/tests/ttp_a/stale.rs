@@ -159,3 +159,36 @@ fn a_shadow_stops_believing_a_slave_that_another_master_gives_another_alias() {
     assert_eq!(values(&wire.shadow.unwrap().take()), [(0, 0x11), (1, 0x22)]);
     assert_eq!(own.read(area, "a").0, Status::Missing);
 }
+
+#[test]
+fn a_stale_slave_that_misses_the_first_rounds_of_a_new_master_finds_no_other_in_its_slot() {
+    for periods in 1..=8 {
+        let mut wire = running(NAMED);
+        let absent = wire.slaves.remove(0);
+        wire.restart_master(design(NAMED, "['b', 'a']"));
+        wire.run_for(113_000 + periods * 50_000);
+        // The wire fails the test on a collision.
+        wire.slaves.push(absent);
+        wire.run_for(1_500_000);
+        assert_eq!(values(&wire.log), [(0, 0x11), (1, 0x22)]);
+    }
+}
+
+#[test]
+fn a_shadow_believes_no_slave_on_the_word_of_an_earlier_master() {
+    let (mut wire, own) = (running(NAMED), design(NAMED, "['a', 'b']"));
+    let (area, now) = (own.area("shadow"), wire.master.now);
+    wire.shadow = Some(Bench::new(own.master_on("shadow", Bus::First, area, now)));
+    wire.run_for(500_000);
+    // The slave named 1 is gone, and the new master gives its slot to the other.
+    wire.slaves.remove(0);
+    wire.restart_master(design(NAMED, "['b', 'a']"));
+    wire.run_for(50_000);
+    let shadow = wire.shadow.as_mut().unwrap();
+    assert_eq!(values(&shadow.take()), [(0, 0x11), (1, 0x22)]);
+    // It puts its own takeover off.
+    shadow.call(wire.master.now, Event::Untimed);
+    wire.run_for(1_500_000);
+    assert_eq!(values(&wire.log), [(1, 0x22)]);
+    assert_eq!(values(&wire.shadow.unwrap().take()), [(1, 0x22)]);
+}

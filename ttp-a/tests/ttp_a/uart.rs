@@ -121,6 +121,20 @@ fn a_glitch_inside_a_character_marks_it() {
 }
 
 #[test]
+fn a_gap_in_noise_is_no_stop_bit() {
+    // Noise pulls bit 5 and the parity bit of 3Ch low, and lets go around the stop bit's middle.
+    let mut edges = waveform(0.0, 100.0, "0 00111");
+    edges.extend([(1030, Level::High), (1070, Level::Low)]);
+    edges.insert(2, (600, Level::Low));
+    assert_eq!(
+        received(&edges)[0],
+        (data(0x1C).with_framing_error(true), 0)
+    );
+    // Without that last edge it is a sound character from a slow sender.
+    assert_eq!(received(&edges[..4]), [(data(0x1C), 0)]);
+}
+
+#[test]
 fn a_line_held_low_is_one_framing_error_and_no_fireworks() {
     let heard = received(&[(0, Level::Low), (5000, Level::High)]);
     assert_eq!(heard, [(fireworks(0).with_framing_error(true), 0)]);

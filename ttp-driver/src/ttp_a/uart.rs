@@ -27,7 +27,8 @@ pub trait Uart {
     fn receive(&mut self, wants_edges: bool) -> Option<Heard>;
 
     /// Starts `character` when the counter reads the low bits of `at`, or at once if that has
-    /// passed. Returns `false`, and stays silent, if it cannot start by `latest`.
+    /// passed. Returns `false`, and stays silent, if it cannot start by `latest`. For
+    /// [`Character::BREAK`], hold the line low for eleven cells.
     fn send(&mut self, character: Character, at: Instant, latest: Instant) -> bool;
 
     /// Sets the length of a bit. It comes before all else, and whenever an RC slave has measured

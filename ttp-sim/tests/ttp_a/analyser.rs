@@ -192,3 +192,17 @@ fn any_packets_at_all_can_be_analysed() {
         assert!(count(&analyse(&network, &packets), FindingKind::Bad, None) > 10);
     }
 }
+
+#[test]
+fn a_break_is_an_echo_test_on_a_silent_bus_and_a_problem_on_a_busy_one() {
+    for (fault, tests) in [
+        ("'crash', node = 'master'", 2),
+        ("'deaf', node = 'shadow'", 1),
+    ] {
+        let fault = small_with(&format!("kind = {fault}"));
+        let findings = findings_of(&format!("echo = 'required'{fault}"));
+        let is_test = |finding: &&Finding| finding.detail == "a master tests its echo";
+        assert_eq!(findings.iter().filter(is_test).count(), tests);
+        assert_eq!(count(&findings, FindingKind::Bad, None) > 0, tests == 1);
+    }
+}

@@ -119,9 +119,10 @@ fn the_traced_levels_spell_the_traced_characters() {
         let cells = (0..11).fold(0_u16, |cells, cell| {
             cells | u16::from(level(*start + Time::from_micros(50 + 100 * cell))) << cell
         });
+        // The flags are the parity bit and a framing error, which is a low stop bit.
         assert_eq!(
             cells,
-            u16::from(bytes[0]) << 1 | u16::from(bytes[1]) << 9 | 1 << 10
+            u16::from(bytes[0]) << 1 | u16::from(bytes[1] ^ 2) << 9
         );
         assert!(sender.is_some());
     }

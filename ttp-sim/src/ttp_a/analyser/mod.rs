@@ -150,7 +150,8 @@ impl Pass<'_> {
 
     fn character(&mut self, at: Time, character: Character) {
         let timing = self.design.timing();
-        if at < std::mem::replace(&mut self.follower.last, at) {
+        let last = std::mem::replace(&mut self.follower.last, at);
+        if at < last {
             *self.follower = Follower {
                 last: at,
                 ..Follower::default()
@@ -203,6 +204,14 @@ impl Pass<'_> {
                 FindingKind::Late,
                 format!("byte {:02x} outside any slot", character.byte()),
             ),
+            // Anywhere but on a silent bus, a break is a deaf master's or a fault of the line.
+            Kind::Invalid
+                if character == Character::BREAK
+                    && self.design.echo_required()
+                    && at > last + time(timing.period()) * 2 =>
+            {
+                self.say(at, FindingKind::Frame, "a master tests its echo");
+            }
             Kind::Invalid => {
                 self.stray(at, FindingKind::Bad, "a garbled character outside any slot");
             }

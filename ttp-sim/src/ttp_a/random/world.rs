@@ -272,16 +272,9 @@ impl Dice<'_> {
         fault
     }
 
-    /// Sometimes makes a master deaf, or pulls its plug. Its test of its echo collides with other
-    /// characters, which only time redundancy is sure to find.
+    /// Sometimes makes a master deaf, or pulls its plug. Only an echo can tell it so.
     fn break_master(&mut self, world: &mut World) {
-        let is_safe = self.design.echo_required()
-            && self
-                .design
-                .messages()
-                .iter()
-                .all(|message| message.redundant);
-        if is_safe && self.random.random() {
+        if self.design.echo_required() && self.random.random() {
             let master = self.pick(true);
             let mut deaf = self.span(FaultKind::Deaf, master);
             deaf.until = Some(deaf.end() + self.up_to(self.period * 10));

@@ -87,14 +87,14 @@ impl Monitor {
     ) {
         self.flush(at, trace);
         trace.level(at, self.bus.index(), level == Level::High);
-        let before = self.receiver.deadline();
+        let was_idle = self.receiver.deadline().is_none();
         let finished = self.receiver.edge(
             level,
             self.reading(at),
             BitCell::from_256ths(MONITOR_TICKS << 8),
         );
         self.capture(finished, trace);
-        if self.receiver.deadline() != before {
+        if was_idle || finished.is_some() {
             (self.start, self.sender) = (at, sender);
         }
     }
