@@ -1,5 +1,6 @@
 //! The events and actions that every kind of node shares.
 
+use crate::clock::{HORIZON, earlier, narrow};
 use crate::data::ErrorCode;
 use crate::diagnostic::{Alias, Reply, Request};
 use crate::uart::{BitCell, Level};
@@ -30,6 +31,53 @@ pub enum Event {
     /// The UART has received a character, and the driver cannot tell when: it was waiting in a
     /// buffer, for instance. It is a control error, but shows that the bus is in use.
     Untimed,
+}
+
+/// An [`Event`] from the bus with a 32-bit time, for [`Node::step_narrow`](crate::Node::step_narrow).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[cfg_attr(feature = "arbitrary", derive(arbitrary::Arbitrary))]
+#[non_exhaustive]
+pub enum Heard {
+    /// A character, and the falling edge of its start bit.
+    Character(Character, u32),
+    /// The line has changed to this level.
+    Edge(Level, u32),
+    /// A character whose start is not known.
+    Untimed,
+}
+
+impl Event {
+    /// The event of `heard`, which happened within 32 bits before `now`.
+    pub(crate) fn widened(heard: Option<Heard>, now: Instant) -> Self {
+        let widen = |at| earlier(now, narrow(now).wrapping_sub(at));
+        match heard {
+            None => Self::Timer,
+            Some(Heard::Character(character, start)) => Self::Character {
+                character,
+                start: widen(start),
+            },
+            Some(Heard::Edge(level, at)) => Self::Edge {
+                level,
+                at: widen(at),
+            },
+            Some(Heard::Untimed) => Self::Untimed,
+        }
+    }
+
+    /// What it brings from the bus at `now`. An event from the future has happened now, and one from
+    /// beyond the horizon is forgotten.
+    #[inline]
+    pub(crate) fn narrowed(&self, now: Instant) -> Option<Heard> {
+        let time =
+            |at: Instant| (now.since(at).get() < HORIZON.into()).then(|| narrow(at.min(now)));
+        Some(match *self {
+            Self::Timer => return None,
+            Self::Character { character, start } => Heard::Character(character, time(start)?),
+            Self::Edge { level, at } => Heard::Edge(level, time(at)?),
+            Self::Untimed => Heard::Untimed,
+        })
+    }
 }
 
 /// A node's standing on the bus.

@@ -1,5 +1,5 @@
 //! Narrow times. A node works with the low 32 bits of an [`Instant`], compared by their difference,
-//! and meets all 64 only on the way in and out of a call.
+//! and meets all 64 only on the way in and out of a call that has them.
 
 use crate::Instant;
 
@@ -18,36 +18,10 @@ pub(crate) const fn after(a: u32, b: u32) -> i32 {
     a.wrapping_sub(b) as i32
 }
 
-/// How long ago something was.
-#[derive(Clone, Copy)]
-pub(crate) enum Age {
-    Future,
-    Ticks(u32),
-    BeyondHorizon,
-}
-
-impl Age {
-    /// An event from the future happened now, and one from beyond the horizon is forgotten.
-    #[inline]
-    pub(crate) const fn ticks(self) -> Option<u32> {
-        match self {
-            Self::Future => Some(0),
-            Self::Ticks(ticks) => Some(ticks),
-            Self::BeyondHorizon => None,
-        }
-    }
-}
-
-/// How long before `now` it was `then`.
-// An 8-bit processor needs some fifty instructions for this, so there its callers share them.
-#[cfg_attr(target_pointer_width = "16", inline(never))]
-#[cfg_attr(not(target_pointer_width = "16"), inline)]
-pub(crate) fn age(now: &Instant, then: &Instant) -> Age {
-    match now.ticks().checked_sub(then.ticks()) {
-        None => Age::Future,
-        Some(ticks) if ticks < HORIZON.into() => Age::Ticks(ticks as u32),
-        Some(_) => Age::BeyondHorizon,
-    }
+/// An instant of which only the low 32 bits count.
+#[inline]
+pub(crate) const fn low_bits(ticks: u32) -> Instant {
+    Instant::from_ticks(ticks as u64)
 }
 
 /// The instant `ticks` after `now`. It wraps at the end of time, since a sum that saturates costs a
@@ -76,8 +50,6 @@ pub(crate) struct Deadline(pub(crate) Instant);
 
 impl Deadline {
     /// The end of time never comes.
-    pub(crate) const NONE: Self = Self(Instant::MAX);
-
     #[inline]
     pub(crate) fn get(self) -> Option<Instant> {
         Some(self.0).filter(|deadline| *deadline != Instant::MAX)

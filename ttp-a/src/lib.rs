@@ -4,6 +4,7 @@
 //! | Type | What it is |
 //! |---|---|
 //! | [`Slave`] | A sensor or actuator, on a crystal or on an RC oscillator up to 50 % off |
+//! | [`FixedSlave`] | The same with its configuration built into the code, for the smallest processors |
 //! | [`DiagnosticSlave`] | A slave that also serves records, and can get its RODLs at power-up |
 //! | `Master` | A master or shadow master, with the host's message area. Feature `master` |
 //! | [`uart::SoftUart`] | Any of them on a plain pin and one timer |
@@ -59,7 +60,7 @@
 //   character, data, fusion, action, error   what is on the wire, and what a host meets
 //   clock, time_base                         times in a node's own ticks
 //   report, redundancy, round, step          one round, slot by slot, and the actions that come of it
-//   follower, config, node, slave            finding the rounds: the slave paper's state machine
+//   follower, config, node, slave, fixed     finding the rounds: the slave paper's state machine
 //   diagnostic, master                       client-server rounds, and the node that opens all rounds
 //   uart, replicated                         any node on a plain pin, or on two buses
 
@@ -85,6 +86,7 @@ mod config;
 pub mod data;
 pub mod diagnostic;
 mod error;
+mod fixed;
 mod follower;
 pub mod fusion;
 #[cfg(feature = "master")]
@@ -99,11 +101,12 @@ mod step;
 mod time_base;
 pub mod uart;
 
-pub use action::{Action, Event, Membership, State};
+pub use action::{Action, Event, Heard, Membership, State};
 pub use character::{Character, Fireworks, Parity};
 pub use config::SlaveConfig;
 pub use diagnostic::server::DiagnosticSlave;
 pub use error::{CommandError, ConfigError};
+pub use fixed::{FixedConfig, FixedSlave};
 pub use follower::Phase;
 #[cfg(feature = "master")]
 pub use master::Master;

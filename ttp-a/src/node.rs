@@ -1,17 +1,32 @@
 //! What every kind of node offers its driver.
 
+use crate::clock::low_bits;
 use crate::round::SendAhead;
 use crate::uart::BitCell;
-use crate::{Actions, Event, Instant, Machine, State, Step};
+use crate::{Actions, Character, Event, Heard, Instant, Machine, State, Step};
 
 /// A node on one bus: a slave of either kind, or a master. Only this crate's types implement it.
 pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
     /// Takes one event, as the inherent `handle` does.
     #[inline]
     fn step(&mut self, now: Instant, event: Event) -> Step<Actions<'_>> {
-        self.take(now, &event);
+        self.take(Call::Wide(now, &event));
         Step::new(self.actions(now), self.deadline())
     }
+
+    /// As [`step`](Self::step) with 32-bit times, which wrap, and cost a small processor much less.
+    /// `None` is the timer's event. Use one of the two for a node's whole life.
+    ///
+    /// Nothing may be `heard` after `now`, and a call must come within 2^30 ticks of the
+    /// [deadline](Self::narrow_deadline). Only the low 32 bits of the actions' times count.
+    #[inline]
+    fn step_narrow(&mut self, now: u32, heard: Option<Heard>) -> Actions<'_> {
+        self.take(Call::Narrow(now, heard));
+        self.actions(low_bits(now))
+    }
+
+    /// When [`step_narrow`](Self::step_narrow) is due next. That is less than 2^31 ticks ahead.
+    fn narrow_deadline(&self) -> Option<u32>;
 
     /// The node's standing on the bus.
     fn state(&self) -> State;
@@ -31,11 +46,29 @@ pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
     }
 }
 
+/// An event and the time of the call, as either entry has them.
+#[derive(Clone, Copy, Debug)]
+#[allow(unreachable_pub, reason = "`Sealed` names it")]
+pub enum Call<'a> {
+    Wide(Instant, &'a Event),
+    Narrow(u32, Option<Heard>),
+}
+
+impl Call<'_> {
+    pub(crate) const fn character(self) -> Option<Character> {
+        match self {
+            Self::Wide(_, &Event::Character { character, .. })
+            | Self::Narrow(_, Some(Heard::Character(character, _))) => Some(character),
+            _ => None,
+        }
+    }
+}
+
 /// What the software UART needs of a node: the two halves of a step, to work between them.
 #[allow(unreachable_pub, reason = "it keeps `Node` free to grow")]
 pub trait Sealed {
     /// Takes one event.
-    fn take(&mut self, now: Instant, event: &Event);
+    fn take(&mut self, call: Call<'_>);
 
     /// The actions of the latest event, which was taken at `now`.
     fn actions(&self, now: Instant) -> Actions<'_>;

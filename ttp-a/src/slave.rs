@@ -2,7 +2,7 @@
 
 use crate::data::{ErrorCode, TimeStamp};
 use crate::follower::Follower;
-use crate::node::Sealed;
+use crate::node::{Call, Sealed};
 use crate::round::{Buffers, SendAhead};
 use crate::uart::BitCell;
 use crate::{
@@ -59,19 +59,8 @@ impl<'a, const N: usize> Slave<'a, N> {
     /// If `bytes` is not as long as the message, or `port` is not one that the slave sends.
     #[inline]
     pub fn publish(&mut self, port: Port, bytes: &[u8]) -> Result<(), CommandError> {
-        let start = usize::from(port.offset());
-        match self.buffers.outgoing.get_mut(start..start + port.bytes()) {
-            Some(message)
-                if message.len() == bytes.len() && port.number() < self.config.first_received =>
-            {
-                message
-                    .iter_mut()
-                    .zip(bytes)
-                    .for_each(|(to, from)| *to = *from);
-                Ok(())
-            }
-            _ => Err(CommandError::Port),
-        }
+        self.buffers
+            .publish(self.config.first_received, port, bytes)
     }
 
     /// Whether it is synchronised.
@@ -134,33 +123,27 @@ impl<const N: usize> Machine for Slave<'_, N> {
 }
 
 impl<const N: usize> Sealed for Slave<'_, N> {
-    #[inline]
-    fn take(&mut self, now: Instant, event: &Event) {
-        (self.follower).handle(&self.config.follower, &mut self.buffers, now, event);
+    #[inline(always)]
+    fn take(&mut self, call: Call<'_>) {
+        (self.follower).handle(&self.config.follower, &mut self.buffers, call);
     }
 
     #[inline]
     fn actions(&self, now: Instant) -> Actions<'_> {
-        let (config, round) = (&self.config.follower.round, &self.follower.round);
-        let received = &self.buffers.receiving;
-        Actions::new(
-            now,
-            self.state(),
-            round,
-            &config.base,
-            config.table,
-            received,
-        )
+        (self.follower).actions(&self.config.follower.round, &self.buffers.receiving, now)
     }
 
     fn set_ahead(&mut self, ahead: SendAhead) {
-        if !self.config.follower.round.base.compact {
-            self.follower.round.ahead = ahead;
-        }
+        (self.follower).set_ahead(&self.config.follower.round.base, ahead);
     }
 }
 
 impl<const N: usize> Node for Slave<'_, N> {
+    #[inline]
+    fn narrow_deadline(&self) -> Option<u32> {
+        self.follower.narrow_deadline()
+    }
+
     #[inline]
     fn state(&self) -> State {
         self.state()
@@ -174,5 +157,28 @@ impl<const N: usize> Node for Slave<'_, N> {
     #[inline]
     fn wants_edges(&self) -> bool {
         self.wants_edges()
+    }
+}
+
+impl<const N: usize> Buffers<N> {
+    /// Does [`Slave::publish`].
+    #[inline]
+    pub(crate) fn publish(
+        &mut self,
+        first_received: u8,
+        port: Port,
+        bytes: &[u8],
+    ) -> Result<(), CommandError> {
+        let start = usize::from(port.offset());
+        match self.outgoing.get_mut(start..start + port.bytes()) {
+            Some(message) if message.len() == bytes.len() && port.number() < first_received => {
+                message
+                    .iter_mut()
+                    .zip(bytes)
+                    .for_each(|(to, from)| *to = *from);
+                Ok(())
+            }
+            _ => Err(CommandError::Port),
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! The iterator that turns a call's report into actions.
 
+use core::ops::ControlFlow;
+
 use crate::clock::{earlier, later};
 use crate::data::ErrorCode;
 use crate::report::due;
@@ -64,9 +66,7 @@ impl<'a> Actions<'a> {
     /// Takes out the character to send, with its earliest and its latest start.
     #[inline]
     pub(crate) fn take_send(&mut self) -> Option<(Character, Instant, Instant)> {
-        let sends = self.due & due::SEND != 0;
-        self.due &= !due::SEND;
-        sends.then(|| self.send())
+        self.take(due::SEND).then(|| self.send())
     }
 
     #[inline]
@@ -83,7 +83,7 @@ impl<'a> Actions<'a> {
     }
 
     /// The action, if any, for the next of the slots that were closed.
-    #[inline]
+    #[inline(always)]
     fn next_slot(&mut self) -> Option<Action<'a>> {
         let (report, position) = (&self.round.report, self.position);
         let slot = Slot::at(self.table, position.into())?;
@@ -108,6 +108,21 @@ impl<'a> Actions<'a> {
         })
     }
 
+    /// What nearly every call that closes a slot comes to: that slot has completed a message, and
+    /// there is no other. An 8-bit processor has more need of the flash than of this short cut.
+    #[inline(always)]
+    fn only_message(&self) -> Option<Action<'a>> {
+        let report = &self.round.report;
+        let is_all =
+            self.due & due::SLOTS != 0 && self.position == report.to && report.heard == report.to;
+        if cfg!(target_pointer_width = "16") || !is_all || report.outcome != ErrorCode::NoError {
+            return None;
+        }
+        let port = Slot::from_record(self.table.get(usize::from(report.to))?).port();
+        let bytes = self.received.get(..port.bytes())?;
+        Some(Action::Received { port, bytes })
+    }
+
     #[inline]
     const fn started(&self) -> Action<'a> {
         Action::RoundStarted {
@@ -116,34 +131,59 @@ impl<'a> Actions<'a> {
         }
     }
 
-    /// Takes the first thing that is due, and returns its action if it has one.
-    #[inline]
-    fn next_due(&mut self) -> Option<Action<'a>> {
-        let before = self.due;
-        self.due &= before.wrapping_sub(1);
-        let is = |bit| before & bit != 0;
-        Some(if is(due::SEND) {
-            let (character, at, latest) = self.send();
-            Action::Send {
+    /// Takes `thing` out of those that are due, and returns whether it was among them.
+    #[inline(always)]
+    const fn take(&mut self, thing: u8) -> bool {
+        let is_due = self.due & thing != 0;
+        self.due &= !thing;
+        is_due
+    }
+
+    /// Hands the actions to `each` in their order, until it breaks.
+    #[inline(always)]
+    fn hand_out<B>(
+        &mut self,
+        mut each: impl FnMut(Action<'a>) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        if let Some((character, at, latest)) = self.take_send() {
+            each(Action::Send {
                 character,
                 at,
                 latest,
+            })?;
+        }
+        if self.take(due::RETUNE) {
+            each(Action::Retune(self.bit_cell()))?;
+        }
+        if self.take(due::STATE) {
+            each(Action::State(self.state))?;
+        }
+        if self.take(due::STARTED) {
+            each(self.started())?;
+        }
+        if let Some(action) = self.only_message() {
+            self.take(due::SLOTS);
+            each(action)?;
+        }
+        while self.take(due::SLOTS) {
+            if let Some(action) = self.next_slot() {
+                each(action)?;
             }
-        } else if is(due::RETUNE) {
-            Action::Retune(self.bit_cell())
-        } else if is(due::STATE) {
-            Action::State(self.state)
-        } else if is(due::STARTED) {
-            self.started()
-        } else if is(due::SLOTS) {
-            self.next_slot()?
-        } else if is(due::CONTROL_ERROR) {
-            Action::ControlError
-        } else if is(due::ENDED) {
-            Action::RoundEnded
-        } else {
-            self.started()
-        })
+        }
+        if self.take(due::CONTROL_ERROR) {
+            each(Action::ControlError)?;
+        }
+        if self.take(due::ENDED) {
+            each(Action::RoundEnded)?;
+        }
+        if self.take(due::STARTED_NEXT) {
+            each(self.started())?;
+        }
+        while let [notice, rest @ ..] = self.notices {
+            self.notices = rest;
+            notice.iter().try_for_each(|notice| each(*notice))?;
+        }
+        ControlFlow::Continue(())
     }
 }
 
@@ -152,17 +192,21 @@ impl<'a> Iterator for Actions<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Action<'a>> {
-        while self.due != 0 {
-            if let Some(action) = self.next_due() {
-                return Some(action);
-            }
+        if self.due == 0 && self.notices.is_empty() {
+            return None;
         }
-        while let [notice, rest @ ..] = self.notices {
-            self.notices = rest;
-            if notice.is_some() {
-                return *notice;
-            }
-        }
-        None
+        self.hand_out(ControlFlow::Break).break_value()
+    }
+
+    /// Where `each` is inlined, the compiler leaves out the actions that it ignores.
+    #[inline(always)]
+    fn for_each<F: FnMut(Action<'a>)>(mut self, mut each: F) {
+        _ = self.hand_out(
+            #[inline(always)]
+            |action| {
+                each(action);
+                ControlFlow::<()>::Continue(())
+            },
+        );
     }
 }

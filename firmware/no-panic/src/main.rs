@@ -74,7 +74,7 @@ fn ttp_c(controller: &mut ttp_c::Controller<'_>) {
 #[inline(never)]
 fn ttp_a(slave: &mut ttp_a::Slave<'_>, master: &mut ttp_a::Master<'_>) {
     use ttp_a::uart::SoftUart;
-    use ttp_a::{DiagnosticSlave, Master, Replicated, Schedule, Slave};
+    use ttp_a::{DiagnosticSlave, Master, Node, Replicated, Schedule, Slave};
 
     keep(Schedule::from_image(any()));
     machine::<Slave<'_>>();
@@ -83,6 +83,11 @@ fn ttp_a(slave: &mut ttp_a::Slave<'_>, master: &mut ttp_a::Master<'_>) {
     machine::<SoftUart<Slave<'_>>>();
     machine::<SoftUart<Slave<'_>, true>>();
     machine::<Replicated<SoftUart<Master<'_>>>>();
+    slave.step_narrow(any(), any()).for_each(keep);
+    master.step_narrow(any(), any()).for_each(keep);
+    let uart: &mut SoftUart<Slave<'_>> = any();
+    uart.handle_narrow(any(), any()).for_each(keep);
+    keep((master.narrow_deadline(), uart.narrow_deadline(any())));
     keep((slave.publish(any(), any()), slave.time_stamp(any())));
     keep((
         master.select(any()),

@@ -57,7 +57,9 @@ pub fn part(image: &Image, calls: &[Call]) -> Part {
 /// Whether `interrupt` has run a function of that name. A few instructions do not show that, as
 /// the optimiser shares some between functions.
 pub fn ran(image: &Image, interrupt: &Interrupt, function: &str) -> bool {
-    let is_in = |calls: &[Call]| frames(image, calls).any(|frame| frame.function == function);
+    let is_in = |calls: &[Call]| {
+        frames(image, calls).any(|frame| frame.function.split('<').next() == Some(function))
+    };
     interrupt
         .iter()
         .filter(|(calls, _)| is_in(calls))

@@ -153,17 +153,23 @@ fn ttp_c_search(image: &Image) -> Result<Figures> {
 
 fn ttp_a(image: &Image) -> Result<Figures> {
     let recording = record::ttp_a()?;
-    let mut run = qemu::run(&qemu::CORTEX_M0, image, &recording)?;
+    let run = qemu::run(&qemu::CORTEX_M0, image, &recording)?;
     // A slave may send late by half a cell.
     recording.check(&run.sent, 3, 49)?;
     // A real board masks the edges that the slave does not want.
-    run.interrupts
-        .retain(|interrupt| cost::ran(image, interrupt, "take"));
+    let interrupts = run.interrupts.into_iter().zip(run.exceptions);
+    let calls = interrupts.filter(|(interrupt, _)| cost::ran(image, interrupt, "step_narrow"));
     // A slot is a reception and the timer calls since the one before.
-    let slots: Vec<_> = run
-        .interrupts
-        .chunk_by(|last, _| !cost::ran(image, last, "RECEIVER"))
-        .collect();
+    let mut slots = vec![Vec::new()];
+    for (interrupt, exception) in calls {
+        slots.last_mut().context("no slot")?.push(interrupt);
+        slots.extend((exception == qemu::M0_RECEIVER).then(Vec::new));
+    }
+    let slots: Vec<_> = slots.iter().map(Vec::as_slice).collect();
+    ensure!(
+        slots.iter().any(|slot| slot.len() > 1),
+        "no slot has both a timer call and a reception"
+    );
     // The slave has an RC oscillator. It uses none of the other optional parts.
     let links =
         |file| image.library_code(|frames| frames.iter().any(|frame| frame.file == file)) > 0;
@@ -173,7 +179,7 @@ fn ttp_a(image: &Image) -> Result<Figures> {
             && !links("ttp-a/src/redundancy.rs"),
         "the slave does not link just the parts that its schedule uses"
     );
-    let mut figures = sizes(image, "Slave", run.stack)?;
+    let mut figures = sizes(image, "FixedSlave", run.stack)?;
     figures.push(worst(image, &slots, Part::Protocol, "slot-protocol")?);
     figures.push(worst(image, &slots, Part::Driver, "slot-whole")?);
     Ok(figures)

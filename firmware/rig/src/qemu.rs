@@ -19,6 +19,8 @@ pub struct Board(&'static str, u8);
 
 pub const CORTEX_M3: Board = Board("mps2-an385", 5);
 pub const CORTEX_M0: Board = Board("microbit", 6);
+/// The exception number of `RECEIVER` on that board.
+pub const M0_RECEIVER: u32 = 16 + 9;
 
 /// A function that was really called, and has not returned.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +47,8 @@ pub fn frames<'a>(image: &'a Image, calls: &'a [Call]) -> impl Iterator<Item = &
 pub struct Run {
     pub sent: Vec<Transmission>,
     pub interrupts: Vec<Interrupt>,
+    /// Each one's exception number. The compiler merges equal handlers, so names do not tell them apart.
+    pub exceptions: Vec<u32>,
     /// The deepest stack since reset, in bytes.
     pub stack: u32,
 }
@@ -172,6 +176,7 @@ fn follow(image: &Image, log: impl BufRead) -> Result<Run> {
                 let handler = calls.first().and_then(|call| function_of(call.address));
                 if active != 0 && (active != exception || handler == Some(address)) {
                     run.interrupts.push(Interrupt::new());
+                    run.exceptions.push(active);
                     calls.clear();
                 }
                 (previous, exception) = (address, active);

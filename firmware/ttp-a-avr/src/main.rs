@@ -17,43 +17,49 @@ mod cluster {
 
 use cluster::valve::{BUFFER_BYTES, OPENING, SCHEDULE, SET_POINT};
 use ttp_a::uart::SoftUart;
-use ttp_a::{Action, Bus, Slave, SlaveConfig, TickRate};
+use ttp_a::{Action, Bus, FixedConfig, FixedSlave, SlaveConfig, TickRate};
 use ttp_driver::ttp_a::QueueDriver;
 
-static CONFIG: SlaveConfig = match SlaveConfig::new(&SCHEDULE, Bus::First, TickRate::MICROSECONDS) {
-    Ok(config) => config,
-    Err(_) => panic!("the schedule does not suit the clock"),
-};
+/// The compiler does the divisions, verifies the RODLs, and builds the result into the slave's code.
+#[derive(Clone, Copy)]
+struct Valve;
 
-/// It has a stack frame of its own, since an AVR reaches only 64 bytes into one cheaply.
-#[inline(never)]
-fn run(uart: &mut SoftUart<Slave<'static, BUFFER_BYTES>, true>) -> ! {
+impl FixedConfig for Valve {
+    const CONFIG: &SlaveConfig<'_> =
+        &match SlaveConfig::new(&SCHEDULE, Bus::First, TickRate::MICROSECONDS) {
+            Ok(config) => config,
+            Err(_) => panic!("the schedule does not suit the clock"),
+        };
+}
+
+static mut NODE: SoftUart<FixedSlave<Valve, BUFFER_BYTES>, true> = SoftUart::fixed();
+
+#[unsafe(no_mangle)]
+extern "C" fn main() -> ! {
+    // SAFETY: Nothing else names it. An address that the optimiser knows doubles each access's size.
+    let uart = unsafe { &mut *core::hint::black_box(&raw mut NODE) };
     let mut driver = QueueDriver::new(uart, chip::Line::start());
     loop {
         let mut set_point = None;
         chip::probe(true);
-        driver.poll(|action| {
-            if let Action::Received {
-                port: SET_POINT,
-                bytes: &[value],
-                ..
-            } = action
-            {
-                set_point = Some(value);
-            }
-        });
+        driver.poll(
+            #[inline(always)]
+            |action| {
+                if let Action::Received {
+                    port: SET_POINT,
+                    bytes: &[value],
+                    ..
+                } = action
+                {
+                    set_point = Some(value);
+                }
+            },
+        );
         if let Some(value) = set_point {
             // The port is the compiler's, so it fits.
             _ = driver.node().publish(OPENING, &application::opening(value));
         }
         chip::probe(false);
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn main() {
-    if let Ok(slave) = Slave::new(&CONFIG) {
-        run(&mut SoftUart::queued(slave));
     }
 }
 

@@ -12,16 +12,22 @@ mod cluster {
 use board::{CHARACTERS, EDGES, Shared, Timer};
 use cluster::valve::{BUFFER_BYTES, OPENING, SCHEDULE, SET_POINT};
 use ttp_a::uart::BitCell;
-use ttp_a::{Action, Bus, Character, Instant, Slave, SlaveConfig};
+use ttp_a::{Action, Bus, Character, FixedConfig, FixedSlave, Instant, SlaveConfig};
 use ttp_driver::ttp_a::{Driver, Heard, Uart};
 
-/// A `static`, so that the compiler does the divisions and verifies the RODLs.
-static CONFIG: SlaveConfig = match SlaveConfig::new(&SCHEDULE, Bus::First, board::TICK_RATE) {
-    Ok(config) => config,
-    Err(_) => panic!("the schedule does not suit the clock"),
-};
+/// The compiler does the divisions, verifies the RODLs, and builds the result into the slave's code.
+#[derive(Clone, Copy)]
+struct Valve;
 
-static DRIVER: Shared<Driver<Slave<'static, BUFFER_BYTES>, Timer, Serial>> = Shared::empty();
+impl FixedConfig for Valve {
+    const CONFIG: &SlaveConfig<'_> =
+        &match SlaveConfig::new(&SCHEDULE, Bus::First, board::TICK_RATE) {
+            Ok(config) => config,
+            Err(_) => panic!("the schedule does not suit the clock"),
+        };
+}
+
+static DRIVER: Shared<Driver<FixedSlave<Valve, BUFFER_BYTES>, Timer, Serial>> = Shared::empty();
 
 struct Serial(board::Bus);
 
@@ -57,16 +63,19 @@ impl Uart for Serial {
 fn poll() {
     DRIVER.lock(|driver| {
         let mut set_point = None;
-        driver.poll(|action| {
-            if let Action::Received {
-                port: SET_POINT,
-                bytes: &[value],
-                ..
-            } = action
-            {
-                set_point = Some(value);
-            }
-        });
+        driver.poll(
+            #[inline(always)]
+            |action| {
+                if let Action::Received {
+                    port: SET_POINT,
+                    bytes: &[value],
+                    ..
+                } = action
+                {
+                    set_point = Some(value);
+                }
+            },
+        );
         if let Some(value) = set_point {
             // The port is the compiler's, so it fits.
             _ = driver.node().publish(OPENING, &application::opening(value));
@@ -87,10 +96,7 @@ extern "C" fn TIMER() {
 #[cortex_m_rt::entry]
 fn main() -> ! {
     let (clock, bus) = board::init();
-    let Ok(slave) = Slave::new(&CONFIG) else {
-        board::halt()
-    };
-    DRIVER.start(Driver::new(slave, clock, Serial(bus)));
+    DRIVER.start(Driver::new(FixedSlave::new(), clock, Serial(bus)));
     loop {
         cortex_m::asm::wfi();
     }

@@ -3,7 +3,7 @@
 use super::{Alias, File, Identity, Operation, REQUEST, Refusal, Request, check, dialogue};
 use crate::config::first_received;
 use crate::data::{ErrorCode, TimeStamp};
-use crate::node::Sealed;
+use crate::node::{Call, Sealed};
 use crate::redundancy::take_copy;
 use crate::report::due;
 use crate::rodl::{Flags, Record, ScheduleError, Setup, buffer_bytes, verify_rodls};
@@ -173,15 +173,15 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
     }
 
     /// Follows a periodic round, or a client-server round that is meant for it.
-    fn follow(&mut self, now: Instant, event: &Event) {
+    fn follow(&mut self, call: Call<'_>) {
         self.notices = [None];
         let Slave {
             config,
             follower,
             buffers,
         } = &mut self.slave;
-        let called = match *event {
-            Event::Character { character, .. } if follower.awaits_alias() => {
+        let called = match call.character() {
+            Some(character) if follower.awaits_alias() => {
                 self.addressed = character.byte();
                 [Some(Alias::ALL), self.alias].contains(&Some(Alias(self.addressed)))
             }
@@ -191,7 +191,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
         if called || follower.in_client_server_round() {
             // It stays silent until it has a request to answer.
             (own.round.table, own.round.sends) = (&DIALOGUE, Flags::NONE);
-            follower.handle(&own, &mut self.dialogue, now, event);
+            follower.handle(&own, &mut self.dialogue, call);
             follower.round.report.due &= !due::SLOTS;
             let in_time = follower.in_client_server_round() && follower.round.closed == TURNAROUND;
             if !in_time {
@@ -203,7 +203,7 @@ impl<'a, const N: usize, const R: usize> DiagnosticSlave<'a, N, R> {
             // The RODLs that it is given may have anything in them.
             own.round.table = self.rodls.of(own.round.table, &self.table);
             own.round.redundancy = Some(take_copy);
-            follower.handle(&own, buffers, now, event);
+            follower.handle(&own, buffers, call);
         }
     }
 
@@ -360,8 +360,8 @@ impl<const N: usize, const R: usize> Machine for DiagnosticSlave<'_, N, R> {
 }
 
 impl<const N: usize, const R: usize> Sealed for DiagnosticSlave<'_, N, R> {
-    fn take(&mut self, now: Instant, event: &Event) {
-        self.follow(now, event);
+    fn take(&mut self, call: Call<'_>) {
+        self.follow(call);
     }
 
     fn actions(&self, now: Instant) -> Actions<'_> {
@@ -380,6 +380,10 @@ impl<const N: usize, const R: usize> Sealed for DiagnosticSlave<'_, N, R> {
 }
 
 impl<const N: usize, const R: usize> Node for DiagnosticSlave<'_, N, R> {
+    fn narrow_deadline(&self) -> Option<u32> {
+        self.slave.narrow_deadline()
+    }
+
     fn state(&self) -> State {
         self.state()
     }

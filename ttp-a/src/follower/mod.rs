@@ -12,20 +12,24 @@ mod standard;
 
 pub use stage::Phase;
 
-use crate::clock::{Age, Deadline, after, age, is_end_of_time, later, narrow};
+use crate::clock::{HORIZON, after, is_end_of_time, later, narrow};
 use crate::data::{ErrorCode, TimeStamp};
+use crate::node::Call;
 use crate::report::due;
 use crate::rodl::{CLIENT_SERVER, Flags, Rodl};
-use crate::round::{Buffers, Placed, Round, RoundConfig};
+use crate::round::{Buffers, Placed, Round, RoundConfig, SendAhead};
 use crate::time_base::TimeBase;
 use crate::uart::Level;
-use crate::{Character, Event, Instant, State};
+use crate::{Actions, Character, Event, Heard, Instant, State};
 use local_time::Reference;
 use meter::Meter;
 use stage::{Before, Stage};
 
 /// What a character is worth if its time is not known.
 const GARBAGE: Character = Character::BREAK;
+
+/// The high bits of a deadline while no call has had any. A node is silent at that time.
+const NO_EPOCH: u32 = u32::MAX;
 
 /// How a node finds the rounds and keeps their time. Where the Rust compiler chooses the rules, the
 /// linker leaves the others out.
@@ -61,6 +65,24 @@ pub(crate) struct FollowerConfig<'a> {
     pub(crate) rules: Rules,
 }
 
+/// A reference to a [`FollowerConfig`], or a type that stands for a constant one.
+pub(crate) trait Setting: Copy {
+    fn round(&self) -> &RoundConfig<'_>;
+    fn rules(&self) -> Rules;
+}
+
+impl Setting for &FollowerConfig<'_> {
+    #[inline(always)]
+    fn round(&self) -> &RoundConfig<'_> {
+        &self.round
+    }
+
+    #[inline(always)]
+    fn rules(&self) -> Rules {
+        self.rules
+    }
+}
+
 #[derive(Clone, Debug)]
 #[repr(C)] // As for `Round`.
 pub(crate) struct Follower {
@@ -75,7 +97,9 @@ pub(crate) struct Follower {
     pub(crate) round: Round,
     /// When the wait of `Settling` ends, or else when the slave stops being synchronised.
     expiry: u32,
-    deadline: Deadline,
+    /// The deadline, if it has one, and that one's high 32 bits.
+    wake: u32,
+    epoch: u32,
 }
 
 impl Follower {
@@ -90,14 +114,23 @@ impl Follower {
             reference: Reference::new(),
             round: Round::new(base),
             expiry: 0,
-
-            deadline: Deadline::NONE,
+            wake: 0,
+            epoch: NO_EPOCH,
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.deadline.get()
+        let wake = self.narrow_deadline()?;
+        Some(Instant::from_ticks(
+            u64::from(self.epoch) << 32 | u64::from(wake),
+        ))
+    }
+
+    #[inline]
+    pub(crate) fn narrow_deadline(&self) -> Option<u32> {
+        (self.synchronised || matches!(self.stage, Stage::Settling | Stage::Slots))
+            .then_some(self.wake)
     }
 
     #[inline]
@@ -149,7 +182,8 @@ impl Follower {
     }
 
     pub(crate) fn time_stamp(&self, base: &TimeBase, at: Instant) -> Result<TimeStamp, ErrorCode> {
-        if self.deadline.0.offset_from(at).unsigned_abs() >= 1 << 31 {
+        let is_far = |deadline: Instant| deadline.offset_from(at).unsigned_abs() >= 1 << 31;
+        if self.epoch != NO_EPOCH && self.deadline().is_none_or(is_far) {
             return Err(ErrorCode::Time);
         }
         // The next round ends local time even if the slave misses it: one round later the round bit
@@ -161,72 +195,106 @@ impl Follower {
             .ok_or(ErrorCode::Time)
     }
 
-    /// Takes one event. What came of it is in the round's report.
+    /// The actions of the latest call, which came at `now`.
+    #[inline(always)]
+    pub(crate) const fn actions<'a>(
+        &'a self,
+        config: &'a RoundConfig<'_>,
+        received: &'a [u8],
+        now: Instant,
+    ) -> Actions<'a> {
+        Actions::new(
+            now,
+            self.state(),
+            &self.round,
+            &config.base,
+            config.table,
+            received,
+        )
+    }
+
+    /// The compact profile has no room to send ahead.
     #[inline]
+    pub(crate) const fn set_ahead(&mut self, base: &TimeBase, ahead: SendAhead) {
+        if !base.compact {
+            self.round.ahead = ahead;
+        }
+    }
+
+    /// Takes one event. What came of it is in the round's report.
+    #[inline(always)]
     pub(crate) fn handle<const N: usize>(
         &mut self,
-        config: &FollowerConfig<'_>,
+        config: impl Setting,
+        buffers: &mut Buffers<N>,
+        call: Call<'_>,
+    ) {
+        self.round.report.clear();
+        match call {
+            Call::Wide(now, event) => self.take_wide(config, buffers, now, event),
+            Call::Narrow(now, heard) => self.take(config, buffers, now, heard),
+        }
+    }
+
+    /// All that 64 bits add is to know a call that is far too early or too late.
+    #[inline]
+    fn take_wide<const N: usize>(
+        &mut self,
+        config: impl Setting,
         buffers: &mut Buffers<N>,
         now: Instant,
         event: &Event,
     ) {
-        self.round.report.clear();
-        let clock = narrow(now);
-        let is_due = match age(&now, &{ self.deadline.0 }) {
-            Age::Future => false,
-            Age::Ticks(_) => true,
-            Age::BeyondHorizon => return self.oversleep(&config.round.base, clock),
-        };
-        let has_moved = match event {
-            Event::Timer => false,
-            Event::Untimed => {
-                !self.wants_edges() && {
-                    // It counts as a batch of one, which leaves the character before it alone.
-                    (self.filled, self.meter.latest) = (0, clock);
-                    self.character(config, buffers, &GARBAGE, clock)
-                }
-            }
-            Event::Character { start: at, .. } | Event::Edge { at, .. } => age(&now, at)
-                .ticks()
-                .is_some_and(|age| self.hear(config, buffers, event, clock.wrapping_sub(age))),
-        };
-        if !is_due && !has_moved {
+        let (deadline, heard) = (self.deadline().unwrap_or(Instant::MAX), event.narrowed(now));
+        if heard.is_none() && now < deadline {
             return;
         }
-        if is_end_of_time(now) {
-            return self.oversleep(&config.round.base, clock);
+        let (base, clock) = (&config.round().base, narrow(now));
+        if now.since(deadline).get() >= HORIZON.into() || is_end_of_time(now) {
+            // No time that it holds means anything.
+            self.leave_round(base);
+            self.lose_master(base);
+            self.round.start = clock;
+        } else {
+            self.take(config, buffers, clock, heard);
+            self.epoch = (later(now, self.wake.wrapping_sub(clock)).ticks() >> 32) as u32;
         }
-        self.deadline = match self.catch_up(config, buffers, clock) {
-            Some(wake) => Deadline(later(now, wake.wrapping_sub(clock))),
-            None => Deadline::NONE,
-        };
     }
 
-    /// Takes an event from the bus that happened at `at`. Returns whether it was of any use.
     #[inline]
-    fn hear<const N: usize>(
+    fn take<const N: usize>(
         &mut self,
-        config: &FollowerConfig<'_>,
+        config: impl Setting,
         buffers: &mut Buffers<N>,
-        event: &Event,
-        at: u32,
-    ) -> bool {
-        match (event, self.wants_edges()) {
-            (Event::Character { character, .. }, false) => {
-                self.character(config, buffers, character, at)
+        now: u32,
+        heard: Option<Heard>,
+    ) {
+        let has_moved = match (heard, self.wants_edges()) {
+            (Some(heard @ (Heard::Character(..) | Heard::Untimed)), false) => {
+                let (character, start) = if let Heard::Character(character, start) = heard {
+                    (character, start)
+                } else {
+                    // It counts as a batch of one, which leaves the character before it alone.
+                    (self.filled, self.meter.latest) = (0, now);
+                    (GARBAGE, now)
+                };
+                self.character(config, buffers, &character, start)
             }
-            (Event::Edge { level, .. }, true) => {
-                (config.rules.edge)(self, &config.round.base, *level, at);
+            (Some(Heard::Edge(level, at)), true) => {
+                (config.rules().edge)(self, &config.round().base, level, at);
                 true
             }
             _ => false,
+        };
+        if has_moved || after(now, self.wake) >= 0 {
+            self.catch_up(config, buffers, now);
         }
     }
 
     #[inline(never)]
     fn character<const N: usize>(
         &mut self,
-        config: &FollowerConfig<'_>,
+        config: impl Setting,
         buffers: &mut Buffers<N>,
         mut character: &Character,
         start: u32,
@@ -234,7 +302,7 @@ impl Follower {
         let apart = after(start, self.meter.latest);
         self.meter.latest = start;
         let filled = core::mem::take(&mut self.filled);
-        let is_batch = self.round.is_batch(&config.round.base, apart);
+        let is_batch = self.round.is_batch(&config.round().base, apart);
         if is_batch {
             self.round.void(filled);
             character = &GARBAGE;
@@ -251,7 +319,7 @@ impl Follower {
     #[inline]
     fn place<const N: usize>(
         &mut self,
-        config: &FollowerConfig<'_>,
+        config: impl Setting,
         buffers: &mut Buffers<N>,
         character: &Character,
         start: u32,
@@ -259,16 +327,16 @@ impl Follower {
     ) -> bool {
         if self.in_round() {
             let follows_garbage = self.before == Before::Garbage;
-            match (self.round).place(&config.round, buffers, start, follows_garbage) {
+            match (self.round).place(config.round(), buffers, start, follows_garbage) {
                 Placed::Past => return false,
                 Placed::InSlot
-                    if character.has_framing_error() && self.round.is(config.round.vital) =>
+                    if character.has_framing_error() && self.round.is(config.round().vital) =>
                 {
                     self.round.abort();
                 }
                 Placed::InSlot => {
-                    (config.rules.in_slot)(self, &config.round.base, character, start);
-                    self.round.accept(&config.round, buffers, character);
+                    (config.rules().in_slot)(self, &config.round().base, character, start);
+                    self.round.accept(config.round(), buffers, character);
                     if self.round.report.announced {
                         self.filled = self.round.closed;
                     }
@@ -281,37 +349,34 @@ impl Follower {
                 Placed::Beyond => {}
             }
             // The character may be the true fireworks, if the round was a false one.
-            self.end_round(&config.round.base);
+            self.end_round(&config.round().base);
         } else if !is_batch && self.round.is_past(after(start, self.round.start)) {
             return false;
         }
         let gap = start.wrapping_sub(self.round.start);
         self.round.start = start;
-        (config.rules.between_rounds)(self, &config.round, character, gap);
+        (config.rules().between_rounds)(self, config.round(), character, gap);
         true
     }
 
-    /// Does what is due at `clock`, and returns when to wake next.
+    /// Does what is due at `clock`, and sets the deadline.
     #[inline(never)]
     fn catch_up<const N: usize>(
         &mut self,
-        config: &FollowerConfig<'_>,
+        config: impl Setting,
         buffers: &mut Buffers<N>,
         clock: u32,
-    ) -> Option<u32> {
+    ) {
         if self.in_round() {
-            match self.round.run(&config.round, buffers, clock) {
-                Some(wake) => return Some(wake),
-                None => self.end_round(&config.round.base),
+            match self.round.run(config.round(), buffers, clock) {
+                Some(wake) => return self.wake = wake,
+                None => self.end_round(&config.round().base),
             }
         }
-        while self.waits() {
-            if after(self.expiry, clock) > 0 {
-                return Some(self.expiry);
-            }
-            (config.rules.expire)(self, &config.round.base);
+        while self.waits() && after(self.expiry, clock) <= 0 {
+            (config.rules().expire)(self, &config.round().base);
         }
-        None
+        self.wake = self.expiry;
     }
 
     /// Whether `expiry` is in force.
@@ -378,13 +443,5 @@ impl Follower {
         self.set_synchronised(false);
         self.stage = Stage::at_power_up(base);
         (self.reference.round_bit, self.before) = (None, Before::Character);
-    }
-
-    /// The call is so late that no time it holds means anything.
-    #[cold]
-    fn oversleep(&mut self, base: &TimeBase, clock: u32) {
-        self.leave_round(base);
-        self.lose_master(base);
-        (self.deadline, self.round.start) = (Deadline::NONE, clock);
     }
 }

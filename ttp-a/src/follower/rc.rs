@@ -32,6 +32,7 @@ fn between_rounds(
     });
 }
 
+#[inline(always)]
 fn in_slot(follower: &mut Follower, base: &TimeBase, character: &Character, start: u32) {
     let offset = after(start, follower.round.start);
     if let Some(slots) = standard::resynchronise(follower, character, start)

@@ -37,7 +37,7 @@ pub(super) struct Common<'a> {
     pub(super) last_character: u32,
     /// For each round bit, when the parameter byte of the latest such round started.
     pub(super) parameter_starts: [Option<Instant>; 2],
-    /// When the latest periodic round began.
+    /// When the latest periodic round that it heard as a shadow began.
     pub(super) last_round: Instant,
     /// When the next periodic round must have begun for the host's values to count as fresh.
     pub(super) overdue: Instant,
@@ -88,11 +88,6 @@ impl Common<'_> {
     /// Notes a periodic round whose last opening byte started at `start`.
     pub(super) fn start_round(&mut self, fireworks: Fireworks, start: Instant) {
         let period = self.config.base.period;
-        // After so long a gap the round may be another master's, with another image.
-        let takeover = Ticks::new(2 * u64::from(period) + self.timeouts.step);
-        if start.since(core::mem::replace(&mut self.last_round, start)) > takeover {
-            self.configurator.audit.hold_named();
-        }
         self.overdue = start + Ticks::from(period + period / 64 + (self.config.base.slot >> 7));
         self.round_bit = fireworks.round_bit();
         let [even, odd] = &mut self.parameter_starts;

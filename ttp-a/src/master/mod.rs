@@ -12,11 +12,11 @@ mod shadow;
 
 use core::time::Duration;
 
-use crate::clock::{after, narrow};
+use crate::clock::{HORIZON, after, later, narrow};
 use crate::data::TimeStamp;
 use crate::diagnostic::{Failure, Request};
 use crate::follower::Follower;
-use crate::node::Sealed;
+use crate::node::{Call, Sealed};
 use crate::redundancy::take_copy;
 use crate::report::due;
 use crate::rodl::{Attachment, Flags, Rodl, ScheduleError};
@@ -34,7 +34,7 @@ use firewall::Firewall;
 use grid::Period;
 use plan::Lengths;
 use rivals::{DOUBLINGS, Timeouts, Watch, signature};
-use shadow::Heard;
+use shadow::Arrival;
 
 /// A master on one bus. It starts as a shadow, and takes the bus if that stays silent.
 ///
@@ -78,6 +78,8 @@ use shadow::Heard;
 pub struct Master<'a> {
     common: Common<'a>,
     role: Role,
+    /// The time of the latest call.
+    now: Instant,
     deadline: Instant,
 }
 
@@ -177,6 +179,7 @@ impl<'a> Master<'a> {
         Ok(Self {
             common,
             role: Role::Shadow(Follower::new(&base), watch),
+            now,
             deadline,
         })
     }
@@ -193,12 +196,12 @@ impl<'a> Master<'a> {
     }
 
     /// Takes what was `heard`, and does what is due.
-    fn work(&mut self, now: Instant, event: &Event, heard: Heard) {
+    fn work(&mut self, now: Instant, event: &Event, heard: Arrival) {
         match heard {
-            Heard::Nothing => {}
-            Heard::Batch => self.common.firewall.retract(),
-            Heard::Untimed => self.common.firewall.replaced = None,
-            Heard::Character(..) => {
+            Arrival::Nothing => {}
+            Arrival::Batch => self.common.firewall.retract(),
+            Arrival::Untimed => self.common.firewall.replaced = None,
+            Arrival::Character(..) => {
                 (
                     self.common.firewall.replaced,
                     self.common.timeouts.doublings,
@@ -206,7 +209,7 @@ impl<'a> Master<'a> {
             }
         }
         let common = &mut self.common;
-        if matches!(heard, Heard::Untimed | Heard::Batch) {
+        if matches!(heard, Arrival::Untimed | Arrival::Batch) {
             common.untimed = Some((common.untimed.map_or(now, |(first, _)| first), now));
         }
         if let Role::Shadow(follower, watch) = &mut self.role
@@ -217,10 +220,10 @@ impl<'a> Master<'a> {
         }
         if let Role::Active(active) = &mut self.role {
             let stays = match heard {
-                Heard::Nothing => Ok(()),
-                Heard::Character(character, start) => active.character(character, start, common),
-                Heard::Untimed | Heard::Batch => {
-                    active.untimed(now, matches!(heard, Heard::Batch), common)
+                Arrival::Nothing => Ok(()),
+                Arrival::Character(character, start) => active.character(character, start, common),
+                Arrival::Untimed | Arrival::Batch => {
+                    active.untimed(now, matches!(heard, Arrival::Batch), common)
                 }
             };
             if let Err(reason) = stays.and_then(|()| active.catch_up(now, common)) {
@@ -251,7 +254,6 @@ impl<'a> Master<'a> {
             return;
         };
         active.leave(common);
-        common.configurator.audit.hold_named();
         let mut follower = Follower::new(&common.config.base);
         follower.round.report = active.round.report;
         if active.established {
@@ -384,7 +386,16 @@ impl Machine for Master<'_> {
 }
 
 impl Sealed for Master<'_> {
-    fn take(&mut self, now: Instant, event: &Event) {
+    fn take(&mut self, call: Call<'_>) {
+        // Its grid and its timeouts need all 64 bits.
+        let (now, ref event) = match call {
+            Call::Wide(now, event) => (now, *event),
+            Call::Narrow(now, heard) => {
+                let now = later(self.now, now.wrapping_sub(narrow(self.now)));
+                (now, Event::widened(heard, now))
+            }
+        };
+        self.now = now;
         self.role.round().report.clear();
         self.common.notices = [None; 4];
         match *event {
@@ -400,14 +411,14 @@ impl Sealed for Master<'_> {
                     now,
                     event,
                     if is_batch {
-                        Heard::Batch
+                        Arrival::Batch
                     } else {
-                        Heard::Character(character, start)
+                        Arrival::Character(character, start)
                     },
                 );
             }
-            Event::Untimed => self.work(now, event, Heard::Untimed),
-            _ if now >= self.deadline => self.work(now, event, Heard::Nothing),
+            Event::Untimed => self.work(now, event, Arrival::Untimed),
+            _ if now >= self.deadline => self.work(now, event, Arrival::Nothing),
             _ => {}
         }
     }
@@ -437,6 +448,10 @@ impl Sealed for Master<'_> {
 }
 
 impl Node for Master<'_> {
+    fn narrow_deadline(&self) -> Option<u32> {
+        Some(narrow(self.deadline.min(later(self.now, HORIZON))))
+    }
+
     fn state(&self) -> State {
         self.state()
     }

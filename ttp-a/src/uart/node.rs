@@ -2,10 +2,11 @@
 
 use super::receiver::Sampler;
 use super::{Level, Transmitter};
-use crate::clock::{Deadline, earlier, later, narrow};
+use crate::clock::{Deadline, after, later, low_bits, narrow};
+use crate::node::Call;
 use crate::report::due;
 use crate::round::SendAhead;
-use crate::{Action, Actions, Event, Instant, Machine, Node, Step, Ticks};
+use crate::{Action, Actions, Event, FixedConfig, FixedSlave, Heard, Instant, Machine, Node, Step};
 
 /// A master or slave on a plain pin.
 ///
@@ -22,8 +23,9 @@ use crate::{Action, Actions, Event, Instant, Machine, Node, Step, Ticks};
 #[repr(C)] // As for `Round`.
 pub struct SoftUart<N, const QUEUED: bool = false> {
     sampler: Sampler,
-    deadline: Deadline,
     node: N,
+    deadline: Deadline,
+    /// Only the low 32 bits of its times count.
     transmitter: Transmitter,
     /// How late the waiting character may start.
     send_window: u32,
@@ -52,21 +54,44 @@ pub struct PinActions<'a> {
     missed: bool,
 }
 
+impl<'a> PinActions<'a> {
+    /// Takes out what there is to do on the pin.
+    #[inline(always)]
+    fn on_pin(&mut self) -> Option<PinAction<'a>> {
+        if let Some((character, at, _)) = self.node.take_send() {
+            let edges = Transmitter::new(character, at, self.node.bit_cell());
+            return Some(PinAction::Transmit(edges));
+        }
+        self.drive.take().map(PinAction::Drive)
+    }
+}
+
 impl<'a> Iterator for PinActions<'a> {
     type Item = PinAction<'a>;
 
     #[inline]
     fn next(&mut self) -> Option<PinAction<'a>> {
-        if let Some(level) = self.drive.take() {
-            return Some(PinAction::Drive(level));
-        }
-        if let Some((character, at, _)) = self.node.take_send() {
-            let edges = Transmitter::new(character, at, self.node.bit_cell());
-            return Some(PinAction::Transmit(edges));
+        if let Some(action) = self.on_pin() {
+            return Some(action);
         }
         match self.node.next() {
             None if core::mem::take(&mut self.missed) => Some(PinAction::Node(Action::Missed)),
             action => action.map(PinAction::Node),
+        }
+    }
+
+    /// As for [`Actions`].
+    #[inline(always)]
+    fn for_each<F: FnMut(PinAction<'a>)>(mut self, mut each: F) {
+        if let Some(action) = self.on_pin() {
+            each(action);
+        }
+        self.node.for_each(
+            #[inline(always)]
+            |action| each(PinAction::Node(action)),
+        );
+        if self.missed {
+            each(PinAction::Node(Action::Missed));
         }
     }
 }
@@ -83,23 +108,39 @@ impl<N: Node> SoftUart<N, true> {
     ///
     /// In the compact profile a character comes only when it is due, so that suits only the
     /// standard one.
-    #[inline]
+    #[inline(always)]
     pub fn queued(node: N) -> Self {
         Self::around(node)
     }
 }
 
+impl<C: FixedConfig, const N: usize, const QUEUED: bool> SoftUart<FixedSlave<C, N>, QUEUED> {
+    /// As [`new`](SoftUart::new) or [`queued`](SoftUart::queued) with a new slave, for a `static`.
+    /// On an 8-bit processor its image takes a quarter of the flash of the code that would make it.
+    pub const fn fixed() -> Self {
+        Self::of(FixedSlave::sending(Self::AHEAD), Instant::MAX)
+    }
+}
+
 impl<N: Node, const QUEUED: bool> SoftUart<N, QUEUED> {
-    #[inline]
+    const AHEAD: SendAhead = if QUEUED {
+        SendAhead::ThreeCells
+    } else {
+        SendAhead::TwoCells
+    };
+
+    #[inline(always)]
     fn around(mut node: N) -> Self {
-        node.set_ahead(if QUEUED {
-            SendAhead::ThreeCells
-        } else {
-            SendAhead::TwoCells
-        });
+        node.set_ahead(Self::AHEAD);
+        let deadline = node.deadline().unwrap_or(Instant::MAX);
+        Self::of(node, deadline)
+    }
+
+    #[inline(always)]
+    const fn of(node: N, deadline: Instant) -> Self {
         Self {
             sampler: Sampler::new(),
-            deadline: Deadline(node.deadline().unwrap_or(Instant::MAX)),
+            deadline: Deadline(deadline),
             node,
             transmitter: Transmitter::IDLE,
             send_window: 0,
@@ -124,114 +165,134 @@ impl<N: Node, const QUEUED: bool> SoftUart<N, QUEUED> {
 
     /// Takes one event. `now` is the time of the call.
     #[inline]
-    pub fn handle(&mut self, now: Instant, mut event: Event) -> Step<PinActions<'_>> {
-        let is_due = { self.deadline.0 } <= now;
-        let was_receiving = self.sampler.is_receiving();
-        self.listen(now, is_due, &mut event);
-        let (mut drive, mut missed) = (None, false);
-        let calls_node = is_due || event != Event::Timer;
-        if calls_node {
-            self.node.take(now, &event);
-            if !QUEUED {
-                missed = self.load(now);
-                drive = self.drive(now).unwrap_or_else(|level| {
-                    missed = true;
-                    Some(level)
-                });
-            }
+    pub fn handle(&mut self, now: Instant, event: Event) -> Step<PinActions<'_>> {
+        let (clock, mut pin) = (narrow(now), None);
+        if event != Event::Timer || now >= { self.deadline.0 } {
+            let finished = match event {
+                Event::Edge { level, at } if !self.node.wants_edges() => {
+                    Some(self.edge(level, narrow(at)))
+                }
+                Event::Timer => Some(self.timer(clock)),
+                _ => None,
+            };
+            let event = finished.map_or(event, |heard| Event::widened(heard, now));
+            self.node.take(Call::Wide(now, &event));
+            pin = Some(self.speak(clock));
+            let own = self.wait(clock).map(|wait| later(now, wait));
+            let deadlines = own.into_iter().chain(self.node.deadline());
+            self.deadline.0 = deadlines.min().unwrap_or(Instant::MAX);
         }
-        // Most edges lie inside a character, and get by without this.
-        if calls_node || was_receiving != self.sampler.is_receiving() {
-            self.set_deadline(now);
+        let mut actions = self.actions(now, pin.unwrap_or_default());
+        if pin.is_none() {
+            actions.node.clear();
         }
-        let mut node = self.node.actions(now);
-        match (calls_node, QUEUED) {
-            (false, _) => node.clear(),
-            (true, false) => node.due &= !(due::SEND | due::RETUNE),
-            (true, true) => node.due &= !due::RETUNE,
-        }
-        let actions = PinActions {
-            drive,
-            node,
-            missed,
-        };
         Step::new(actions, self.deadline())
     }
 
-    /// Gives `event` to the receiver, and leaves in it what the node is to get.
-    #[inline]
-    fn listen(&mut self, now: Instant, is_due: bool, event: &mut Event) {
-        let (sampler, clock) = (&mut self.sampler, narrow(now));
-        let age = clock.wrapping_sub(sampler.start);
-        let finished = match *event {
-            // Later edges may still be queued, so an edge says nothing about the time since.
-            Event::Edge { level, at } if !self.node.wants_edges() => {
-                let finished = sampler.sample_to_edge(level, narrow(at));
-                if sampler.starts(level) {
-                    sampler.begin(narrow(at), self.node.bit_cell());
-                }
-                *event = Event::Timer;
-                finished
-            }
-            Event::Timer if is_due && sampler.length().is_some_and(|length| length <= age) => {
-                Some(sampler.finish())
-            }
-            _ => None,
+    /// As [`handle`](Self::handle) with 32-bit times, on the terms of [`Node::step_narrow`].
+    #[inline(always)]
+    pub fn handle_narrow(&mut self, now: u32, heard: Option<Heard>) -> PinActions<'_> {
+        let heard = match heard {
+            Some(Heard::Edge(level, at)) if !self.node.wants_edges() => self.edge(level, at),
+            None => self.timer(now),
+            _ => heard,
         };
-        if let Some(character) = finished {
-            let start = earlier(now, age);
-            *event = Event::Character { character, start };
-        }
+        self.node.take(Call::Narrow(now, heard));
+        let pin = self.speak(now);
+        self.actions(low_bits(now), pin)
     }
 
-    #[cfg_attr(target_pointer_width = "16", inline(never))]
-    fn set_deadline(&mut self, now: Instant) {
-        self.deadline.0 = self.node.deadline().unwrap_or(Instant::MAX);
-        if let Some(length) = self.sampler.length() {
-            let age = narrow(now).wrapping_sub(self.sampler.start);
-            self.wake_by(later(now, length.saturating_sub(age).max(1)));
-        }
-        if !QUEUED && let Some(edge) = self.transmitter.deadline() {
-            self.wake_by(edge.max(now + Ticks::ONE));
-        }
+    /// When [`handle_narrow`](Self::handle_narrow) is due next, after the call at `now`.
+    pub fn narrow_deadline(&self, now: u32) -> Option<u32> {
+        let own = self.wait(now).map(|wait| now.wrapping_add(wait));
+        let deadlines = own.into_iter().chain(self.node.narrow_deadline());
+        deadlines.min_by_key(|deadline| after(*deadline, now))
     }
 
+    /// Gives an edge to the receiver, and returns the character that was over by then. Later edges
+    /// may still be queued, so it says nothing about the time since.
     #[inline]
-    fn wake_by(&mut self, latest: Instant) {
-        if latest < { self.deadline.0 } {
-            self.deadline.0 = latest;
+    fn edge(&mut self, level: Level, at: u32) -> Option<Heard> {
+        let start = self.sampler.start;
+        let finished = self.sampler.sample_to_edge(level, at);
+        if self.sampler.starts(level) {
+            self.sampler.begin(at, self.node.bit_cell());
+        }
+        finished.map(|character| Heard::Character(character, start))
+    }
+
+    /// The character that is over at `now`, when no edge waits.
+    #[inline]
+    fn timer(&mut self, now: u32) -> Option<Heard> {
+        let start = self.sampler.start;
+        (self.sampler.length()? <= now.wrapping_sub(start))
+            .then(|| Heard::Character(self.sampler.finish(), start))
+    }
+
+    /// Ticks from `now` until the receiver or the transmitter needs a call.
+    fn wait(&self, now: u32) -> Option<u32> {
+        let age = now.wrapping_sub(self.sampler.start);
+        let receiver = self
+            .sampler
+            .length()
+            .map(|length| length.saturating_sub(age));
+        let transmitter = self.transmitter.wait(now).filter(|_| !QUEUED);
+        Some(receiver.into_iter().chain(transmitter).min()?.max(1))
+    }
+
+    #[inline(always)]
+    fn actions(&self, now: Instant, (drive, missed): (Option<Level>, bool)) -> PinActions<'_> {
+        let mut node = self.node.actions(now);
+        node.due &= !(due::RETUNE | if QUEUED { 0 } else { due::SEND });
+        PinActions {
+            drive,
+            node,
+            missed,
+        }
+    }
+
+    /// Unless the driver queues the edges: the level to drive, and whether a character is lost.
+    #[inline]
+    fn speak(&mut self, now: u32) -> (Option<Level>, bool) {
+        if QUEUED {
+            return (None, false);
+        }
+        let missed = self.load(now);
+        match self.drive(now) {
+            Ok(level) => (level, missed),
+            Err(level) => (Some(level), true),
         }
     }
 
     /// Hands any character that the node sends to the transmitter. Returns whether one is lost.
-    fn load(&mut self, now: Instant) -> bool {
-        let Some((character, at, latest)) = self.node.actions(now).take_send() else {
+    fn load(&mut self, now: u32) -> bool {
+        let Some((character, at, latest)) = self.node.actions(low_bits(now)).take_send() else {
             return false;
         };
-        let overdue = self.transmitter.deadline().is_some_and(|edge| edge <= now);
+        let overdue = self.transmitter.wait(now) == Some(0);
         // An unfinished character must release the line first, which costs the next one.
         if !overdue || self.transmitter.is_waiting() {
             self.transmitter = Transmitter::new(character, at, self.node.bit_cell());
-            self.send_window = latest.since(at).get() as u32;
+            self.send_window = narrow(latest).wrapping_sub(narrow(at));
         }
         overdue
     }
 
     /// The level of the edge that is due. If it is too late for that, `Err` has the level to drive.
-    fn drive(&mut self, now: Instant) -> Result<Option<Level>, Level> {
+    fn drive(&mut self, now: u32) -> Result<Option<Level>, Level> {
         let transmitter = &mut self.transmitter;
-        let Some(at) = transmitter.deadline().filter(|at| *at <= now) else {
+        let (Some(at), Some(0)) = (transmitter.deadline(), transmitter.wait(now)) else {
             return Ok(None);
         };
-        let late = now.since(at);
+        let late = now.wrapping_sub(narrow(at));
         if transmitter.is_waiting() {
-            if late > Ticks::from(self.send_window) {
+            if late > self.send_window {
                 *transmitter = Transmitter::IDLE;
                 return Err(Level::High);
             }
             // A late start bit takes the whole character with it.
-            transmitter.start_at(now);
-        } else if late > Ticks::from(self.node.bit_cell().in_256ths() >> 9) {
+            transmitter.start_at(low_bits(now));
+        } else if late > self.node.bit_cell().in_256ths() >> 9 {
             // Receivers have sampled a wrong bit by now, and letting go would leave them a character
             // that passes its parity check half the time. A low stop bit never passes.
             return Err(transmitter.spoil(now));

@@ -1,7 +1,7 @@
 //! From a character to edges.
 
 use super::{BitCell, Level};
-use crate::clock::later;
+use crate::clock::{later, narrow};
 use crate::{Character, Instant};
 
 /// The edges of one character: an iterator over when to drive the pin, and to what level.
@@ -45,6 +45,13 @@ impl Transmitter {
         (self.cells != 0).then(|| later(self.start, self.elapsed >> 8))
     }
 
+    /// Ticks from `now` to the next edge. One that is further ahead than any character lasts is past.
+    #[inline]
+    pub(super) fn wait(&self, now: u32) -> Option<u32> {
+        let wait = narrow(self.deadline()?).wrapping_sub(now);
+        Some(if wait < 1 << 24 { wait } else { 0 })
+    }
+
     /// Whether it has a character of which it has sent nothing yet.
     #[inline]
     pub(super) const fn is_waiting(&self) -> bool {
@@ -59,9 +66,9 @@ impl Transmitter {
 
     /// Holds the line low to the end of the stop bit, if that is still to come. Returns the level
     /// to drive now.
-    pub(super) fn spoil(&mut self, now: Instant) -> Level {
+    pub(super) fn spoil(&mut self, now: u32) -> Level {
         (self.cells, self.elapsed) = (1, (self.cell << 3) + (self.cell << 1) + self.cell);
-        if self.deadline().is_some_and(|end| end > now) {
+        if self.wait(now) != Some(0) {
             return Level::Low;
         }
         self.cells = 0;

@@ -230,3 +230,16 @@ fn a_master_whose_uart_is_out_of_step_leaves_the_line_idle_for_the_rest_of_the_r
         assert_eq!(master.take_sent().len(), characters);
     }
 }
+
+#[test]
+fn a_shadow_that_noise_has_made_impatient_lets_another_s_claim_take_its_course() {
+    let cluster = CLUSTER.replace("node = [", "node = [{ name = 'backup', role = 'shadow' }, ");
+    for (last, waits) in [(data(0x7E), false), (fireworks(0x7E), true)] {
+        let (mut shadow, _) = Cluster::new(&cluster).master("backup");
+        // Eight timeouts are 234 ms.
+        (0..250).for_each(|number| shadow.hear(number * SLOT, Character::BREAK));
+        shadow.hear(250 * SLOT, last);
+        shadow.run_until(250 * SLOT + 20_000);
+        assert_eq!(shadow.take_sent().is_empty(), waits);
+    }
+}

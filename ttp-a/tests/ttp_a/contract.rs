@@ -9,7 +9,7 @@ use ttp_core::contract::Contract;
 use crate::bench::*;
 
 #[derive(Clone, Debug)]
-enum Move {
+pub(crate) enum Move {
     /// A timer event that late after the deadline.
     Wake(u64),
     /// The clock steps.
@@ -25,7 +25,7 @@ fn any_character() -> impl Strategy<Value = Character> {
         .prop_map(|(byte, bit, bad)| Character::from_bits(byte, bit).with_framing_error(bad))
 }
 
-fn any_move() -> impl Strategy<Value = Move> {
+pub(crate) fn any_move() -> impl Strategy<Value = Move> {
     let span = || (any::<i64>(), 0..64_u32).prop_map(|(span, shift)| span >> shift);
     let slots = || {
         prop::collection::vec(

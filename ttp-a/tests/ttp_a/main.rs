@@ -15,6 +15,7 @@ mod fusion;
 mod generated;
 mod late;
 mod master;
+mod narrow;
 mod pins;
 mod slave;
 mod stale;

@@ -12,4 +12,5 @@ mod uart;
 #[cfg(feature = "host")]
 pub use hosting::Ports;
 pub use pin::{Capture, EdgeQueue, PinDriver, QueueDriver};
-pub use uart::{Driver, Heard, Uart};
+pub use ttp_a::Heard;
+pub use uart::{Driver, Uart};

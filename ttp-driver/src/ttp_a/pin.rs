@@ -2,9 +2,9 @@
 
 use embedded_hal::digital::OutputPin;
 use ttp_a::uart::{Level, PinAction, SoftUart, Transmitter};
-use ttp_a::{Action, CounterWidth, Event, Extender, Instant, Node};
+use ttp_a::{Action, CounterWidth, Extender, Heard, Instant, Node};
 
-use super::uart::EVENTS;
+use super::uart::{EVENTS, narrow, near};
 use crate::{Clock, Timer};
 
 /// A timer's capture unit on the line.
@@ -41,7 +41,8 @@ impl<N: Node, T: Timer, C: Capture, O: OutputPin> PinDriver<N, T, C, O> {
     /// Starts `node` on an open-drain `output`, which is released.
     pub fn new(node: N, mut clock: Clock<T>, capture: C, output: O) -> Self {
         let uart = SoftUart::new(node);
-        clock.wake_at(uart.deadline());
+        // The first poll comes at once, and learns the node's deadline.
+        clock.wake_at(Some(Instant::ZERO));
         Self {
             uart,
             clock,
@@ -66,11 +67,10 @@ impl<N: Node, T: Timer, C: Capture, O: OutputPin> PinDriver<N, T, C, O> {
         } = self;
         for room in (0..EVENTS).rev() {
             let before = clock.now();
-            let (now, event) = match (room > 0).then(|| capture.edge()).flatten() {
-                Some((level, at)) => (clock.now(), edge(level, clock.captured(at))),
-                None => (before, Event::Timer),
-            };
-            for action in self.uart.handle(now, event).actions {
+            let edge = (room > 0).then(|| capture.edge()).flatten();
+            let now = if edge.is_some() { clock.now() } else { before };
+            let heard = edge.map(|(level, at)| Heard::Edge(level, narrow(clock.captured(at))));
+            for action in self.uart.handle_narrow(narrow(now), heard) {
                 match action {
                     PinAction::Drive(level) => {
                         let outcome = output.set_state((level == Level::High).into());
@@ -80,9 +80,10 @@ impl<N: Node, T: Timer, C: Capture, O: OutputPin> PinDriver<N, T, C, O> {
                     _ => {}
                 }
             }
-            if event == Event::Timer {
+            if heard.is_none() {
                 let is_behind = (room == 0).then_some(crate::Ticks::ZERO);
-                return clock.wake_for(self.uart.deadline(), is_behind);
+                let deadline = self.uart.narrow_deadline(narrow(now));
+                return clock.wake_for(deadline.map(|due| near(now, due)), is_behind);
             }
         }
     }
@@ -95,16 +96,19 @@ impl<N: Node, T: Timer, C: Capture, O: OutputPin> PinDriver<N, T, C, O> {
 #[derive(Debug)]
 pub struct QueueDriver<'a, N, Q> {
     uart: &'a mut SoftUart<N, true>,
-    clock: Extender,
+    /// The counter's latest value, extended to 32 bits.
+    now: u32,
     queue: Q,
 }
 
 impl<'a, N: Node, Q: EdgeQueue> QueueDriver<'a, N, Q> {
+    const MASK: u32 = narrow(Extender::new(Q::WIDTH, u32::MAX).now());
+
     /// Starts the node in `uart` on a line that is released.
     #[inline]
     pub fn new(uart: &'a mut SoftUart<N, true>, mut queue: Q) -> Self {
-        let clock = Extender::new(Q::WIDTH, queue.counter());
-        Self { uart, clock, queue }
+        let now = queue.counter() & Self::MASK;
+        Self { uart, now, queue }
     }
 
     /// The node, for the host's commands.
@@ -116,12 +120,14 @@ impl<'a, N: Node, Q: EdgeQueue> QueueDriver<'a, N, Q> {
     /// actions. A character that did not go out comes as [`Action::Missed`].
     #[inline]
     pub fn poll(&mut self, mut host: impl FnMut(Action<'_>)) {
-        let Self { clock, queue, .. } = self;
-        let heard = queue.edge();
-        let now = clock.extend(queue.counter());
-        let event = heard.map_or(Event::Timer, |(level, at)| edge(level, clock.captured(at)));
-        for action in self.uart.handle(now, event).actions {
-            match action {
+        let Self { uart, now, queue } = self;
+        let edge = queue.edge();
+        *now = now.wrapping_add(queue.counter().wrapping_sub(*now) & Self::MASK);
+        let extend = |at| now.wrapping_sub(now.wrapping_sub(at) & Self::MASK);
+        let heard = edge.map(|(level, at)| Heard::Edge(level, extend(at)));
+        uart.handle_narrow(*now, heard).for_each(
+            #[inline(always)]
+            |action| match action {
                 PinAction::Transmit(edges) => {
                     let is_sent = queue.transmit(edges);
                     if !is_sent {
@@ -130,12 +136,7 @@ impl<'a, N: Node, Q: EdgeQueue> QueueDriver<'a, N, Q> {
                 }
                 PinAction::Node(action) => host(action),
                 _ => {}
-            }
-        }
+            },
+        );
     }
-}
-
-#[inline]
-const fn edge(level: Level, at: Instant) -> Event {
-    Event::Edge { level, at }
 }

@@ -1,29 +1,31 @@
 //! A node on a UART.
 
-use ttp_a::uart::{BitCell, Level};
-use ttp_a::{Action, Character, Event, Instant, Node, Ticks};
+use ttp_a::uart::BitCell;
+use ttp_a::{Action, Character, Heard, Instant, Node, Ticks};
 
 use crate::{Clock, Timer};
 
 /// The most events that one poll takes, so that a noisy line cannot keep the timer's from the node.
 pub(super) const EVENTS: usize = 32;
 
-/// What a [`Uart`] has received. Times are the counter's values, none later than what it reads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Heard {
-    /// A character, and the falling edge of its start bit.
-    Character(Character, u32),
-    /// The line has changed to this level.
-    Edge(Level, u32),
-    /// A character whose start is not known.
-    Untimed,
+/// The low 32 bits of `instant`, which are all that a node is given.
+#[inline(always)]
+pub(super) const fn narrow(instant: Instant) -> u32 {
+    instant.ticks() as u32
+}
+
+/// The instant with the low bits `ticks` that is nearest to `now`.
+#[inline(always)]
+pub(super) const fn near(now: Instant, ticks: u32) -> Instant {
+    let ahead = ticks.wrapping_sub(narrow(now)) as i32;
+    Instant::from_ticks(now.ticks().wrapping_add_signed(ahead as i64))
 }
 
 /// A UART with a time stamp for each start bit.
 pub trait Uart {
-    /// The oldest character that has ended, or while the node `wants_edges`, the oldest edge. `None`
-    /// acknowledges the receiver's interrupt.
+    /// The oldest character that has ended, or while the node `wants_edges`, the oldest edge. Its
+    /// time is the counter's value, and no later than what that reads. `None` acknowledges the
+    /// receiver's interrupt.
     fn receive(&mut self, wants_edges: bool) -> Option<Heard>;
 
     /// Starts `character` when the counter reads the low bits of `at`, or at once if that has
@@ -45,7 +47,7 @@ pub trait Uart {
 #[derive(Debug)]
 pub struct Driver<N, T, U> {
     node: N,
-    deadline: Option<Instant>,
+    deadline: Option<u32>,
     clock: Clock<T>,
     uart: U,
 }
@@ -56,12 +58,11 @@ impl<N: Node, T: Timer, U: Uart> Driver<N, T, U> {
     #[inline]
     pub fn new(node: N, mut clock: Clock<T>, mut uart: U) -> Self {
         uart.tune(node.bit_cell());
-        // The first poll comes at once, and learns the node's own.
-        let deadline = Some(Instant::ZERO);
-        clock.wake_at(deadline);
+        // The first poll comes at once, and sets the timer.
+        clock.wake_at(Some(Instant::ZERO));
         Self {
+            deadline: node.narrow_deadline(),
             node,
-            deadline,
             clock,
             uart,
         }
@@ -77,67 +78,55 @@ impl<N: Node, T: Timer, U: Uart> Driver<N, T, U> {
     /// from the timer's interrupt and from the receiver's.
     #[inline]
     pub fn poll(&mut self, mut host: impl FnMut(Action<'_>)) {
-        let mut wish = Some(Ticks::ZERO);
+        let (mut now, mut wish) = (Instant::ZERO, Some(Ticks::ZERO));
         for room in (0..EVENTS).rev() {
             // All that had ended by then is handed over before the timer's event.
-            let mut now = self.clock.now();
+            now = self.clock.now();
             let heard = (room > 0).then(|| self.uart.receive(self.node.wants_edges()));
-            let event = match heard.flatten() {
-                Some(heard) => {
-                    now = self.clock.now();
-                    self.event(heard)
-                }
-                None => Event::Timer,
-            };
-            let is_last = matches!(event, Event::Timer);
-            if !is_last || self.deadline.is_some_and(|due| due <= now) {
-                self.handle(now, event, &mut host);
+            let mut heard = heard.flatten();
+            if let Some(Heard::Character(_, at) | Heard::Edge(_, at)) = &mut heard {
+                now = self.clock.now();
+                *at = narrow(self.clock.captured(*at));
             }
-            if is_last && room > 0 {
+            let is_due = |deadline: u32| narrow(now).wrapping_sub(deadline) as i32 >= 0;
+            if heard.is_some() || self.deadline.is_some_and(is_due) {
+                self.handle(now, heard, &mut host);
+                self.deadline = self.node.narrow_deadline();
+            }
+            if heard.is_none() && room > 0 {
                 wish = self.uart.poll_within();
                 break;
             }
         }
-        self.clock.wake_for(self.deadline, wish);
+        let deadline = self.deadline.map(|due| near(now, due));
+        self.clock.wake_for(deadline, wish);
     }
 
     #[inline]
-    fn event(&self, heard: Heard) -> Event {
-        match heard {
-            Heard::Character(character, start) => Event::Character {
-                character,
-                start: self.clock.captured(start),
-            },
-            Heard::Edge(level, at) => Event::Edge {
-                level,
-                at: self.clock.captured(at),
-            },
-            Heard::Untimed => Event::Untimed,
-        }
-    }
-
-    #[inline]
-    fn handle(&mut self, now: Instant, event: Event, host: &mut impl FnMut(Action<'_>)) {
-        let step = self.node.step(now, event);
-        self.deadline = step.deadline;
-        for mut action in step.actions {
-            match action {
-                Action::Send {
-                    character,
-                    at,
-                    latest,
-                    ..
-                } => {
-                    let is_sent =
-                        self.clock.now() <= latest && self.uart.send(character, at, latest);
-                    if !is_sent {
-                        action = Action::Missed;
+    fn handle(&mut self, now: Instant, heard: Option<Heard>, host: &mut impl FnMut(Action<'_>)) {
+        let Self {
+            node, clock, uart, ..
+        } = self;
+        node.step_narrow(narrow(now), heard).for_each(
+            #[inline(always)]
+            |mut action| {
+                match &mut action {
+                    Action::Send {
+                        character,
+                        at,
+                        latest,
+                        ..
+                    } => {
+                        (*at, *latest) = (near(now, narrow(*at)), near(now, narrow(*latest)));
+                        if !(clock.now() <= *latest && uart.send(*character, *at, *latest)) {
+                            return host(Action::Missed);
+                        }
                     }
+                    Action::Retune(cell) => uart.tune(*cell),
+                    _ => {}
                 }
-                Action::Retune(cell) => self.uart.tune(cell),
-                _ => {}
-            }
-            host(action);
-        }
+                host(action);
+            },
+        );
     }
 }
