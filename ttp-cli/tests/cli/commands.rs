@@ -329,3 +329,70 @@ fn an_error_points_at_its_cause_and_advises_what_can_help() {
         &["a byte has 8"],
     );
 }
+
+#[test]
+fn a_design_is_checked_against_a_ports_times() {
+    // Its phases are 15 us each, of which a correction can take 1.25 us. It has no idle time.
+    let design = |keys: &str| {
+        let nodes = "node = [{ name = 'a' }, { name = 'b' }, { name = 'c' }, { name = 'd' }]";
+        let messages = "message = [{ name = 'm', sender = 'a', bytes = 10 }]";
+        format!(
+            "protocol = 'ttp-c'\nmacrotick = '5 us'\nprecision = '2.5 us'\n{keys}\n{nodes}\n{messages}"
+        )
+    };
+    let directory = tempfile::tempdir().unwrap();
+    let check = |keys: &str, times: &str| {
+        std::fs::write(directory.path().join("four.toml"), design(keys)).unwrap();
+        let arguments = ["check", "four.toml", "--json"]
+            .into_iter()
+            .chain(times.split(' '));
+        let run = ttp_in(directory.path(), &Vec::from_iter(arguments));
+        (run.status, run.json()["port"].clone())
+    };
+    let status = |times| check("", times).0;
+    assert_eq!(status("--pre-send 13.75us --post-receive 15us"), 0);
+    assert_eq!(status("--pre-send 13.76us --post-receive 1us"), 1);
+    assert_eq!(status("--pre-send 1us --post-receive 27.75us"), 0);
+    assert_eq!(status("--pre-send 1us --post-receive 27.76us"), 1);
+
+    // The message adds 12 us: for `a` before it sends, and for `b` after it has received.
+    let times = "--pre-send 5us --post-receive 20us --per-byte 1us --per-message 2us";
+    let (status, port) = check("", times);
+    let of = |node: usize, key: &str| port["senders"][node][key].as_u64().unwrap();
+    let needs = [0, 1, 2].map(|node| (of(node, "pre_send_work_ns"), of(node, "gap_work_ns")));
+    assert_eq!(
+        (status, needs),
+        (1, [(17_000, 37_000), (5_000, 37_000), (5_000, 25_000)])
+    );
+    let advice = (
+        &port["pre_send_microticks"],
+        &port["post_receive_microticks"],
+    );
+    assert_eq!(advice, (&json!(17_000 / 25), &json!(20_000 / 25)));
+    assert_eq!(
+        check(
+            "pre_send_microticks = 680\npost_receive_microticks = 800",
+            times
+        )
+        .0,
+        0
+    );
+
+    for (file, times, error) in [
+        ("brake-by-wire", "--pre-send 5us", "--post-receive"),
+        (
+            "brake-by-wire",
+            "--pre-send 2s --post-receive 1us",
+            "at most 1 s",
+        ),
+        (
+            "engine-sensors",
+            "--pre-send 5us --post-receive 1us",
+            "are for TTP/C",
+        ),
+    ] {
+        let line = format!("check examples/{file}.toml {times}");
+        let run = ttp(&Vec::from_iter(line.split(' ')));
+        assert!(run.status == 2 && run.err.contains(error), "{}", run.err);
+    }
+}

@@ -6,6 +6,7 @@
 //! In the order of the work: `read` makes a [`Design`]; `timing` finds the time base, and for each
 //! try has `slots` say who sends when and `packing` what; `rules` looks for what is wrong or
 //! unwise; `area`, `takeover`, `emit` and `tables` make the images; and `source` the Rust code.
+//! Afterwards, `port` can hold the phases against a port's times.
 
 // The compiler runs on a workstation, and indexes only with numbers that it gave out itself.
 #![allow(clippy::indexing_slicing)]
@@ -14,6 +15,7 @@ mod area;
 mod emit;
 mod limits;
 mod packing;
+mod port;
 mod read;
 mod rules;
 mod slots;
@@ -33,6 +35,7 @@ pub use super::period::Period;
 pub use area::Area;
 pub(super) use emit::Seat;
 pub use packing::Frames;
+pub use port::{Margin, PortTimes};
 #[cfg(test)]
 pub(super) use tables::Tables;
 pub use timing::{Slot, Timing};
