@@ -12,10 +12,11 @@ use std::{env, fs};
 use ttp_a::{Instant, Master, MessageArea, SlaveConfig, TickRate, Word};
 use ttp_c::frame::line::Code;
 use ttp_medl::cluster::{ClusterFile, Diagnostic, Protocol, Time};
-use ttp_medl::medl::compile::Schedule;
+use ttp_medl::medl::compile::{Margin, PortTimes, Schedule};
 use ttp_medl::rodl::{Bus, Profile, compile::Design};
 use ttp_medl::{Handle, rodl::Port};
 
+/// On TTP/A.
 const TICK_RATE: TickRate = TickRate::from_hertz(30_000_000).unwrap();
 
 fn constant(name: &str, kind: &str, value: impl std::fmt::Display) -> String {
@@ -49,24 +50,37 @@ fn port(port: Port) -> String {
     )
 }
 
+/// The times are those of `docs/pico.md`.
+fn check_phases(file: &ClusterFile, schedule: &Schedule, code: Code) -> Result<(), Diagnostic> {
+    let [pre_send, post_receive, per_byte, per_message] = match code {
+        Code::Uart => [50_000, 60_000, 1_300, 2_750],
+        _ => [34_000, 42_000, 270, 2_750],
+    }
+    .map(Time::from_nanos);
+    let margins =
+        schedule.margins(&PortTimes::new(pre_send, post_receive).with_data(per_byte, per_message));
+    if margins.iter().all(Margin::is_enough) {
+        return Ok(());
+    }
+    let [pre_send, post_receive] = schedule.phases_for(&margins);
+    let error = file
+        .root()
+        .place_of("pre_send_microticks")
+        .error("the phases are too short for a Pico");
+    Err(error.with_help(format!(
+        "set `pre_send_microticks = {pre_send}` and `post_receive_microticks = {post_receive}`"
+    )))
+}
+
 fn ttp_c(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
     let schedule = Schedule::compile(file)?;
     let (design, area) = (schedule.design(), &schedule.areas()[node]);
     if design.nodes[node].period.ticks_in(Time::from_secs(1000))
-        != 1000 * u64::from(TICK_RATE.hertz())
+        != 1000 * u64::from(cells::MEGAHERTZ / 4) * 1_000_000
     {
         let name = design.node_names.name(node);
-        let error = format!("`{name}` needs `microtick = \"30 MHz\"` to run on a Pico");
+        let error = format!("`{name}` needs `microtick = \"50 MHz\"` to run on a Pico");
         return Err(Diagnostic::new(error));
-    }
-    if design
-        .pre_send_microticks
-        .min(design.post_receive_microticks)
-        < 5400
-    {
-        let error =
-            "a Pico needs `pre_send_microticks` and `post_receive_microticks` of 5,400 or more";
-        return Err(file.root().place_of("pre_send_microticks").error(error));
     }
     let refuse =
         |error: cells::WireError| file.root().place_of("line_code").error(error.to_string());
@@ -94,6 +108,9 @@ fn ttp_c(file: &ClusterFile, node: usize) -> Result<String, Diagnostic> {
             ),
         };
         wires.push(format!("({codec}, {rate}, {idle}, {turn_round})"));
+    }
+    if env::var_os("PICO_ANY_PHASES").is_none() {
+        check_phases(file, &schedule, codecs[0].code())?;
     }
     let messages = 0..design.messages.len();
     let is_foreign = |message: &usize| area.send(*message).is_none();
@@ -211,7 +228,12 @@ fn build() -> Result<(), Box<dyn std::error::Error>> {
 }
 
 fn main() {
-    for variable in ["PICO_CLUSTER", "PICO_NODE", "PICO_APPLICATION"] {
+    for variable in [
+        "PICO_CLUSTER",
+        "PICO_NODE",
+        "PICO_APPLICATION",
+        "PICO_ANY_PHASES",
+    ] {
         println!("cargo::rerun-if-env-changed={variable}");
     }
     println!("cargo::rustc-check-cfg=cfg(own_application)");

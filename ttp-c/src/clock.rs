@@ -47,14 +47,15 @@ impl Clock {
     /// Moves the clock on by `macroticks`.
     #[inline(always)]
     pub(crate) fn advance(&mut self, macroticks: u16, correction: Correction) {
-        let microticks =
-            u64::from(self.ratio.bits()) * u64::from(macroticks) + u64::from(self.fraction);
-        self.fraction = microticks as u16;
-        self.time = self.time.wrapping_add(Macroticks::new(macroticks.into()));
+        // In two halves, so that each product fits 32 bits.
+        let (ratio, count) = (self.ratio.bits(), u32::from(macroticks));
+        let fractions = (ratio & 0xFFFF) * count + u32::from(self.fraction);
+        self.fraction = fractions as u16;
+        self.time = self.time.wrapping_add(Macroticks::new(count));
         // Below 2^31, as the ratio is below 2^15. A correction is less than a macrotick.
-        let mut whole = (microticks >> 16) as u32;
+        let mut whole = (ratio >> 16) * count + (fractions >> 16);
         if self.pending != 0 && macroticks > 0 {
-            whole = whole.wrapping_add_signed(self.use_up(macroticks.into(), correction));
+            whole = whole.wrapping_add_signed(self.use_up(count, correction));
         }
         self.instant += Ticks::from(whole);
     }
@@ -66,7 +67,13 @@ impl Clock {
             return core::mem::take(&mut self.pending);
         };
         let period = u32::from(free_running) + 1;
-        let corrected = macroticks.saturating_sub(self.wait).div_ceil(period);
+        let span = macroticks.saturating_sub(self.wait);
+        // Small processors have no divider.
+        let corrected = if period == 1 {
+            span
+        } else {
+            span.div_ceil(period)
+        };
         self.wait = self.wait + corrected * period - macroticks;
         let used = self.pending.min(corrected as i32).max(-(corrected as i32));
         self.pending -= used;

@@ -1,6 +1,7 @@
 //! A Pico, up to the point where the two protocols part.
 
 use ttp_c::Handle;
+use ttp_pico::Speed;
 use ttp_pico::hal::dma::{Channels, DMAExt};
 use ttp_pico::hal::gpio::{self, FunctionNull, FunctionSioOutput, PullDown, bank0};
 use ttp_pico::hal::timer::Alarm0;
@@ -40,6 +41,7 @@ pub(crate) struct Board {
     /// GP2 to GP4, and GP6 to GP8.
     pub channels: [[Pin<gpio::DynPinId>; 3]; 2],
     pub led: Led,
+    pub button: Pin<bank0::Gpio15>,
     pub pio: (pac::PIO0, pac::PIO1),
     pub dma: Channels,
     pub alarm: Alarm0,
@@ -47,11 +49,17 @@ pub(crate) struct Board {
 }
 
 impl Board {
-    pub fn new(chip: pac::Peripherals, node: Identity) -> Self {
+    pub fn new(mut chip: pac::Peripherals, speed: Speed, node: Identity) -> Self {
         let (mut resets, mut watchdog) = (chip.RESETS, Watchdog::new(chip.WATCHDOG));
         let plls = (chip.PLL_SYS, chip.PLL_USB);
-        let clocks =
-            ttp_pico::start_clocks(chip.XOSC, chip.CLOCKS, plls, &mut resets, &mut watchdog);
+        let clocks = ttp_pico::start_clocks(
+            speed,
+            (chip.XOSC, &mut chip.VREG_AND_CHIP_RESET),
+            chip.CLOCKS,
+            plls,
+            &mut resets,
+            &mut watchdog,
+        );
         let clocks = clocks.expect("the frequencies are within the chip's ranges");
         let bank = Sio::new(chip.SIO).gpio_bank0;
         let pins = gpio::Pins::new(chip.IO_BANK0, chip.PADS_BANK0, bank, &mut resets);
@@ -69,6 +77,7 @@ impl Board {
                 ],
             ],
             led: pins.gpio25.into_push_pull_output(),
+            button: pins.gpio15,
             pio: (chip.PIO0, chip.PIO1),
             dma: chip.DMA.split(&mut resets),
             alarm: (Timer::new(chip.TIMER, &mut resets, &clocks).alarm_0()).expect("it is free"),

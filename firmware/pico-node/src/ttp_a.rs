@@ -5,7 +5,7 @@ use ttp_a::{Action, Bus, Handle, Master, Node as _, Port, Schedule, Slave, Slave
 use ttp_driver::Interface;
 use ttp_driver::ttp_a::{Driver, Ports};
 use ttp_pico::hal::pac;
-use ttp_pico::{OneWire, TICK_RATE, Timer};
+use ttp_pico::{OneWire, Timer};
 
 use crate::board::Board;
 use crate::{Identity, Led, Setup, application};
@@ -23,6 +23,8 @@ enum Role {
     Slave(Driver<Slave<'static, BUFFER_BYTES>, Timer, OneWire>),
 }
 
+const TICK_RATE: ttp_a::TickRate = OneWire::SPEED.tick_rate();
+
 pub struct Node {
     role: Role,
     led: Led,
@@ -38,7 +40,7 @@ impl Node {
             alarm,
             mut setup,
             ..
-        } = Board::new(chip, IDENTITY);
+        } = Board::new(chip, OneWire::SPEED, IDENTITY);
         let (mut clock, line) = OneWire::start(pin, pio.0, alarm, &mut setup.resets);
         let schedule = Schedule::from_image(SCHEDULE).expect("the image is whole");
         let area = INTERFACE.host().area();

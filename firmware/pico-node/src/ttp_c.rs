@@ -1,10 +1,12 @@
 //! A TTP/C node. Channel 0 is on GP2 to GP4 and channel 1 on GP6 to GP8: receive, enable, transmit.
+//! A rising edge on GP15 asks for the present mode's first successor.
 
-use embedded_hal::digital::OutputPin;
+use embedded_hal::digital::{InputPin, OutputPin};
 use ttp_c::frame::line;
-use ttp_c::{Handle, Medl, State, Ticks};
+use ttp_c::{Handle, Medl, State, Successor, Ticks};
 use ttp_driver::Interface;
-use ttp_driver::ttp_c::Restart;
+use ttp_driver::ttp_c::{Driver, Restart};
+use ttp_pico::hal::gpio::{FunctionSioInput, Pin, PullDown, bank0::Gpio15};
 use ttp_pico::hal::pac;
 use ttp_pico::{Channels, Timer, Transceiver, Wire};
 
@@ -13,20 +15,35 @@ use crate::{Identity, Led, Setup, application};
 
 include!(concat!(env!("OUT_DIR"), "/ttp-c.rs"));
 
-pub type Driver = ttp_driver::ttp_c::Driver<'static, Timer, Channels>;
+pub struct Node {
+    driver: Driver<'static, Timer, Channels>,
+    button: Pin<Gpio15, FunctionSioInput, PullDown>,
+    was_pressed: bool,
+}
+
+impl Node {
+    pub fn poll(&mut self) {
+        self.driver.poll();
+        let Ok(is_pressed) = self.button.is_high();
+        if !core::mem::replace(&mut self.was_pressed, is_pressed) && is_pressed {
+            (self.driver.controller()).set_mode_request(Successor::First.into());
+        }
+    }
+}
 
 static INTERFACE: Interface<AREA_WORDS> = Interface::new();
 
-/// Starts the node. Poll the driver from `TIMER_IRQ_0` and `PIO0_IRQ_0`, and run [`host`].
-pub fn start(chip: pac::Peripherals) -> (Driver, Led, Setup) {
+/// Starts the node. Poll it from `TIMER_IRQ_0` and `PIO0_IRQ_0`, and run [`host`].
+pub fn start(chip: pac::Peripherals) -> (Node, Led, Setup) {
     let Board {
         channels: [first, second],
         led,
+        button,
         pio,
         dma,
         alarm,
         mut setup,
-    } = Board::new(chip, IDENTITY);
+    } = Board::new(chip, Channels::SPEED, IDENTITY);
     let [zero, one] = WIRES.map(|(codec, bit_rate, idle_bits, turn_round)| {
         Wire::new(codec, bit_rate, idle_bits, turn_round).expect("the build has checked it")
     });
@@ -40,11 +57,16 @@ pub fn start(chip: pac::Peripherals) -> (Driver, Led, Setup) {
     let dma = (dma.ch0, dma.ch1, dma.ch2, dma.ch3);
     let (clock, line) = Channels::start(transceivers, pio, dma, alarm, &mut setup.resets);
     let medl = Medl::new(MEDL).expect("the image is whole");
-    let restart = Restart::after(Ticks::new(30_000)); // 1 ms
+    let restart = Restart::after(Ticks::new(50_000)); // 1 ms
     let driver = Driver::new(medl, &INTERFACE.host(), clock, line, restart);
     let mut driver = driver.expect("the area is the compiler's");
     driver.switch_on();
-    (driver, led, setup)
+    let node = Node {
+        driver,
+        button: button.into_pull_down_input(),
+        was_pressed: false,
+    };
+    (node, led, setup)
 }
 
 /// The host, for any executor. The LED is on while the node is a sending member.

@@ -8,14 +8,15 @@ use anyhow::{Context, Result, ensure};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
 
-use crate::chip::{Chip, HERTZ};
+use crate::chip::Chip;
 use crate::cluster::{Bus, Cluster};
 use crate::script::{Fault, Script};
 
-/// The cycles from one transceiver's input to another's output: 100 ns.
-const TRANSCEIVER_DELAY: u32 = 12;
+/// The nanoseconds from one transceiver's input to another's output.
+const TRANSCEIVER_DELAY: u64 = 100;
 /// The half bits between a babbler's frames. Taking them all would leave a host little time.
 const BABBLE_GAP: usize = 90;
+const BUTTON: u32 = 15;
 const LED: u32 = 25;
 /// Each channel's first pin. On TTP/C, the enable and the transmit pin follow it.
 const RECEIVE: [u32; 2] = [2, 6];
@@ -57,6 +58,9 @@ pub struct Pins {
     pub end: u64,
     /// No pin shows this: the most that any node spent in its interrupts in any round, in percent.
     pub load: u64,
+    /// Nor this: the most cycles that a TTP/C node spent in them between the end of a frame and having
+    /// its own ready to go.
+    pub gap: Option<u64>,
 }
 
 /// A chip's place on the bench.
@@ -68,6 +72,10 @@ struct Socket {
     outputs: Option<(u32, u32)>,
     /// The channels that it pulls low, as bits.
     pulls: u32,
+    button: u32,
+    /// Its cycles in interrupts when the round began, and when the latest frame ended.
+    round_began: u64,
+    frame_ended: Option<u64>,
 }
 
 pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pins> {
@@ -86,11 +94,14 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
         nodes: vec![node; images.len()],
         end: script.end,
         load: 0,
+        gap: None,
     };
+    let (megahertz, mut has_frame_ended, mut last_frame) = (cluster.megahertz(), false, 0);
+    let delay = TRANSCEIVER_DELAY * megahertz / 1_000;
     let mut sockets = Vec::from_iter(images.iter().map(|_| Socket::default()));
     let (mut random, bit) = (
         Pcg32::seed_from_u64(script.seed),
-        HERTZ / cluster.bit_rate(),
+        megahertz * 1_000_000 / cluster.bit_rate(),
     );
     let (mut fault, mut is_pulse, mut next_noise, mut history) = (None, false, 0, [u32::MAX; 2]);
     let babble = match &cluster.bus {
@@ -98,16 +109,23 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
         Bus::TtpA(_) => None,
     };
     let babble = Vec::from_iter(babble.iter().flat_map(|codec| codec.encode(&[0x02])));
-    let round = cluster.round() * HERTZ / 1_000_000_000;
-    for cycle in 0..script.end * HERTZ / 1_000_000_000 {
-        let now = cycle * 1_000_000_000 / HERTZ;
+    let round = cluster.round() * megahertz / 1_000;
+    for cycle in 0..script.end * megahertz / 1_000 {
+        let now = cycle * 1_000 / megahertz;
         if cycle % 64 == 0 {
             fault = script.fault_at(now);
             for (node, socket) in sockets.iter_mut().enumerate() {
                 match script.has_power(node, now) {
-                    true => _ = socket.chip.get_or_insert_with(|| Chip::boot(&images[node])),
-                    false => socket.chip = None,
+                    true => {
+                        _ = socket
+                            .chip
+                            .get_or_insert_with(|| Chip::boot(&images[node], megahertz))
+                    }
+                    false => {
+                        (socket.chip, socket.round_began, socket.frame_ended) = (None, 0, None)
+                    }
                 }
+                socket.button = u32::from(script.is_pressed(node, now)) << BUTTON;
             }
         }
         let mut low = match fault {
@@ -126,14 +144,20 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
             }
             _ => 0,
         };
-        let delayed =
-            |channel: usize| (history[channel] >> TRANSCEIVER_DELAY & 1) << RECEIVE[channel];
+        let delayed = |channel: usize| (history[channel] >> delay & 1) << RECEIVE[channel];
         let inputs = delayed(0) | delayed(1);
+        let (is_round, is_gap) = (cycle % round == 0, std::mem::take(&mut has_frame_ended));
+        if is_gap {
+            last_frame = now;
+        }
         for (node, socket) in sockets.iter_mut().enumerate() {
             socket.phase += 1_000_000 + script.ppm[node];
             while socket.phase >= 1_000_000 {
                 socket.phase -= 1_000_000;
-                socket.chip.iter_mut().for_each(|chip| chip.cycle(inputs));
+                socket
+                    .chip
+                    .iter_mut()
+                    .for_each(|chip| chip.cycle(inputs | socket.button));
             }
             let outputs @ (high, pulled) = socket.chip.as_ref().map_or((0, 0), Chip::outputs);
             if socket.outputs.replace(outputs) != Some(outputs) {
@@ -149,16 +173,26 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
                     let is_enabled = is_open_drain || is_set(high, receive + 1);
                     let pulls =
                         is_enabled && is_set(pulled, receive + if is_open_drain { 0 } else { 2 });
+                    has_frame_ended |=
+                        !is_enabled && record.enable[channel].0.last().is_some_and(|(_, was)| *was);
                     record.enable[channel].set(now, is_enabled);
                     record.transmit[channel].set(now, !pulls);
                     socket.pulls |= u32::from(pulls) << channel;
                 }
             }
             low |= socket.pulls;
-            if let Some(chip) = socket.chip.as_mut().filter(|_| cycle % round == 0) {
-                pins.load = pins
-                    .load
-                    .max(100 * std::mem::take(&mut chip.handler_cycles) / round);
+            let Some(chip) = &socket.chip else { continue };
+            let cycles = chip.handler_cycles;
+            if is_round {
+                let spent = cycles - std::mem::replace(&mut socket.round_began, cycles);
+                pins.load = pins.load.max(100 * spent / round);
+            }
+            if is_gap && now >= script.started {
+                socket.frame_ended = Some(cycles);
+            } else if let Some(then) = socket.frame_ended.take_if(|_| chip.is_armed()) {
+                // A sender whose predecessor is silent has had a whole slot.
+                let is_next = now - last_frame < cluster.shortest_slot();
+                pins.gap = pins.gap.max(is_next.then_some(cycles - then));
             }
         }
         for (channel, line) in pins.lines.iter_mut().enumerate() {

@@ -117,6 +117,7 @@ pub struct Finding {
     pub channel: Option<usize>,
     pub node: Option<String>,
     pub detail: String,
+    pub mode: Option<String>,
     #[serde(default)]
     messages: Messages,
     #[serde(default)]

@@ -10,8 +10,6 @@ use rp2040_emu::{Config, Emulator};
 
 use crate::uf2::PAGE;
 
-pub const HERTZ: u64 = 120_000_000;
-
 const TIMER_INTS: u32 = 0x4005_4040;
 const TIMER_IRQ_0: u32 = 0;
 const PIO0_IRQ_0: u32 = 7;
@@ -21,6 +19,9 @@ const PIO: [u32; 2] = [6, 7];
 
 pub struct Chip {
     emulator: Emulator,
+    megahertz: u64,
+    /// The cycles that are left of the present microsecond.
+    rest: u64,
     /// The cycles that the present instruction has yet to take.
     busy: u32,
     /// The inputs, one and two cycles ago.
@@ -36,7 +37,7 @@ pub struct Chip {
 
 impl Chip {
     /// Starts `flash` where its second-stage boot loader would.
-    pub fn boot(flash: &[u8]) -> Self {
+    pub fn boot(flash: &[u8], megahertz: u64) -> Self {
         let mut emulator = Emulator::new(Config::default());
         emulator.load_flash(flash);
         emulator.reset();
@@ -45,6 +46,8 @@ impl Chip {
         emulator.direct_boot_from_flash(PAGE as u32);
         Self {
             emulator,
+            megahertz,
+            rest: megahertz,
             busy: 0,
             synchroniser: [0; 2],
             owned: [0; 3],
@@ -56,9 +59,11 @@ impl Chip {
 
     pub fn cycle(&mut self, inputs: u32) {
         let seen = self.synchroniser[1];
-        self.synchroniser = [inputs, self.synchroniser[0]];
         self.emulator.clock.cycles += 1;
         let bus = &mut self.emulator.bus;
+        // A pin's input follows its own output.
+        let own = bus.pio[1].pad_out & bus.pio[1].pad_oe & self.owned[2];
+        self.synchroniser = [inputs | own, self.synchroniser[0]];
         bus.gpio_in = seen;
         bus.pio.iter_mut().for_each(|pio| pio.step(seen));
         // A call costs much, so it is made only for a FIFO that is ready.
@@ -76,7 +81,9 @@ impl Chip {
         if (0..4).any(is_requested) {
             bus.tick_dma();
         }
-        if self.emulator.clock.cycles.is_multiple_of(HERTZ / 1_000_000) {
+        self.rest -= 1;
+        if self.rest == 0 {
+            self.rest = self.megahertz;
             self.microsecond();
         }
         self.interrupt();
@@ -140,6 +147,11 @@ impl Chip {
         cycles
     }
 
+    /// Whether channel 1's transmitter, which the firmware arms last, is being given a frame.
+    pub fn is_armed(&self) -> bool {
+        self.emulator.bus.dma_channel(3).busy
+    }
+
     /// The pins that it drives high, and those that it drives low.
     pub fn outputs(&self) -> (u32, u32) {
         let bus = &self.emulator.bus;
@@ -159,7 +171,7 @@ impl Chip {
         let pc = core.regs.pc();
         ensure!(!core.is_in_hardfault(), "it has a hard fault at {pc:#x}");
         ensure!(
-            u64::from(hertz) == HERTZ,
+            u64::from(hertz) == self.megahertz * 1_000_000,
             "its clock is {hertz} Hz, at {pc:#x}"
         );
         Ok(())

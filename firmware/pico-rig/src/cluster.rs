@@ -22,6 +22,8 @@ pub struct Cluster {
 pub struct Message {
     pub name: String,
     pub sender: usize,
+    /// Whether it is sent in every round of every mode. No other is judged.
+    pub is_steady: bool,
     /// The messages whose first bytes follow its own.
     pub echoes: Vec<usize>,
 }
@@ -49,10 +51,32 @@ impl Cluster {
         self.whole.nodes().len()
     }
 
+    /// The clock that the firmware must set.
+    pub fn megahertz(&self) -> u64 {
+        match &self.bus {
+            Bus::TtpC(_) => 200,
+            Bus::TtpA(_) => 120,
+        }
+    }
+
     pub fn round(&self) -> u64 {
         match &self.bus {
             Bus::TtpC(schedule) => schedule.timing().round().nanos(),
             Bus::TtpA(design) => design.timing().period().as_nanos() as u64,
+        }
+    }
+
+    pub fn shortest_slot(&self) -> u64 {
+        match &self.bus {
+            Bus::TtpC(schedule) => {
+                let timing = schedule.timing();
+                let slots = timing
+                    .slots
+                    .iter()
+                    .map(|slot| timing.time(slot.duration).nanos());
+                slots.min().unwrap_or(0)
+            }
+            Bus::TtpA(design) => design.timing().slot().as_nanos() as u64,
         }
     }
 
@@ -81,13 +105,26 @@ impl Cluster {
             Bus::TtpC(schedule) => schedule.areas()[node].receive(message).is_some(),
             Bus::TtpA(design) => design.port(node, message).is_some(),
         };
-        let message = |(name, &sender): (&str, &usize)| Message {
+        let is_steady = |message: usize| match &self.bus {
+            Bus::TtpC(schedule) => {
+                let (design, message) = (schedule.design(), &schedule.design().messages[message]);
+                message.period.is_none() && message.modes.len() == design.modes.len()
+            }
+            Bus::TtpA(_) => true,
+        };
+        let message = |(number, (name, &sender)): (usize, (&str, &usize))| Message {
+            is_steady: is_steady(number),
             name: name.to_owned(),
             sender,
             echoes: (0..senders.len())
                 .filter(|m| receives(sender, *m))
                 .collect(),
         };
-        names.iter().zip(&senders).map(message).collect()
+        names
+            .iter()
+            .zip(&senders)
+            .enumerate()
+            .map(message)
+            .collect()
     }
 }

@@ -43,6 +43,7 @@ pub fn judge(
     judge.no_problem_without_a_fault()?;
     let (values, echoes) = judge.data_flows()?;
     judge.lost_node_is_dropped_and_taken_back()?;
+    judge.modes_change()?;
     let (skew, precision) = match &cluster.bus {
         Bus::TtpC(schedule) => (
             judge.frame_skew(schedule)?,
@@ -62,12 +63,14 @@ pub fn judge(
         load <= MAX_LOAD,
         "a node spent {load} % of a round in its interrupts"
     );
+    let gap = pins.gap.map(|gap| format!(" and {gap} cycles of a gap"));
     Ok(format!(
         "{} nodes, {} ms, {} faults, {values} values with {echoes} echoes, \
-         skew {skew} ns of {precision} ns, interrupts at most {load} % of a round",
+         skew {skew} ns of {precision} ns, interrupts at most {load} % of a round{}",
         cluster.nodes(),
         script.end / 1_000_000,
         script.faults.len(),
+        gap.unwrap_or_default(),
     ))
 }
 
@@ -131,7 +134,7 @@ impl Judge<'_> {
             }
         }
         let (mut values, mut echoes) = (0, 0);
-        for (message, sightings) in messages.iter().zip(&seen) {
+        for (message, sightings) in messages.iter().zip(&seen).filter(|(m, _)| m.is_steady) {
             let (name, node) = (&message.name, Some(message.sender));
             for channel in (0..self.pins.lines.len()).map(Some) {
                 let on_line = Vec::from_iter(sightings.iter().filter(|(_, on, _)| *on == channel));
@@ -157,7 +160,8 @@ impl Judge<'_> {
             for (at, _, bytes) in sightings.iter().filter(|(at, ..)| self.judged.contains(at)) {
                 // A TTP/A node takes its values at the start of the round.
                 let lately = at - 2 * self.round..*at;
-                for (source, echo) in message.echoes.iter().zip(&bytes[1..]) {
+                let echoed = message.echoes.iter().zip(&bytes[1..]);
+                for (source, echo) in echoed.filter(|(source, _)| messages[**source].is_steady) {
                     let sent = seen[*source].iter().filter(|(at, ..)| lately.contains(at));
                     let sent = Vec::from_iter(sent.map(|(.., bytes)| bytes[0]));
                     let excuses = |node| self.is_excused(node, None, &lately);
@@ -173,6 +177,30 @@ impl Judge<'_> {
             }
         }
         Ok((values, echoes))
+    }
+
+    /// Each press of a button brings its mode within two cluster cycles, and nothing else changes it.
+    fn modes_change(&self) -> Result<()> {
+        let Bus::TtpC(schedule) = &self.cluster.bus else {
+            return Ok(());
+        };
+        let changes = self
+            .findings
+            .iter()
+            .filter(|f| f.kind == "mode" && self.judged.contains(&f.at_ns));
+        let changes = Vec::from_iter(changes.map(|change| (change.at_ns, change.mode.as_deref())));
+        let cycles = (0..schedule.design().modes.len()).map(|mode| schedule.cycle(mode).len());
+        let longest =
+            (cycles.max().unwrap_or(0) / schedule.timing().slots.len()) as u64 * self.round;
+        let follows = |((at, mode), (pressed, _, asked)): (&(u64, _), &(u64, usize, String))| {
+            *mode == Some(&**asked) && (*pressed..pressed + 2 * longest).contains(at)
+        };
+        let presses = &self.script.presses;
+        ensure!(
+            changes.len() == presses.len() && changes.iter().zip(presses).all(follows),
+            "the mode changes were {changes:?}, for the requests {presses:?}"
+        );
+        Ok(())
     }
 
     /// On TTP/C the members are those of the frames' C-states.

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `nodes CLUSTER` | Prints the protocol, and the name of each node's UF2 file |
 //! | `pack ELF UF2` | Makes a file to copy to a Pico |
-//! | `run CLUSTER FOLDER TTP SEED` | Runs the folder's UF2 files through a script of faults, and judges the pins with the program `TTP` |
+//! | `run CLUSTER FOLDER TTP SEED` | Runs the folder's UF2 files through a script of faults, and judges the pins with the program `TTP`. The seed `sim` stands for the file's own faults |
 
 #![forbid(unsafe_code)]
 
@@ -26,14 +26,20 @@ use anyhow::{Context, Result, bail};
 use cluster::Cluster;
 use script::Script;
 
-fn run(path: &Path, folder: &Path, ttp: &Path, seed: u64) -> Result<()> {
+fn run(path: &Path, folder: &Path, ttp: &Path, seed: &str) -> Result<()> {
     let cluster = Cluster::open(path)?;
     let flash = |name: &String| {
         let file = folder.join(name);
         uf2::unpack(&fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?)
     };
     let images: Vec<_> = cluster.files().iter().map(flash).collect::<Result<_>>()?;
-    let script = Script::new(&cluster, seed);
+    let script = match seed {
+        "sim" => Script::of_file(&cluster)?,
+        _ => Script::new(
+            &cluster,
+            seed.parse().context("the seed is a number, or `sim`")?,
+        ),
+    };
     let pins = bench::run(&cluster, &images, &script)?;
     pins.write_vcd(&cluster, &folder.join("pins.vcd"))?;
     let capture = folder.join("pins.pcapng");
@@ -58,12 +64,7 @@ fn main() -> Result<()> {
         }
         ["pack", elf, file] => fs::write(file, uf2::pack(&fs::read(elf)?)?)?,
         ["run", cluster, folder, ttp, seed] => {
-            run(
-                cluster.as_ref(),
-                folder.as_ref(),
-                ttp.as_ref(),
-                seed.parse()?,
-            )?;
+            run(cluster.as_ref(), folder.as_ref(), ttp.as_ref(), seed)?;
         }
         _ => bail!("usage: pico-rig nodes CLUSTER | pack ELF UF2 | run CLUSTER FOLDER TTP SEED"),
     }

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use anyhow::{Result, bail, ensure};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg32;
+use ttp_sim::world::{FaultKind, Request};
 
 use crate::cluster::{Bus, Cluster};
 
@@ -27,6 +29,8 @@ pub struct Script {
     /// By then the cluster must have started.
     pub started: u64,
     pub faults: Vec<(Fault, Range<u64>)>,
+    /// When a node's button is pressed, and the mode that this must bring.
+    pub presses: Vec<(u64, usize, String)>,
     /// How long after its power or its only line is back a node must send again.
     pub recovery: u64,
     pub end: u64,
@@ -76,9 +80,51 @@ impl Script {
             power_on: Vec::from_iter((0..cluster.nodes()).map(|_| random.random_range(0..round))),
             started,
             faults: timed,
+            presses: Vec::new(),
             recovery: recovery * round,
             end: now + round,
         }
+    }
+
+    /// What the cluster file's `[sim]` has: drifts, power-on times, mode requests, crashes, and noise
+    /// on one channel.
+    pub fn of_file(cluster: &Cluster) -> Result<Self> {
+        let (world, usual) = (cluster.whole.world(), Self::new(cluster, 0));
+        let mut faults = Vec::<(Fault, Range<u64>)>::new();
+        for fault in &world.faults {
+            let time = fault.at.nanos()..fault.until.unwrap_or(world.duration).nanos();
+            let is_apart = faults.last().is_none_or(|(_, last)| last.end <= time.start);
+            ensure!(
+                is_apart && fault.every.is_none(),
+                "the rig takes one fault after the other, each once"
+            );
+            faults.push(match (fault.kind, fault.node, fault.channel) {
+                (FaultKind::Crash, Some(node), _) => (Fault::Off(node), time),
+                (FaultKind::Noise, _, Some(channel)) => (Fault::Noise(channel, 20), time),
+                _ => bail!("of a file's faults, the rig has only crashes and noise on one channel"),
+            });
+        }
+        let presses = world.commands.iter().map(|command| match &command.request {
+            Request::Mode(mode) => Ok((command.at.nanos(), command.node, mode.clone())),
+            _ => bail!("of a file's commands, the rig has only mode requests"),
+        });
+        let power_on = Vec::from_iter(world.nodes.iter().map(|node| node.power_on.nanos()));
+        Ok(Self {
+            seed: world.seed,
+            ppm: Vec::from_iter(world.nodes.iter().map(|node| node.drift_ppm.round() as i64)),
+            started: power_on.iter().max().unwrap_or(&0) + usual.started,
+            power_on,
+            faults,
+            presses: presses.collect::<Result<_>>()?,
+            end: world.duration.nanos(),
+            ..usual
+        })
+    }
+
+    /// A press lasts a millisecond.
+    pub fn is_pressed(&self, node: usize, now: u64) -> bool {
+        (self.presses.iter())
+            .any(|(at, whose, _)| *whose == node && (*at..at + 1_000_000).contains(&now))
     }
 
     pub fn fault_at(&self, now: u64) -> Option<Fault> {

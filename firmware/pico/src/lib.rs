@@ -6,8 +6,8 @@
 //! | [`Channels`], for TTP/C | Both PIO blocks, DMA channels 0 to 3, alarm 0, three pins a channel | `TIMER_IRQ_0` and `PIO0_IRQ_0` |
 //! | [`OneWire`], for TTP/A | PIO0, alarm 0, one pin | The same |
 //!
-//! The PIO keeps the time of the line: it stamps edges and starts frames by counters of its own. The
-//! processor only packs and unpacks bits. The crate brings a memory map and start-up code that run
+//! The PIO keeps the time of the line: it stamps edges and starts frames by counters of its own. It
+//! also makes and reads Manchester code. The crate brings a memory map and start-up code that run
 //! the whole firmware from RAM.
 
 #![no_std]
@@ -22,7 +22,7 @@ mod ttp_c;
 
 pub use one_wire::OneWire;
 pub use rp2040_hal as hal;
-pub use time::{TICK_RATE, Timer, start_clocks};
+pub use time::{Speed, Timer, start_clocks};
 pub use ttp_c::{Channels, Transceiver, Wire, WireError};
 
 use hal::gpio::{DynPinId, FunctionNull, PullDown};

@@ -1,15 +1,19 @@
 //! PIO state machines. The HAL gives each a type of its own, and this crate keeps them in arrays.
 
 use pio::InstructionOperands as Operands;
-use pio::{MovDestination, MovOperation, MovSource, SetDestination};
+use pio::{InSource, MovDestination, MovOperation, MovSource, SetDestination};
 use rp2040_hal::gpio::{Function, PullType};
 use rp2040_hal::pac;
-use rp2040_hal::pac::pio0::{RegisterBlock, SM};
+use rp2040_hal::pac::pio0::{RXF, RegisterBlock, SM};
 use rp2040_hal::pio::PIOExt;
 
 use crate::Pin;
 use crate::programs::{self, Program};
 use crate::time::Time;
+
+// The instructions that are made anew for each frame, less their operands.
+const IN: u16 = 0b010 << 13;
+const SET: u16 = 0b111 << 13;
 
 /// A PIO block that this crate owns, and how much of its memory is filled.
 pub(crate) struct Block {
@@ -21,6 +25,8 @@ pub(crate) struct Block {
 #[derive(Clone, Copy)]
 pub(crate) struct Place {
     first: u8,
+    /// Where it goes on after its last instruction.
+    again: u8,
     last: u8,
 }
 
@@ -49,6 +55,7 @@ impl Block {
         }
         Place {
             first,
+            again: first + program.wrap.target,
             last: self.filled - 1,
         }
     }
@@ -57,13 +64,15 @@ impl Block {
     pub(crate) fn machine(&self, number: usize, place: Place) -> Machine {
         let machine = Machine {
             block: self.registers,
+            own: self.registers.sm(number),
+            output: self.registers.rxf(number),
             number,
             first: place.first,
         };
         // SAFETY: Both are addresses.
         (machine.registers().sm_execctrl()).write(|w| unsafe {
             w.wrap_bottom()
-                .bits(place.first)
+                .bits(place.again)
                 .wrap_top()
                 .bits(place.last)
         });
@@ -91,6 +100,9 @@ pub(crate) fn connect<F: Function, P: PullType>(pin: Pin) {
 #[derive(Clone, Copy)]
 pub(crate) struct Machine {
     block: &'static RegisterBlock,
+    own: &'static SM,
+    /// Its receive FIFO.
+    output: &'static RXF,
     number: usize,
     first: u8,
 }
@@ -100,7 +112,7 @@ unsafe impl Send for Machine {}
 
 impl Machine {
     pub(crate) fn registers(&self) -> &SM {
-        self.block.sm(self.number)
+        self.own
     }
 
     #[inline(always)]
@@ -135,7 +147,7 @@ impl Machine {
 
     #[inline(always)]
     pub(crate) fn set(&self, destination: SetDestination, data: u8) {
-        self.execute(Operands::SET { destination, data }.encode());
+        self.execute(SET | (destination as u16) << 5 | u16::from(data));
     }
 
     /// Makes `pin` its set pin, at a level and with a direction.
@@ -153,13 +165,18 @@ impl Machine {
             .modify(|_, w| unsafe { w.out_base().bits(pin.id().num).out_count().bits(1) });
     }
 
+    pub(crate) fn set_in_pin(&self, pin: &Pin) {
+        // SAFETY: It is a pin's number.
+        (self.registers().sm_pinctrl()).modify(|_, w| unsafe { w.in_base().bits(pin.id().num) });
+    }
+
     pub(crate) fn set_jump_pin(&self, pin: &Pin) {
         // SAFETY: It is a pin's number.
         (self.registers().sm_execctrl()).modify(|_, w| unsafe { w.jmp_pin().bits(pin.id().num) });
     }
 
     /// Puts `value` in the output shift register, and also in `copy`.
-    fn load(&self, value: u32, copy: MovDestination) {
+    pub(crate) fn load(&self, value: u32, copy: MovDestination) {
         self.push(value);
         self.execute(
             Operands::PULL {
@@ -178,6 +195,12 @@ impl Machine {
         );
     }
 
+    /// Shifts that many bits of `source` in.
+    #[inline(always)]
+    pub(crate) fn shift_in(&self, source: InSource, bit_count: u8) {
+        self.execute(IN | (source as u16) << 5 | u16::from(bit_count));
+    }
+
     pub(crate) fn push(&self, word: u32) {
         // SAFETY: Any word is valid.
         (self.block.txf(self.number)).write(|w| unsafe { w.bits(word) });
@@ -188,13 +211,17 @@ impl Machine {
         self.block.fstat().read().rxempty().bits() >> self.number & 1 == 0
     }
 
+    /// Takes the oldest word from its receive FIFO.
+    #[inline(always)]
+    pub(crate) fn pop(&self) -> Option<u32> {
+        self.has_word().then(|| self.output.read().bits())
+    }
+
     /// The addresses of its transmit and receive FIFOs.
+    #[inline(always)]
     pub(crate) fn fifos(&self) -> (u32, u32) {
-        let (block, number) = (self.block, self.number);
-        (
-            block.txf(number).as_ptr() as u32,
-            block.rxf(number).as_ptr() as u32,
-        )
+        let input = self.block.txf(self.number % 4);
+        (input.as_ptr() as u32, self.output.as_ptr() as u32)
     }
 }
 
@@ -237,11 +264,15 @@ impl Framer {
         self.machine.has_word()
     }
 
+    /// Drops as many stamps as its FIFO holds.
+    pub(crate) fn discard(&self) {
+        (0..8).for_each(|_| _ = self.machine.pop());
+    }
+
     /// The oldest stamp: whether it is of an activity's last rising edge and not of its first
     /// falling one, and the tick.
     pub(crate) fn stamp(&self, time: Time) -> Option<(bool, u32)> {
-        let Machine { block, number, .. } = self.machine;
-        let word = self.has_stamp().then(|| block.rxf(number).read().bits())?;
+        let word = self.machine.pop()?;
         let is_end = word & 1 == 1;
         let delay = programs::FRAMER_DELAY + if is_end { self.idle } else { 0 };
         Some((is_end, time.tick_of(word >> 1).wrapping_sub(delay)))

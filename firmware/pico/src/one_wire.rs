@@ -9,7 +9,7 @@ use ttp_driver::Clock;
 use ttp_driver::ttp_a::{Heard, Uart};
 
 use crate::machine::{Block, Framer, Gate, Machine, connect};
-use crate::time::{CYCLES_PER_TICK, Time};
+use crate::time::{CYCLES_PER_TICK, Speed, Time};
 use crate::{Pin, Timer, programs};
 
 /// The cells before the stop bit, in which the pin may be low.
@@ -35,8 +35,11 @@ pub struct OneWire {
 }
 
 impl OneWire {
+    /// 120 MHz, with ticks of 30 MHz.
+    pub const SPEED: Speed = Speed::from_megahertz(120);
+
     /// Starts the node's clock, and listens to `pin`. The clocks must be those of
-    /// [`start_clocks`](crate::start_clocks).
+    /// [`start_clocks`](crate::start_clocks), at [`SPEED`](Self::SPEED).
     pub fn start(
         pin: Pin,
         pio: pac::PIO0,
@@ -54,7 +57,7 @@ impl OneWire {
         shifter.set_up_pin(&pin, false, false);
         shifter.set_out_pin(&pin);
         connect::<FunctionPio0, PullUp>(pin);
-        let (time, clock) = Time::start(alarm, || block.run(0b1011));
+        let (time, clock) = Time::start(Self::SPEED, alarm, || block.run(0b1011));
         let line = Self {
             time,
             clock: Extender::new(CounterWidth::Bits32, time.now()),
@@ -124,7 +127,11 @@ impl Uart for OneWire {
         let length = Ticks::from(DRIVEN_CELLS * cycles / CYCLES_PER_TICK + 4);
         cortex_m::interrupt::free(|_| {
             let (now, (begins, ends)) = (self.now(), self.sending);
-            let start = (self.time).start_between(at.ticks() as u32, latest.ticks() as u32, 0);
+            let start = (self.time).start_between(
+                at.ticks() as u32,
+                latest.ticks() as u32,
+                2 * Self::SPEED.microsecond,
+            );
             let Some(tick) = start else { return false };
             let start = now + Ticks::from(tick.wrapping_sub(now.ticks() as u32));
             // The gate holds one tick, and the shifter must be waiting when that comes.

@@ -1,5 +1,4 @@
-//! The PIO programs. None of them knows a line code: they deal in *cells*, which are a UART's bits or
-//! the halves of Manchester's.
+//! The PIO programs. They deal in *cells*, which are a UART's bits or the halves of Manchester's.
 //!
 //! They work in pairs. Machine 0 or 1 counts ticks, and lets machine 2 or 3 go by clearing the flag
 //! that it has set. Every path through a counting program takes four cycles for each decrement, and
@@ -75,7 +74,43 @@ pub(crate) fn sampler() -> Program {
     .program
 }
 
-/// The sampler's cycles in a cell.
+/// In the sampler's place, reads Manchester code from the next falling edge on: Y + 1 cells as they
+/// are, four zeros, and then bits, until one has no edge in its middle. X must be 1.
+pub(crate) fn decoder() -> Program {
+    pio_asm!(
+        "    wait 0 pin 0 [5]",
+        "pattern:",
+        "    in pins, 1",
+        "    jmp y-- pattern [14]",
+        "    in null, 4",
+        ".wrap_target",
+        "bit:",
+        "    set y, 7",
+        "    jmp pin high",
+        "low:",
+        "    jmp pin rose",
+        "    jmp y-- low",
+        "broken:",
+        "    jmp broken",
+        "high:",
+        "    jmp pin still",
+        "    in null, 1 [19]",
+        "    jmp bit",
+        "still:",
+        "    jmp y-- high",
+        "idle:",
+        "    jmp idle",
+        "rose:",
+        "    in x, 1 [20]",
+        ".wrap",
+    )
+    .program
+}
+
+/// Where the decoder stays if the line was high after the last bit.
+pub(crate) const DECODER_IDLE: u8 = 13;
+
+/// The cycles in a cell of the sampler and the decoder.
 pub(crate) const SAMPLER_CYCLES: u32 = 16;
 
 /// Lets its partner go when the counter Y reaches the latest value from the FIFO.
@@ -117,6 +152,50 @@ pub(crate) fn shifter() -> Program {
     )
     .program
 }
+
+/// In the shifter's place, sends Manchester code. It takes the cycles of the lead, the number of cells in
+/// the start-of-frame pattern less one, those cells, a cell's cycles less 9, 28 bits with the number of
+/// bits less one, and the bits. The last word of the cells and that of the bits must not be full. ISR
+/// must hold a cell's cycles less [`ENCODER_OVERHEAD`], and the in pin must be the out pin.
+pub(crate) fn encoder() -> Program {
+    pio_asm!(
+        "    out y, 32",
+        "    out x, 32",
+        "    irq set 6 rel [1]",
+        "    wait 0 irq 6 rel",
+        "    set pins, 1",
+        "pattern:",
+        "    jmp y-- pattern",
+        "    out pins, 1",
+        "    mov y, isr [1]",
+        "    jmp x-- pattern",
+        "    out null, 32",
+        "    out y, 32",
+        "    out x, 28",
+        "bit:",
+        "    jmp y-- bit",
+        "    out y, 1",
+        "    mov pins, ~y",
+        "    mov y, isr [2]",
+        "half:",
+        "    jmp y-- half",
+        "    mov pins, ~pins",
+        "    mov y, isr",
+        "    jmp x-- bit",
+        "last:",
+        "    jmp y-- last",
+        "    mov pins, ~null",
+        "    mov y, isr [2]",
+        "idle:",
+        "    jmp y-- idle",
+        "    set pins, 0",
+        "    out null, 32",
+    )
+    .program
+}
+
+/// The cycles of a cell that the encoder spends outside its holding loops.
+pub(crate) const ENCODER_OVERHEAD: u32 = 5;
 
 /// Sends a character on an open-drain pin. It takes one word: from the lowest bit up, 22 bits of a
 /// cell's cycles less [`CELL_OVERHEAD`], and for each cell before the stop bit, whether it is low.

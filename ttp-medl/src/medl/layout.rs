@@ -11,6 +11,7 @@ use crate::image::ImageError;
 
 pub(super) const NO_WORD: u32 = 0xFF_FFFF;
 pub(super) const SEED: u32 = 0xFF_FFFF;
+const VOTE_BYTES: usize = 13;
 
 #[inline]
 fn handle([low, middle, high]: [u8; 3], bytes: u8) -> Option<Handle> {
@@ -59,7 +60,7 @@ impl<'a> Layouts<'a> {
         let count = |bytes| usize::from(u16::from_le_bytes(bytes));
         let placements = rest.as_chunks().0.get(..count([p0, p1]))?;
         let rest = rest.get(size_of_val(placements)..)?;
-        let votes = rest.as_chunks().0.get(..count([v0, v1]))?;
+        let votes = rest.get(..count([v0, v1]) * VOTE_BYTES)?;
         let covered =
             record.get(..head.len() + size_of_val(placements) + size_of_val(votes) + 3)?;
         (self.crc.update(SEED, covered) == 0).then_some(Layout {
@@ -75,7 +76,7 @@ impl<'a> Layouts<'a> {
 pub struct Layout<'a> {
     mirror: &'a [u8; 3],
     placements: &'a [[u8; 8]],
-    votes: &'a [[u8; 13]],
+    votes: &'a [u8],
 }
 
 impl<'a> Layout<'a> {
@@ -110,15 +111,15 @@ impl<'a> Layout<'a> {
 
     /// The votes to take when the slot is over.
     pub fn votes(&self) -> impl Iterator<Item = Vote> + use<'a> {
-        self.votes
-            .iter()
-            .filter_map(|&[o0, o1, o2, a0, a1, a2, b0, b1, b2, c0, c1, c2, bytes]| {
+        (self.votes.as_chunks::<VOTE_BYTES>().0).iter().filter_map(
+            |&[o0, o1, o2, a0, a1, a2, b0, b1, b2, c0, c1, c2, bytes]| {
                 Some(Vote {
                     output: handle([o0, o1, o2], bytes)?,
                     pair: [handle([a0, a1, a2], bytes)?, handle([b0, b1, b2], bytes)?],
                     third: handle([c0, c1, c2], bytes),
                 })
-            })
+            },
+        )
     }
 }
 

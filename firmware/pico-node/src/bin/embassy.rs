@@ -7,16 +7,16 @@ use embassy_executor::Executor;
 use pico_node::{Led, Setup, Shared, ttp_c};
 use ttp_pico::hal::pac::{Peripherals, interrupt};
 
-static DRIVER: Shared<ttp_c::Driver> = Shared::empty();
+static NODE: Shared<ttp_c::Node> = Shared::empty();
 
 #[interrupt]
 fn TIMER_IRQ_0() {
-    DRIVER.lock(ttp_c::Driver::poll);
+    NODE.lock(ttp_c::Node::poll);
 }
 
 #[interrupt]
 fn PIO0_IRQ_0() {
-    DRIVER.lock(ttp_c::Driver::poll);
+    NODE.lock(ttp_c::Node::poll);
 }
 
 #[embassy_executor::task]
@@ -28,8 +28,8 @@ async fn host(led: Led, setup: Setup) {
 fn main() -> ! {
     // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
     unsafe { ttp_pico::hal::sio::spinlock_reset() };
-    let (driver, led, setup) = ttp_c::start(Peripherals::take().expect("it is the first to ask"));
-    DRIVER.start(driver);
+    let (node, led, setup) = ttp_c::start(Peripherals::take().expect("it is the first to ask"));
+    NODE.start(node);
     let executor = cortex_m::singleton!(: Executor = Executor::new()).expect("it starts once");
     executor.run(|spawner| spawner.spawn(host(led, setup).expect("it is not running")))
 }

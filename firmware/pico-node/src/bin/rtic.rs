@@ -11,7 +11,7 @@ mod app {
     struct Shared {
         // Its two tasks have one priority.
         #[lock_free]
-        driver: ttp_c::Driver,
+        node: ttp_c::Node,
     }
 
     #[local]
@@ -21,19 +21,19 @@ mod app {
     fn init(cx: init::Context) -> (Shared, Local) {
         // SAFETY: Nothing holds a lock yet. A debugger's reset can leave one taken.
         unsafe { ttp_pico::hal::sio::spinlock_reset() };
-        let (driver, led, setup) = ttp_c::start(cx.device);
+        let (node, led, setup) = ttp_c::start(cx.device);
         _ = host::spawn(led, setup);
-        (Shared { driver }, Local {})
+        (Shared { node }, Local {})
     }
 
-    #[task(binds = TIMER_IRQ_0, priority = 1, shared = [driver])]
+    #[task(binds = TIMER_IRQ_0, priority = 1, shared = [node])]
     fn timer(cx: timer::Context) {
-        cx.shared.driver.poll();
+        cx.shared.node.poll();
     }
 
-    #[task(binds = PIO0_IRQ_0, priority = 1, shared = [driver])]
+    #[task(binds = PIO0_IRQ_0, priority = 1, shared = [node])]
     fn receiver(cx: receiver::Context) {
-        cx.shared.driver.poll();
+        cx.shared.node.poll();
     }
 
     #[task(priority = 0)]

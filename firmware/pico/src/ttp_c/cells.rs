@@ -1,5 +1,6 @@
-//! Between a frame's bytes and the words of cells that the PIO sends and samples, earliest cell
-//! highest. `ttp_frame::line` says the same a cell at a time, which is too slow for a slot.
+//! Between a frame's bytes and what the PIO sends and receives: on a UART words of cells, earliest cell
+//! highest, and in Manchester code the bits. `ttp_frame::line` says the same a cell at a time, which is
+//! too slow for a slot.
 //!
 //! This file needs no chip, so that a build script can check a [`Wire`] and the rig can test it.
 
@@ -8,16 +9,17 @@ use core::fmt;
 use ttp_c::MAX_FRAME_BYTES;
 use ttp_c::frame::line::{Code, LineCodec, Parity};
 
-/// The words of the longest frame, with the longest start-of-frame pattern.
-pub(super) const MAX_WORDS: usize = MAX_FRAME_BYTES / 2 + 3;
-const CYCLES_PER_SECOND: u32 = 120_000_000;
+/// The words of the longest frame, which has characters of 12 cells.
+pub(super) const MAX_WORDS: usize = MAX_FRAME_BYTES * 12 / 32 + 1;
+pub(super) const MEGAHERTZ: u32 = 200;
+const CYCLES_PER_SECOND: u32 = MEGAHERTZ * 1_000_000;
 /// Manchester's data is never high for as many cells.
 const MANCHESTER_IDLE: u32 = 3;
 
 /// A channel's line code and timing.
 #[derive(Clone, Copy, Debug)]
 pub struct Wire {
-    form: Form,
+    pub(super) form: Form,
     /// The processor's cycles in a cell.
     pub(super) cell: u32,
     /// A frame is over when the line has been high for this many cells.
@@ -27,11 +29,24 @@ pub struct Wire {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Form {
-    /// With the start-of-frame pattern and its length.
-    Manchester(u32, u32),
-    /// With the cells of a character.
-    Uart(Parity, u32),
+pub(super) enum Form {
+    Manchester(Manchester),
+    Uart(Uart),
+}
+
+/// Manchester code, by its start-of-frame pattern.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Manchester {
+    levels: u32,
+    pub(super) cells: u32,
+}
+
+/// A UART's characters.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Uart {
+    parity: Parity,
+    cells: u32,
+    idle: u32,
 }
 
 /// Why a Pico cannot run a channel.
@@ -53,8 +68,8 @@ impl fmt::Display for WireError {
         match self {
             Self::Code => f.write_str("a Pico needs `line_code = \"manchester\"` or `\"uart\"`"),
             Self::BitRate => f.write_str(
-                "a Pico needs a `bit_rate` from 9,600 bit/s to 2 Mbit/s, or to 4 Mbit/s on a UART, \
-                 that is at most 0.5 % below 60 MHz, or on a UART 120 MHz, divided by a whole number",
+                "a Pico needs a `bit_rate` from 9,600 bit/s to 5 Mbit/s \
+                 that is at most 0.5 % below 100 MHz, or on a UART 200 MHz, divided by a whole number",
             ),
             Self::StartOfFrame => f.write_str(
                 "a Pico needs a `start_of_frame` that begins with 0, does not end with 11 and has no 111",
@@ -75,23 +90,6 @@ static REVERSED: [u8; 256] = {
     }
     table
 };
-
-/// A byte's 16 cells.
-fn manchester(byte: u8) -> u32 {
-    let bits = u32::from(byte);
-    let bits = (bits | bits << 4) & 0x0F0F;
-    let bits = (bits | bits << 2) & 0x3333;
-    let bits = (bits | bits << 1) & 0x5555;
-    bits | (bits ^ 0x5555) << 1
-}
-
-/// The byte whose cells those are, if any is.
-fn from_manchester(cells: u32) -> Option<u8> {
-    let bits = cells & 0x5555;
-    let bits = (bits | bits >> 1) & 0x3333;
-    let bits = (bits | bits >> 2) & 0x0F0F;
-    ((cells ^ cells >> 1) & 0x5555 == 0x5555).then_some((bits | bits >> 4) as u8)
-}
 
 /// A byte's character of so many `cells`.
 fn character(byte: u8, parity: Parity, cells: u32) -> u32 {
@@ -120,7 +118,17 @@ impl Wire {
         let (form, cells_per_bit, idle, least) = match (codec.code(), codec.character()) {
             (_, Some((parity, _))) => {
                 let cells = codec.cells_per_byte();
-                (Form::Uart(parity, cells.into()), 1, idle_bits.into(), cells)
+                let idle = idle_bits.into();
+                (
+                    Form::Uart(Uart {
+                        parity,
+                        cells: cells.into(),
+                        idle,
+                    }),
+                    1,
+                    idle,
+                    cells,
+                )
             }
             (Code::Manchester, _) => {
                 let (levels, length) = (codec.start_of_frame().levels())
@@ -131,20 +139,30 @@ impl Wire {
                 if levels >> (length - 1) == 1 || has_idle {
                     return Err(WireError::StartOfFrame);
                 }
-                (Form::Manchester(levels, length), 2, MANCHESTER_IDLE, 2)
+                (
+                    Form::Manchester(Manchester {
+                        levels,
+                        cells: length,
+                    }),
+                    2,
+                    MANCHESTER_IDLE,
+                    2,
+                )
             }
             _ => return Err(WireError::Code),
         };
         let cell_rate = bit_rate.saturating_mul(cells_per_bit);
         // Rounded down, so that no frame is longer than the schedule says.
         let cell = CYCLES_PER_SECOND / cell_rate.max(1);
-        if bit_rate < 9_600 || cell < 30 || cell * cell_rate < CYCLES_PER_SECOND / 200 * 199 {
+        if !(9_600..=5_000_000).contains(&bit_rate)
+            || cell * cell_rate < CYCLES_PER_SECOND / 200 * 199
+        {
             return Err(WireError::BitRate);
         }
         if idle_bits < least {
             return Err(WireError::IdleBits(least));
         }
-        let lead = turn_round_ns.saturating_mul(3).div_ceil(100);
+        let lead = turn_round_ns.div_ceil(4_000 / MEGAHERTZ);
         Ok(Self {
             form,
             cell,
@@ -152,7 +170,36 @@ impl Wire {
             lead,
         })
     }
+}
 
+impl Manchester {
+    /// Hands `put` the start-of-frame pattern, in words of which the last is not full.
+    pub(super) fn pattern(&self, mut put: impl FnMut(u32)) {
+        put(self.levels << (32 - self.cells));
+        if self.cells == 32 {
+            put(0);
+        }
+    }
+
+    /// The zeros that must come before the pattern, for it to end with a byte.
+    pub(super) const fn padding(&self) -> u8 {
+        self.cells.wrapping_neg() as u8 % 8
+    }
+
+    /// The frame in the `bytes` that the decoder has made of an activity of so many `cycles`, if it has
+    /// the pattern and no more than a cell has followed it.
+    #[inline]
+    pub(super) fn frame<'b>(&self, bytes: &'b [u8], cycles: u32, cell: u32) -> Option<&'b [u8]> {
+        let (pattern, frame) = bytes.split_at_checked(self.cells.div_ceil(8) as usize)?;
+        let levels = (pattern.iter()).fold(0, |levels, byte| levels << 8 | u32::from(*byte));
+        let length = (self.cells + 16 * frame.len() as u32).checked_sub(8)? * cell;
+        // The sender's cells may be 0.5 % longer.
+        let is_whole = cycles <= length + length / 128 + cell;
+        (levels == self.levels && is_whole && !frame.is_empty()).then_some(frame)
+    }
+}
+
+impl Uart {
     /// Hands `put` the cells of `frame` and an idle one, in words of which the last is not full.
     /// Returns how many cells those are.
     pub(super) fn pack(&self, frame: &[u8], mut put: impl FnMut(u32)) -> u32 {
@@ -168,18 +215,7 @@ impl Wire {
                 word = cells;
             }
         };
-        match (self.form, frame) {
-            (Form::Manchester(levels, length), [header, rest @ ..]) => {
-                add(levels >> 16, length.saturating_sub(16));
-                add(levels & 0xFFFF, length.min(16));
-                add(manchester(*header) & 0xFF, 8);
-                rest.iter().for_each(|byte| add(manchester(*byte), 16));
-            }
-            (Form::Uart(parity, cells), _) => {
-                (frame.iter()).for_each(|byte| add(character(*byte, parity, cells), cells));
-            }
-            _ => {}
-        }
+        (frame.iter()).for_each(|byte| add(character(*byte, self.parity, self.cells), self.cells));
         add(1, 1);
         put(word.unbounded_shl(32 - total % 32));
         total
@@ -197,35 +233,18 @@ impl Wire {
             left: 0,
         };
         let mut length = 0;
-        let mut keep = |byte| {
+        let (count, mut start_bit) = (self.cells, cells.take(1));
+        while start_bit == 0 {
+            let rest = cells.take(count - 1);
+            let byte = REVERSED[usize::from((rest >> (count - 9)) as u8)];
+            (character(byte, self.parity, count) == rest).then_some(())?;
             *buffer.get_mut(length)? = byte;
             length += 1;
-            Some(())
-        };
-        match self.form {
-            Form::Manchester(levels, count) => {
-                let start = cells.take(count.saturating_sub(16)) << 16 | cells.take(count.min(16));
-                (start == levels).then_some(())?;
-                let mut next = 0xAA00 | cells.take(8);
-                while next >> (16 - MANCHESTER_IDLE) != (1 << MANCHESTER_IDLE) - 1 {
-                    keep(from_manchester(next)?)?;
-                    next = cells.take(16);
-                }
-            }
-            Form::Uart(parity, count) => {
-                let mut start_bit = cells.take(1);
-                while start_bit == 0 {
-                    let rest = cells.take(count - 1);
-                    let byte = REVERSED[usize::from((rest >> (count - 9)) as u8)];
-                    (character(byte, parity, count) == rest).then_some(())?;
-                    keep(byte)?;
-                    start_bit = cells.take(1);
-                    if start_bit == 1 {
-                        // Another kind of node may leave a gap between its characters.
-                        let mut gap = rest.trailing_ones() + 1..self.idle;
-                        start_bit = gap.all(|_| cells.take(1) == 1).into();
-                    }
-                }
+            start_bit = cells.take(1);
+            if start_bit == 1 {
+                // Another kind of node may leave a gap between its characters.
+                let mut gap = rest.trailing_ones() + 1..self.idle;
+                start_bit = gap.all(|_| cells.take(1) == 1).into();
             }
         }
         buffer

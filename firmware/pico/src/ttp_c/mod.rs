@@ -9,13 +9,14 @@ use rp2040_hal::dma::{CH0, CH1, CH2, CH3, Channel as Dma};
 use rp2040_hal::gpio::{FunctionPio0, FunctionPio1, PullDown, PullUp};
 use rp2040_hal::pac;
 use rp2040_hal::timer::Alarm0;
-use ttp_c::{Channel, MAX_FRAME_BYTES, OutgoingFrame, Ticks};
+use ttp_c::{Channel, OutgoingFrame, Ticks};
 use ttp_driver::Clock;
 use ttp_driver::ttp_c::Line;
 
 use crate::machine::{Block, connect};
-use crate::time::Time;
+use crate::time::{Speed, Time};
 use crate::{Pin, Timer, programs};
+use cells::Form;
 pub use cells::{Wire, WireError};
 use receiver::Receiver;
 use transmitter::Transmitter;
@@ -37,12 +38,18 @@ pub struct Channels {
     time: Time,
     receivers: [Receiver; 2],
     transmitters: [Transmitter; 2],
-    frames: [([u8; MAX_FRAME_BYTES], Option<usize>); 2],
 }
 
 impl Channels {
+    /// 200 MHz, with ticks of 50 MHz.
+    pub const SPEED: Speed = Speed::from_megahertz(cells::MEGAHERTZ);
+
     /// Starts the node's clock, and listens to both channels. The clocks must be those of
-    /// [`start_clocks`](crate::start_clocks).
+    /// [`start_clocks`](crate::start_clocks), at [`SPEED`](Self::SPEED).
+    ///
+    /// # Panics
+    ///
+    /// If only one channel has Manchester code. The PIO has no room for both kinds of program.
     pub fn start(
         transceivers: [Transceiver; 2],
         (pio0, pio1): (pac::PIO0, pac::PIO1),
@@ -51,8 +58,15 @@ impl Channels {
         resets: &mut pac::RESETS,
     ) -> (Clock<Timer>, Self) {
         let (mut input, mut output) = (Block::new(pio0, resets), Block::new(pio1, resets));
-        let [framer, sampler] = [programs::framer(), programs::sampler()].map(|p| input.load(p));
-        let [gate, shifter] = [programs::gate(), programs::shifter()].map(|p| output.load(p));
+        let (sampler, shifter) = match transceivers.each_ref().map(|pins| pins.wire.form) {
+            [Form::Manchester(_), Form::Manchester(_)] => {
+                (programs::decoder(), programs::encoder())
+            }
+            [Form::Uart(_), Form::Uart(_)] => (programs::sampler(), programs::shifter()),
+            _ => panic!("the channels have different line codes"),
+        };
+        let [framer, sampler] = [programs::framer(), sampler].map(|p| input.load(p));
+        let [gate, shifter] = [programs::gate(), shifter].map(|p| output.load(p));
         let [zero, one] = transceivers;
         let [zero, one] = [(0, zero), (1, one)].map(|(n, pins)| {
             let machines = [input.machine(n, framer), input.machine(n + 2, sampler)];
@@ -66,7 +80,7 @@ impl Channels {
             connect::<FunctionPio0, PullUp>(pins.receive);
             (pins.transmit, pins.enable)
         });
-        let (time, clock) = Time::start(alarm, || {
+        let (time, clock) = Time::start(Self::SPEED, alarm, || {
             input.run(0b0011);
             output.run(0b1111);
         });
@@ -78,7 +92,6 @@ impl Channels {
             time,
             receivers,
             transmitters,
-            frames: [([0; _], None); 2],
         };
         channels.receivers.iter_mut().for_each(Receiver::arm);
         (clock, channels)
@@ -91,15 +104,11 @@ impl Line for Channels {
     }
 
     fn take(&mut self, channel: Channel) {
-        let (buffer, length) = channel.of_mut(&mut self.frames);
-        *length = (channel.of_mut(&mut self.receivers))
-            .take(self.time, buffer)
-            .map(<[u8]>::len);
+        channel.of_mut(&mut self.receivers).take(self.time);
     }
 
     fn bytes(&self, channel: Channel) -> Option<&[u8]> {
-        let (buffer, length) = channel.of(&self.frames);
-        buffer.get(..(*length)?)
+        channel.of(&self.receivers).bytes()
     }
 
     fn busy_since(&mut self, channel: Channel) -> Option<u32> {
@@ -111,7 +120,7 @@ impl Line for Channels {
     }
 
     fn poll_within(&mut self) -> Option<Ticks> {
-        let waits = self.receivers.iter().filter_map(|r| r.rest(self.time));
+        let waits = self.receivers.iter_mut().filter_map(|r| r.go_on(self.time));
         waits.min().map(Ticks::from)
     }
 }

@@ -2,50 +2,62 @@
 //! the first one after its arming held. An activity that begins before the one before it has been
 //! taken is noise.
 
+use core::ops::Range;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use pio::{InSource, InstructionOperands, SetDestination};
+use pio::{InSource, SetDestination};
+use ttp_c::MAX_FRAME_BYTES;
 
+use super::cells::Form;
 use super::stream::Stream;
-use super::{Transceiver, Wire};
+use super::{Channels, Transceiver, Wire};
 use crate::machine::{Framer, Machine};
-use crate::programs::SAMPLER_CYCLES;
-use crate::time::{CYCLES_PER_TICK, TICKS_PER_MICROSECOND, Time};
+use crate::programs::{DECODER_IDLE, SAMPLER_CYCLES};
+use crate::time::{CYCLES_PER_TICK, Time};
 
-/// It holds the longest frame, and as many cells again for a late interrupt.
-const RING_WORDS: usize = 256;
+/// It holds the longest frame, on a UART with pauses between its characters.
+const BUFFER_WORDS: usize = 256;
+/// The bytes of the longest frame, after the longest start-of-frame pattern.
+const MAX_DECODED: u32 = 4 + MAX_FRAME_BYTES as u32;
 /// The data request of PIO0's first receive FIFO.
 const PIO0_RX0: u8 = 4;
-/// The stamps that the framer's FIFO holds.
-const STAMPS: usize = 8;
-/// Two activities that are closer than this are not both frames of the schedule.
-const CROWDED: u32 = 200 * TICKS_PER_MICROSECOND;
-/// After those a channel reports nothing for this long. So noise or a babbling node leaves the
-/// processor time for the other channel and the host.
-const REST: u32 = 150 * TICKS_PER_MICROSECOND;
+/// Two activities with less time between them are not both frames of a schedule that a Pico can keep.
+const CROWDED: u32 = 60 * Channels::SPEED.microsecond;
+/// After those, or one that is no frame, a channel shows only whether it is busy for this long. So noise
+/// or a babbling node leaves the processor time for the other channel and the host.
+const REST: u32 = 100 * Channels::SPEED.microsecond;
 
-/// The DMA wraps an address by masking it.
-#[repr(align(1024))]
-struct Ring([AtomicU32; RING_WORDS]);
+/// A channel that is left alone.
+#[derive(Clone, Copy)]
+struct Rest {
+    since: u32,
+    /// `None` once it only waits for the end of an activity.
+    until: Option<u32>,
+}
 
-static RINGS: [Ring; 2] = [const { Ring([const { AtomicU32::new(0) }; _]) }; _];
+type Buffer = [AtomicU32; BUFFER_WORDS];
+
+static BUFFERS: [[Buffer; 2]; 2] = [const { [const { [const { AtomicU32::new(0) }; _] }; _] }; _];
 
 pub(super) struct Receiver {
     wire: Wire,
     framer: Framer,
+    /// The sampler, or in Manchester code the decoder.
     sampler: Machine,
     stream: Stream,
-    ring: &'static Ring,
-    /// Where in the ring the sampler's first word goes.
-    first: usize,
+    /// The one that the DMA fills, and the one with the activity that was taken last.
+    buffers: [&'static Buffer; 2],
+    /// Where that activity's frame is: in its buffer, or on a UART in `unpacked`.
+    frame: Option<Range<usize>>,
+    unpacked: [u8; MAX_FRAME_BYTES],
     /// The start of the activity that goes on.
     start: Option<u32>,
     /// The start and the last edge of the one that has ended.
     span: Option<(u32, u32)>,
     /// Whether the sampler has missed the start of the oldest activity, or stamps were lost.
     is_spoilt: bool,
-    last_taken: Option<u32>,
-    resting_until: Option<u32>,
+    last_end: Option<u32>,
+    rest: Option<Rest>,
 }
 
 impl Receiver {
@@ -56,8 +68,21 @@ impl Receiver {
     ) -> Self {
         let wire = pins.wire;
         sampler.set_jump_pin(&pins.receive);
-        (sampler.registers().sm_shiftctrl())
-            .modify(|_, w| w.autopush().set_bit().fjoin_rx().set_bit());
+        sampler.set_in_pin(&pins.receive);
+        let bits = if let Form::Manchester(_) = wire.form {
+            8
+        } else {
+            0
+        };
+        // SAFETY: It pushes bytes, or with 0 whole words.
+        (sampler.registers().sm_shiftctrl()).modify(|_, w| unsafe {
+            w.autopush()
+                .set_bit()
+                .fjoin_rx()
+                .set_bit()
+                .push_thresh()
+                .bits(bits)
+        });
         // SAFETY: It has 16 bits before the point, and 8 after it that end at bit 8.
         (sampler.registers().sm_clkdiv())
             .write(|w| unsafe { w.bits(wire.cell * (0x1_0000 / SAMPLER_CYCLES)) });
@@ -69,104 +94,121 @@ impl Receiver {
                 wire.idle * wire.cell / CYCLES_PER_TICK,
             ),
             sampler,
-            stream: Stream {
-                channel,
-                request: PIO0_RX0 + 2 + channel as u8,
-            },
-            ring: &RINGS[channel],
-            first: 0,
+            stream: Stream::new(channel, PIO0_RX0 + 2 + channel as u8),
+            buffers: BUFFERS[channel].each_ref(),
+            frame: None,
+            unpacked: [0; _],
             start: None,
             span: None,
             is_spoilt: false,
-            last_taken: None,
-            resting_until: None,
+            last_end: None,
+            rest: None,
         }
     }
 
     /// Has the sampler, which is stopped, wait for the next start.
+    #[inline]
     pub(super) fn arm(&mut self) {
         self.sampler.restart();
+        while self.sampler.pop().is_some() {}
         self.sampler.set(SetDestination::X, 1);
-        let path = (
-            self.sampler.fifos().1,
-            self.ring.0[self.first].as_ptr() as u32,
-        );
-        // SAFETY: It reads the FIFO, and its writes wrap within the ring's 2^10 bytes.
+        if let Form::Manchester(manchester) = self.wire.form {
+            (self.sampler).set(SetDestination::Y, manchester.cells as u8 - 1);
+            if let padding @ 1.. = manchester.padding() {
+                self.sampler.shift_in(InSource::NULL, padding);
+            }
+        }
+        let path = (self.sampler.fifos().1, self.buffers[0].as_ptr() as u32);
+        // SAFETY: It reads the FIFO, and writes no more than the buffer holds.
         unsafe {
-            self.stream.start(path, u32::MAX, |w| {
-                w.incr_write()
-                    .set_bit()
-                    .ring_sel()
-                    .set_bit()
-                    .ring_size()
-                    .bits(10)
-            });
+            match self.wire.form {
+                Form::Manchester(_) => self.stream.start(path, MAX_DECODED, |w| {
+                    w.incr_write().set_bit().data_size().size_byte()
+                }),
+                Form::Uart(_) => self
+                    .stream
+                    .start(path, BUFFER_WORDS as u32, |w| w.incr_write().set_bit()),
+            }
         }
         self.sampler.set_running(true);
         // A start that has come too soon for the sampler's first step is in the FIFO by then.
-        cortex_m::asm::delay(self.wire.cell / SAMPLER_CYCLES + 8);
-        self.is_spoilt = self.start.is_some() || self.framer.has_stamp();
+        cortex_m::asm::delay(self.wire.cell / SAMPLER_CYCLES + 4);
+        self.is_spoilt = self.framer.has_stamp();
     }
 
-    /// Stops the sampler, and returns how many words it has put in the ring.
-    fn disarm(&self) -> usize {
+    /// Stops the sampler or the decoder, and returns how much of its buffer may hold a frame.
+    #[inline]
+    fn stop(&self) -> Option<usize> {
+        match self.wire.form {
+            Form::Manchester(_) => self.stop_decoder(),
+            Form::Uart(_) => Some(self.stop_sampler()),
+        }
+    }
+
+    /// Stops the decoder, and returns how many bytes it has read, if they were whole and an idle line
+    /// followed them.
+    #[inline]
+    fn stop_decoder(&self) -> Option<usize> {
+        self.sampler.set_running(false);
+        let (position, left) = (self.sampler.position(), self.stream.stop());
+        // With these, any bit that is left over fills a byte.
+        self.sampler.shift_in(InSource::NULL, 7);
+        cortex_m::asm::delay(2);
+        (position == DECODER_IDLE && !self.sampler.has_word())
+            .then_some((MAX_DECODED - left) as usize)
+    }
+
+    /// Stops the sampler, and returns how many words it has filled.
+    fn stop_sampler(&self) -> usize {
         self.sampler.set_running(false);
         // Idle cells push the last of the frame out of the shift register.
-        let (source, bit_count) = (InSource::X, 1);
-        let idle_cell = InstructionOperands::IN { source, bit_count }.encode();
-        (0..31).for_each(|_| self.sampler.execute(idle_cell));
+        (0..31).for_each(|_| self.sampler.shift_in(InSource::X, 1));
         while self.sampler.has_word() && self.stream.is_busy() {}
         // The last word is still on its way from the FIFO.
         cortex_m::asm::delay(16);
-        (u32::MAX - self.stream.stop()) as usize
+        BUFFER_WORDS - self.stream.stop() as usize
     }
 
-    /// Most polls find nothing new, and that must be quick.
+    /// Reads stamps until an activity has ended. Most polls find nothing new, and that must be quick.
     #[inline(always)]
     fn advance(&mut self, time: Time) {
-        if self.framer.has_stamp() || self.start.is_some() && self.framer.is_idle() {
-            self.read_stamps(time);
+        while self.span.is_none()
+            && (self.framer.has_stamp() || self.start.is_some() && self.framer.is_idle())
+        {
+            self.read_stamp(time);
         }
     }
 
-    /// Reads stamps until a sampled activity has ended. Those that are not sampled become one.
+    /// Call it if the framer has a stamp, or has been idle since its last stamp of a start.
     #[inline(never)]
-    fn read_stamps(&mut self, time: Time) {
-        for _ in 0..=STAMPS {
-            if self.span.is_some() && !self.is_spoilt {
-                return;
+    fn read_stamp(&mut self, time: Time) {
+        let end = match self.framer.stamp(time) {
+            Some((false, start)) => {
+                if self.start.is_none() {
+                    self.start = Some(start);
+                    return;
+                }
+                // The end of the last was lost.
+                self.is_spoilt = true;
+                start
             }
-            let was_idle = self.framer.is_idle();
-            let end = match self.framer.stamp(time) {
-                Some((false, start)) => {
-                    self.is_spoilt |= self.start.is_some();
-                    self.start.get_or_insert(start);
-                    continue;
-                }
-                Some((true, end)) => {
-                    self.is_spoilt |= self.start.is_none();
-                    end
-                }
-                // The FIFO was full when the activity ended.
-                None if was_idle && self.start.is_some() => {
-                    self.is_spoilt = true;
-                    time.now()
-                }
-                None => return,
-            };
-            let start = self.start.take().unwrap_or(end);
-            self.span = Some((self.span.map_or(start, |(first, _)| first), end));
-        }
+            Some((true, end)) => {
+                self.is_spoilt |= self.start.is_none();
+                end
+            }
+            // The FIFO was full when the activity ended.
+            None => {
+                self.is_spoilt = true;
+                time.now()
+            }
+        };
+        self.span = Some((self.start.take().unwrap_or(end), end));
     }
 
     #[inline]
     pub(super) fn ended(&mut self, time: Time) -> Option<(u32, u32)> {
-        if let Some(until) = self.resting_until {
-            if time.until(until).is_some() {
-                return None;
-            }
-            self.resting_until = None;
-            self.framer.set_interrupt(true);
+        if self.rest.is_some() {
+            return None;
         }
         self.advance(time);
         self.span
@@ -174,30 +216,98 @@ impl Receiver {
 
     #[inline]
     pub(super) fn busy_since(&mut self, time: Time) -> Option<u32> {
+        if let Some(rest) = self.rest {
+            return (self.framer.has_stamp() || !self.framer.is_idle()).then_some(rest.since);
+        }
         self.advance(time);
         self.span.map(|(start, _)| start).or(self.start)
     }
 
     #[inline(never)]
-    pub(super) fn take<'b>(&mut self, time: Time, buffer: &'b mut [u8]) -> Option<&'b [u8]> {
-        let is_sampled = self.span.take().is_some() && !self.is_spoilt;
-        let (first, words) = (self.first, self.disarm());
-        self.first = first.wrapping_add(words) % RING_WORDS;
+    pub(super) fn take(&mut self, time: Time) {
+        let Some((start, end)) = self.span.take() else {
+            return;
+        };
+        let is_sampled = !self.is_spoilt;
+        let filled = self.stop();
+        self.buffers.swap(0, 1);
         self.arm();
-        let now = time.now();
-        if (self.last_taken.replace(now)).is_some_and(|before| now.wrapping_sub(before) < CROWDED) {
-            self.resting_until = Some(now.wrapping_add(REST));
-            self.framer.set_interrupt(false);
+        let cycles = end.wrapping_sub(start).saturating_mul(CYCLES_PER_TICK);
+        self.frame = filled
+            .filter(|_| is_sampled)
+            .and_then(|filled| match self.wire.form {
+                Form::Manchester(manchester) => {
+                    let frame =
+                        manchester.frame(self.taken().get(..filled)?, cycles, self.wire.cell)?;
+                    Some(filled - frame.len()..filled)
+                }
+                Form::Uart(uart) => {
+                    let cells = self.buffers[1]
+                        .iter()
+                        .take(filled)
+                        .map(|word| word.load(Relaxed));
+                    Some(0..uart.unpack(cells, &mut self.unpacked)?.len())
+                }
+            });
+        let is_crowded =
+            (self.last_end.replace(end)).is_some_and(|last| start.wrapping_sub(last) < CROWDED);
+        if is_crowded || self.frame.is_none() {
+            self.begin_rest(time, end);
         }
-        let ring = &self.ring.0;
-        let cells = (0..words).map(|word| ring[(first + word) % RING_WORDS].load(Relaxed));
-        // Some room is left for what the sampler writes meanwhile.
-        let is_whole = is_sampled && words < RING_WORDS - 8;
-        is_whole.then(|| self.wire.unpack(cells, buffer)).flatten()
     }
 
-    /// How long it has yet to rest.
-    pub(super) fn rest(&self, time: Time) -> Option<u32> {
-        Some(time.until(self.resting_until?).unwrap_or(0))
+    fn begin_rest(&mut self, time: Time, since: u32) {
+        let until = Some(time.now().wrapping_add(REST));
+        self.rest = Some(Rest { since, until });
+        self.framer.set_interrupt(false);
+    }
+
+    /// The buffer of the activity that was taken last.
+    #[inline(always)]
+    fn taken(&self) -> &[u8] {
+        // SAFETY: Only the DMA writes it, and not before the next `take`, which ends this borrow.
+        unsafe { &*self.buffers[1].as_ptr().cast::<[u8; size_of::<Buffer>()]>() }
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> Option<&[u8]> {
+        let bytes = if let Form::Manchester(_) = self.wire.form {
+            self.taken()
+        } else {
+            &self.unpacked
+        };
+        bytes.get(self.frame.clone()?)
+    }
+
+    /// Ends a rest if it is over, or returns how soon to look again.
+    #[inline]
+    pub(super) fn go_on(&mut self, time: Time) -> Option<u32> {
+        let rest = self.rest?;
+        match rest.until {
+            Some(until) => time.until(until).or_else(|| self.wake(time, rest)),
+            None => self.framer.has_stamp().then(|| self.wake(time, rest))?,
+        }
+    }
+
+    /// Forgets what has come during `rest`, and listens again if the line is idle. Otherwise it waits
+    /// once for the activity's end, since that may be a frame of the schedule.
+    #[inline(never)]
+    fn wake(&mut self, time: Time, rest: Rest) -> Option<u32> {
+        self.framer.discard();
+        self.framer.set_interrupt(true);
+        if self.framer.is_idle() {
+            (self.rest, self.last_end) = (None, None);
+            self.stop();
+            self.arm();
+        } else if rest.until.is_some() {
+            self.rest = Some(Rest {
+                until: None,
+                ..rest
+            });
+        } else {
+            self.begin_rest(time, rest.since);
+            return Some(REST);
+        }
+        None
     }
 }

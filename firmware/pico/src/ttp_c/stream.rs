@@ -7,10 +7,14 @@ use rp2040_hal::pac::dma::ch::ch_ctrl_trig::W;
 
 /// One of the channels that [`Channels::start`](super::Channels::start) was given.
 pub(super) struct Stream {
-    pub(super) channel: usize,
+    channel: usize,
+    registers: &'static pac::dma::CH,
     /// The number of the FIFO's data request.
-    pub(super) request: u8,
+    request: u8,
 }
+
+// SAFETY: Its channel has no other owner.
+unsafe impl Send for Stream {}
 
 fn dma() -> &'static pac::dma::RegisterBlock {
     // SAFETY: Only a stream's own channel is touched.
@@ -18,7 +22,15 @@ fn dma() -> &'static pac::dma::RegisterBlock {
 }
 
 impl Stream {
-    /// Starts to move words. The channel must not be busy.
+    pub(super) fn new(channel: usize, request: u8) -> Self {
+        Self {
+            channel,
+            registers: dma().ch(channel),
+            request,
+        }
+    }
+
+    /// Starts to move words, or what `configure` says. The channel must not be busy.
     ///
     /// # Safety
     ///
@@ -29,7 +41,7 @@ impl Stream {
         words: u32,
         configure: impl FnOnce(&mut W) -> &mut W,
     ) {
-        let channel = dma().ch(self.channel);
+        let channel = self.registers;
         fence(SeqCst);
         // SAFETY: The caller's.
         unsafe {
@@ -53,13 +65,13 @@ impl Stream {
     }
 
     pub(super) fn is_busy(&self) -> bool {
-        let control = dma().ch(self.channel).ch_ctrl_trig();
+        let control = self.registers.ch_ctrl_trig();
         control.read().busy().bit_is_set()
     }
 
     /// Stops it, and returns how many words it had yet to move.
     pub(super) fn stop(&self) -> u32 {
-        let left = dma().ch(self.channel).ch_trans_count().read().bits();
+        let left = self.registers.ch_trans_count().read().bits();
         // SAFETY: It is this channel's bit.
         (dma().chan_abort()).write(|w| unsafe { w.bits(1 << self.channel) });
         while dma().chan_abort().read().bits() >> self.channel & 1 == 1 || self.is_busy() {}

@@ -2,14 +2,14 @@
 
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use pio::{InstructionOperands, OutDestination};
-use ttp_c::OutgoingFrame;
+use pio::{InstructionOperands, MovDestination, OutDestination};
+use ttp_c::{MAX_FRAME_BYTES, OutgoingFrame};
 
-use super::cells::MAX_WORDS;
+use super::cells::{Form, MAX_WORDS};
 use super::stream::Stream;
-use super::{Transceiver, Wire};
+use super::{Channels, Transceiver, Wire};
 use crate::machine::{Gate, Machine};
-use crate::programs::CELL_OVERHEAD;
+use crate::programs::{CELL_OVERHEAD, ENCODER_OVERHEAD};
 use crate::time::{CYCLES_PER_TICK, Time};
 
 /// The shifter's words before the cells.
@@ -33,6 +33,10 @@ impl Transmitter {
         [gate, shifter]: [Machine; 2],
         pins: &Transceiver,
     ) -> Self {
+        if let Form::Manchester(_) = pins.wire.form {
+            shifter.load(pins.wire.cell - ENCODER_OVERHEAD, MovDestination::ISR);
+            shifter.set_in_pin(&pins.transmit);
+        }
         // Whatever a restart leaves in the output shift register must not pass for a frame.
         let (destination, bit_count) = (OutDestination::NULL, 32);
         shifter.execute(
@@ -51,47 +55,64 @@ impl Transmitter {
             wire: pins.wire,
             gate: Gate::new(gate),
             shifter,
-            stream: Stream {
-                channel: 2 + channel,
-                request: PIO1_TX0 + 2 + channel as u8,
-            },
+            stream: Stream::new(2 + channel, PIO1_TX0 + 2 + channel as u8),
             job: &JOBS[channel],
         }
     }
 
+    /// Writes the words that the shifter or the encoder takes to send `frame`, and returns how many.
+    #[inline]
+    fn write_job(&self, frame: &[u8]) -> Option<usize> {
+        let Wire { cell, lead, .. } = self.wire;
+        let mut places = self.job.iter();
+        let mut put = |word| places.next().map_or((), |place| place.store(word, Relaxed));
+        match self.wire.form {
+            Form::Uart(uart) => {
+                [cell - CELL_OVERHEAD, lead * CYCLES_PER_TICK, 0]
+                    .into_iter()
+                    .for_each(&mut put);
+                self.job[HEADER - 1].store(uart.pack(frame, &mut put) - 1, Relaxed);
+            }
+            Form::Manchester(manchester) => {
+                let (header, rest) = frame.split_first()?;
+                put(lead * CYCLES_PER_TICK);
+                put(manchester.cells - 1);
+                manchester.pattern(&mut put);
+                put(cell - 9);
+                put((8 * rest.len() as u32 + 3) << 4 | u32::from(header & 0xF));
+                let (whole, last) = rest.as_chunks();
+                whole
+                    .iter()
+                    .for_each(|bytes| put(u32::from_be_bytes(*bytes)));
+                put((last.iter().rev()).fold(0, |word, byte| word >> 8 | u32::from(*byte) << 24));
+            }
+        }
+        Some(self.job.len() - places.len())
+    }
+
     #[inline(never)]
     pub(super) fn send(&self, time: Time, frame: &OutgoingFrame<'_>) -> bool {
-        if self.stream.is_busy() || self.shifter.position() != 0 {
+        if self.stream.is_busy()
+            || self.shifter.position() != 0
+            || frame.bytes.len() > MAX_FRAME_BYTES
+        {
             return false;
         }
-        let (header, words) = self.job.split_at(HEADER);
-        let mut words = words.iter();
-        let cells = self.wire.pack(frame.bytes, |word| {
-            if let Some(place) = words.next() {
-                place.store(word, Relaxed);
-            }
-        });
-        let (lead, words) = (self.wire.lead, cells / 32 + 1);
-        let values = [
-            self.wire.cell - CELL_OVERHEAD,
-            lead * CYCLES_PER_TICK,
-            cells - 1,
-        ];
-        (header.iter().zip(values)).for_each(|(place, value)| place.store(value, Relaxed));
+        let Some(words) = self.write_job(frame.bytes) else {
+            return false;
+        };
         let (at, latest) = (frame.at.ticks() as u32, frame.latest.ticks() as u32);
-        words as usize <= MAX_WORDS
-            && cortex_m::interrupt::free(|_| {
-                let start = time.start_between(at, latest, lead);
-                if let Some(start) = start {
-                    self.gate.open_at(start.wrapping_sub(lead + 1));
-                    let path = (self.job.as_ptr() as u32, self.shifter.fifos().0);
-                    // SAFETY: It reads no more than the job, and writes to the FIFO.
-                    unsafe {
-                        (self.stream)
-                            .start(path, HEADER as u32 + words, |w| w.incr_read().set_bit());
-                    }
-                }
-                start.is_some()
-            })
+        cortex_m::interrupt::free(|_| {
+            // Arming takes less than half of that microsecond.
+            let lead = self.wire.lead;
+            let start = time.start_between(at, latest, lead + Channels::SPEED.microsecond);
+            if let Some(start) = start {
+                self.gate.open_at(start.wrapping_sub(lead + 1));
+                let path = (self.job.as_ptr() as u32, self.shifter.fifos().0);
+                // SAFETY: It reads no more than the job, and writes to the FIFO.
+                unsafe { (self.stream).start(path, words as u32, |w| w.incr_read().set_bit()) };
+            }
+            start.is_some()
+        })
     }
 }
