@@ -158,7 +158,7 @@ fn simulate(
     ];
     let (mut report, ()) =
         system.run(world, &mut traces.into_iter().flatten().collect::<Vec<_>>())?;
-    // Ctrl-C reaches the hosts too.
+    // A turn that Ctrl-C has cut short is no fault of the host's.
     if stop.load(Ordering::Relaxed) && report.violates("host") {
         report
             .violations

@@ -69,8 +69,14 @@ impl<'a> Recorder<'a> {
     }
 
     pub(crate) fn tell(&mut self, at: Time, node: usize, output: Output) {
-        if let Some(news) = &mut self.news[node] {
+        let Some(news) = &mut self.news[node] else {
+            return;
+        };
+        // A host must know its state, whatever else it misses.
+        if news.len() < KEPT_EVENTS || matches!(output, Output::Change(Change::State { .. })) {
             news.push((at, output));
+        } else {
+            self.warn(node, "is too slow for its news, and loses some");
         }
     }
 

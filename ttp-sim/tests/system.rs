@@ -148,6 +148,39 @@ fn wrong_value_inverts_what_a_host_sends_while_it_lasts() {
 }
 
 #[test]
+fn wrong_value_also_strikes_a_value_that_was_published_once() {
+    for text in [TTP_C, TTP_A] {
+        let system = system(text, |count, turn| {
+            turn.answer_life_sign();
+            if count == 1 { send(0x35, turn) } else { Ok(()) }
+        });
+        let (report, log) = run_with(&system, FaultKind::WrongValue);
+        assert_eq!(
+            (report.violations, log.values()),
+            (vec![], vec![0x35, 0xCA, 0x35])
+        );
+    }
+}
+
+#[test]
+fn a_host_that_hangs_or_gives_up_during_the_start_is_shown() {
+    for last in 1..16 {
+        let (hung, _) = run(&system(TTP_C, move |count, turn| {
+            turn.take(if count == last { ms(1000) } else { Time::ZERO });
+            send(1, turn)
+        }));
+        match last {
+            1 => assert!(hung.warnings[0].contains("still starting")),
+            _ => assert_eq!(hung.violated(), ["life-sign"], "{last}"),
+        }
+    }
+    let (report, _) = run(&system(TTP_C, |count, turn| {
+        if count < 3 { send(1, turn) } else { Ok(()) }
+    }));
+    assert!(report.warnings[0].contains("before its node has joined"));
+}
+
+#[test]
 fn a_stalled_host_has_no_turns_and_goes_on_afterwards() {
     for text in ALL {
         let fifth = system(text, |_, _| Ok(())).cluster().world().duration / 5;
@@ -199,7 +232,12 @@ fn a_ttp_a_message_gets_no_initial_value_behind_its_hosts_back() {
         r#"signal = [{ name = "x", type = "u8", initial = 7 }]"#,
         1,
     );
-    assert!(!run(&system(&text, |_, _| Ok(()))).1.values().contains(&7));
+    let (report, log) = run(&system(&text, |_, _| Ok(())));
+    assert_eq!(
+        (report.violated(), log.values()),
+        (vec!["unpublished"], vec![0xF4])
+    );
+    assert!(report.violations[0].detail.contains("`m`"));
 }
 
 /// Publishes this at power-on, and logs what it is shown.

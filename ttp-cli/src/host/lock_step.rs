@@ -59,15 +59,15 @@ impl LockStep {
                 match host.commands.recv_timeout(Duration::from_millis(50)) {
                     _ if self.stop.load(Ordering::Relaxed) => return Err("interrupted".into()),
                     Err(RecvTimeoutError::Disconnected) => return Err(process.ending().into()),
-                    Ok(line) => break line,
-                    Err(RecvTimeoutError::Timeout) if start.elapsed() < self.patience => {}
-                    Err(RecvTimeoutError::Timeout) => {
+                    _ if start.elapsed() >= self.patience => {
                         return Err(format!(
                             "it has not written {{\"done\": true}} within {:?}; does it flush its output? --host-timeout gives it longer",
                             self.patience
                         )
                         .into());
                     }
+                    Ok(line) => break line,
+                    Err(RecvTimeoutError::Timeout) => {}
                 }
             };
             let is_done = command.and_then(|command| obey(&command, turn));

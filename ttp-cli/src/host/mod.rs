@@ -162,18 +162,26 @@ impl Host {
         }
     }
 
-    pub(crate) fn next_command(&self) -> Option<Line> {
-        self.commands.try_recv().ok()
+    pub(crate) fn next_command(&self) -> Result<Line, TryRecvError> {
+        self.commands.try_recv()
     }
 
     /// Whether the host has stopped reading for good.
     pub(crate) fn has_gone(&mut self) -> bool {
+        if self.ended.is_some() {
+            return true;
+        }
         match self.ending.try_recv() {
             Ok(outcome) => self.ended = Some(outcome),
             Err(TryRecvError::Empty) => return false,
             Err(TryRecvError::Disconnected) => {}
         }
         true
+    }
+
+    /// Takes the host for gone.
+    pub(crate) fn give_up(&mut self) {
+        self.ended.get_or_insert(Ok(()));
     }
 
     /// The bytes that wait for the host.

@@ -29,6 +29,8 @@ impl Words {
             .args(&self.0[1..])
             .stdin(Stdio::piped())
             .stdout(Stdio::piped());
+        #[cfg(target_os = "linux")]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let mut child =
             (command.spawn()).map_err(|error| format!("cannot start `{}`: {error}", self.0[0]))?;
         let (input, output) =
@@ -37,7 +39,8 @@ impl Words {
     }
 }
 
-/// It is killed when it is dropped, unless it ends within a second.
+/// It is killed when it is dropped, unless it ends within a second. On Linux, so are the processes
+/// that it has started, as a wrapper script does.
 pub(crate) struct Process(Child);
 
 impl Process {
@@ -63,6 +66,11 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         if self.wait().is_none() {
+            #[cfg(target_os = "linux")]
+            let _ = nix::sys::signal::killpg(
+                nix::unistd::Pid::from_raw(self.0.id().cast_signed()),
+                nix::sys::signal::SIGKILL,
+            );
             _ = self.0.kill();
             _ = self.0.wait();
         }

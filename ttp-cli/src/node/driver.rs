@@ -10,6 +10,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::io;
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::TryRecvError;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
@@ -347,8 +348,14 @@ impl<'a> Driver<'a> {
     /// Returns whether more may be waiting.
     fn take_commands(&mut self, turn: Time) -> bool {
         for _ in 0..COMMANDS_PER_TURN {
-            let Some((number, command)) = self.host.next_command() else {
-                return false;
+            let (number, command) = match self.host.next_command() {
+                Ok(line) => line,
+                // The end of standard input does not end the node, but that of its own host does.
+                Err(TryRecvError::Disconnected) if self.turns.is_some() => {
+                    self.host.give_up();
+                    return false;
+                }
+                Err(_) => return false,
             };
             let mut outputs = Vec::new();
             self.now = self.now.max(self.clock.for_event(turn));

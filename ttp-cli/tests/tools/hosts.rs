@@ -70,7 +70,7 @@ fn a_host_that_exits_hangs_or_writes_nonsense_ends_the_run() {
             "at 0 s, the host of a fails: it has ended (exit status: 3)",
         ),
         (
-            "exec sleep 60".to_owned(),
+            "sleep 60; true".to_owned(),
             r#"it has not written {"done": true} within 2s"#,
         ),
         (
@@ -91,6 +91,10 @@ fn a_host_that_exits_hangs_or_writes_nonsense_ends_the_run() {
             "commands in one turn",
         ),
         ("exec yes ''".to_owned(), "it has not written"),
+        (
+            r#"while echo '{"clear_mode": true}'; do sleep 0.02; done"#.to_owned(),
+            "it has not written",
+        ),
     ] {
         folder.write("host.sh", script);
         simulate(
@@ -139,5 +143,25 @@ fn the_same_process_is_a_live_nodes_host() {
     assert_eq!(
         bus.start_unread("d", "--stretch 500 --host true").wait(),
         Some(2)
+    );
+}
+
+#[test]
+fn a_live_node_that_has_nothing_to_say_notices_its_hosts_end() {
+    let bus = Bus::new(
+        Folder::of_example("etcs-stm"),
+        &["onboard", "stm_a", "stm_b"],
+        "",
+    );
+    let mut node = bus.folder.command(&bus.arguments("stm_a"));
+    let ran = node
+        .args(["--host", "sh -c 'sleep 1; exit 3'"])
+        .output()
+        .unwrap();
+    assert_eq!(ran.status.code(), Some(2));
+    assert!(
+        String::from_utf8(ran.stderr)
+            .unwrap()
+            .contains("exit status: 3")
     );
 }

@@ -116,6 +116,8 @@ pub(super) struct Device<'a> {
     machines: [Option<Machine<'a>>; 2],
     /// What the host last wrote, for each message.
     written: Vec<Option<Bytes>>,
+    /// What a user's host meant to write, which the fault `wrong-value` does not touch.
+    pub(super) meant: Vec<Option<Bytes>>,
     /// Whether the host has tied the rounds to an external clock.
     pub(super) follows_clock: bool,
     /// The older design, and whether the node's own image is of it.
@@ -189,6 +191,7 @@ impl<'a> Device<'a> {
             rate: hardware.rate,
             machines: [machine(Bus::First)?, machine(Bus::Second)?],
             written: vec![None; design.messages().len()],
+            meant: vec![None; design.messages().len()],
             follows_clock: false,
             older: None,
         })
@@ -403,6 +406,7 @@ impl<'a> Device<'a> {
         self.area
             .mark(handle, Status::Missing)
             .map_err(|error| error.to_string())?;
+        self.meant[message] = None;
         self.written[message].insert(Bytes::filled(0, handle.bytes()))[0] = 0xF1;
         Ok(())
     }

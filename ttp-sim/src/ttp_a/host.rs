@@ -7,7 +7,7 @@ use ttp_a::diagnostic::{Refusal, Reply, Request};
 use ttp_a::rodl::Record;
 use ttp_a::{Bus, CommandError, Fireworks, Instant, MessageArea, State, TickRate};
 
-use super::device::Device;
+use super::device::{Bytes, Device};
 use crate::{Diagnostic, Time};
 
 /// The application of one node. A closure with the arguments of [`handle`](Self::handle) is one.
@@ -61,9 +61,27 @@ pub enum HostEvent<'a> {
     Reply(Reply),
 }
 
+impl Device<'_> {
+    /// Writes a value of a user's host, which may have the fault `wrong-value`.
+    pub(super) fn publish(
+        &mut self,
+        message: usize,
+        right: &[u8],
+        wrong: bool,
+    ) -> Result<(), Diagnostic> {
+        let mut bytes = right.to_vec();
+        if wrong {
+            spoil(self.design.messages()[message].data_type, &mut bytes);
+        }
+        self.write(message, &bytes).map_err(Diagnostic::new)?;
+        self.meant[message] = Some(Bytes::new(right));
+        Ok(())
+    }
+}
+
 /// Makes a value wrong. Where inverting it would give an error code, the highest bit is flipped
 /// that leaves it a value of its type.
-pub(super) fn spoil(data_type: DataType, bytes: &mut [u8]) {
+fn spoil(data_type: DataType, bytes: &mut [u8]) {
     let right = bytes.to_vec();
     let inverted = Vec::from_iter(right.iter().map(|byte| !byte));
     let flipped = (0..right.len() * 8).map(|bit| {
@@ -132,11 +150,7 @@ impl<'n> HostInterface<'_, 'n> {
     /// If it sends no such message, or `bytes` has another length.
     pub fn publish(&mut self, message: &str, bytes: &[u8]) -> Result<(), Diagnostic> {
         let message = self.device.design.message_names().find(message)?;
-        let mut bytes = bytes.to_vec();
-        if self.wrong {
-            spoil(self.device.design.messages()[message].data_type, &mut bytes);
-        }
-        self.device.write(message, &bytes).map_err(Diagnostic::new)
+        self.device.publish(message, bytes, self.wrong)
     }
 
     /// Marks a master's message as missing, so that an error code is sent in its place.

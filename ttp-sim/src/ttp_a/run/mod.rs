@@ -255,6 +255,7 @@ impl Run<'_, '_, '_> {
         match (fault.kind, fault.node) {
             (FaultKind::Crash, Some(node)) if active => self.cut_power(node),
             (FaultKind::Crash, Some(node)) => self.restore_power(node),
+            (FaultKind::WrongValue, Some(node)) => self.rewrite(node),
             (FaultKind::HostStall, Some(node)) if !active => self.attend(node),
             (FaultKind::ClockJump, Some(node)) => {
                 self.nodes[node].clock.jump(fault.by);

@@ -217,6 +217,11 @@ impl Run<'_, '_, '_> {
             .iter()
             .chain(sends)
             .for_each(|action| self.record(node, bus, local, action));
+        for action in others {
+            if let OwnedAction::Received(message, _) = action {
+                self.check_published(*message);
+            }
+        }
         if self.stage.has(node) {
             return self.tell_host(node, bus, others);
         }

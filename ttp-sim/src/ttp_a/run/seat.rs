@@ -1,12 +1,12 @@
 //! A system's host in a TTP/A node. A slave's host has an area as `ttp-driver` keeps it.
 
+use ttp_a::data::DataType;
 use ttp_a::{Bus, Handle, State, Status};
 
 use super::{Happening, Run};
 use crate::Diagnostic;
 use crate::system::stage::{Address, Cue};
 use crate::ttp_a::device::OwnedAction;
-use crate::ttp_a::host::spoil;
 use crate::ttp_a::{Design, time};
 use crate::world::FaultKind;
 
@@ -98,6 +98,41 @@ impl Run<'_, '_, '_> {
         }
     }
 
+    /// The fault `wrong-value` starts or ends. A user's host may not write again for a long time.
+    pub(super) fn rewrite(&mut self, node: usize) {
+        let wrong = self.has_fault(node, FaultKind::WrongValue);
+        let Some(device) = &mut self.nodes[node].device else {
+            return;
+        };
+        for (message, right) in device.meant.clone().iter().enumerate() {
+            if right.is_some_and(|right| device.publish(message, &right, wrong).is_ok()) {
+                self.checkers.host_wrote(node, wrong, None);
+            }
+        }
+    }
+
+    /// `message` has arrived somewhere. A slave sends F4h until its host has published a value, and
+    /// the type `free` cannot tell that code from data.
+    pub(super) fn check_published(&mut self, message: usize) {
+        let design = &self.network.design;
+        let of = &design.messages()[message];
+        if let Some(sender) = of.sender.filter(|sender| self.stage.has(*sender))
+            && of.data_type == DataType::Free
+            && !self.has_fault(sender, FaultKind::HostStall)
+            && (self.nodes[sender].device.as_ref())
+                .is_some_and(|device| device.meant[message].is_none())
+        {
+            let (node, name) = (
+                design.node_names().name(sender),
+                design.message_names().name(message),
+            );
+            let detail = format_args!(
+                "{node} sends F4h bytes as `{name}`, as its host has never published it"
+            );
+            self.recorder.violation(self.now, "unpublished", detail);
+        }
+    }
+
     pub(super) fn attend(&mut self, node: usize) {
         let (now, wrong) = (self.now, self.has_fault(node, FaultKind::WrongValue));
         while !self.has_fault(node, FaultKind::HostStall)
@@ -107,12 +142,9 @@ impl Run<'_, '_, '_> {
         {
             let outcome = match cue {
                 Cue::Wait(until) => return self.agenda.add(until, Happening::Host(node)),
-                Cue::Send(message, mut data) => {
-                    if wrong {
-                        spoil(device.design.messages()[message].data_type, &mut data);
-                    }
+                Cue::Send(message, data) => {
                     self.checkers.host_wrote(node, wrong, None);
-                    device.write(message, &data).map_err(Diagnostic::new)
+                    device.publish(message, &data, wrong)
                 }
                 Cue::Withdraw(message, _) => device.withdraw(message).map_err(Diagnostic::new),
                 Cue::Command(command) => device.command(&command),

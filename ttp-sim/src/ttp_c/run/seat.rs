@@ -9,13 +9,14 @@ use crate::world::FaultKind;
 use crate::{Cluster, Time};
 
 /// How a system's host has dealt with the life-sign since its power-on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Pulse {
-    #[default]
-    NeverAnswered,
-    Answered,
-    Asked,
-    Missed,
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Pulse {
+    /// Whether it has answered the present life-sign, and whether any.
+    is_answered: bool,
+    has_answered: bool,
+    /// The first of the checks that it has failed since its latest answer.
+    missed: Option<Time>,
+    was_active: bool,
 }
 
 impl Run<'_, '_> {
@@ -66,7 +67,8 @@ impl Run<'_, '_> {
                 }
                 Cue::AnswerLifeSign => {
                     self.answer_life_sign(number);
-                    self.nodes[number].pulse = Pulse::Answered;
+                    let pulse = &mut self.nodes[number].pulse;
+                    (pulse.is_answered, pulse.has_answered, pulse.missed) = (true, true, None);
                     self.checker.host_silent(number, self.nodes[number].unsent);
                 }
             }
@@ -77,13 +79,11 @@ impl Run<'_, '_> {
     /// node silent on purpose, but not by being late.
     pub(super) fn check_pulse(&mut self, node: usize, state: State) {
         let pulse = &mut self.nodes[node].pulse;
-        if *pulse == Pulse::Answered {
-            return *pulse = Pulse::Asked;
+        pulse.was_active |= state == State::Active;
+        if std::mem::take(&mut pulse.is_answered) {
+            return;
         }
-        let is_first = *pulse == Pulse::Asked;
-        if is_first {
-            *pulse = Pulse::Missed;
-        }
+        pulse.missed.get_or_insert(self.now);
         self.checker.host_silent(node, true);
         if state != State::Active {
             return;
@@ -92,26 +92,42 @@ impl Run<'_, '_> {
         if self.stage.is_about_to_answer(node) {
             let detail = format_args!("{name} loses its slot, as its host answers too late");
             self.recorder.violation(self.now, "life-sign", detail);
-        } else if is_first {
+        } else {
             let change = Change::other("life-sign", "its host has not answered the life-sign");
             self.recorder.change(self.now, Some(node), change);
         }
     }
 
-    /// A host that has had time to start must have answered once.
+    /// Explains each node that its host has kept silent for the last ten rounds of the run.
     pub(super) fn check_hosts(&mut self) {
-        let (end, patience): (Time, _) = (self.recorder.report.duration, self.network.round() * 10);
+        let (end, patience) = (self.recorder.report.duration, self.network.round() * 10);
         for (number, node) in self.nodes.iter().enumerate() {
-            if self.stage.has(number)
-                && (node.powered, node.pulse) == (true, Pulse::NeverAnswered)
-                && node.powered_since + patience < end
-                && !self.suffers(number, FaultKind::HostStall)
-            {
-                let name = self.network.nodes().name(number);
-                let detail =
-                    format_args!("{name} is silent, as its host never answers the life-sign");
-                self.recorder
-                    .violation(node.powered_since, "life-sign", detail);
+            let is_running = node.powered && !self.suffers(number, FaultKind::HostStall);
+            let Some(since) =
+                (node.pulse.missed).filter(|since| is_running && *since + patience < end)
+            else {
+                continue;
+            };
+            let (name, recorder) = (self.network.nodes().name(number), &mut self.recorder);
+            let mut violation = |cause| {
+                recorder.violation(
+                    since,
+                    "life-sign",
+                    format_args!("{name} is silent, as its host {cause}"),
+                )
+            };
+            match (
+                node.pulse.has_answered,
+                self.stage.is_about_to_answer(number),
+            ) {
+                (false, false) => violation("never answers the life-sign"),
+                (true, true) => violation("is in a turn that lasts to the end"),
+                (false, true) => recorder.warn(number, "is still starting at the end of the run"),
+                (true, false) if node.pulse.was_active => {}
+                (true, false) => recorder.warn(
+                    number,
+                    "stops answering the life-sign before its node has joined",
+                ),
             }
         }
     }
