@@ -89,6 +89,7 @@ impl Common<'_> {
     pub(super) fn start_round(&mut self, fireworks: Fireworks, start: Instant) {
         let period = self.config.base.period;
         self.overdue = start + Ticks::from(period + period / 64 + (self.config.base.slot >> 7));
+        self.firewall.repeats_round_bit = self.round_bit == fireworks.round_bit();
         self.round_bit = fireworks.round_bit();
         let [even, odd] = &mut self.parameter_starts;
         *if self.round_bit { odd } else { even } = Some(start);

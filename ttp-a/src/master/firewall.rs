@@ -24,6 +24,8 @@ pub(super) struct Firewall<'a> {
     seen_before: Ports,
     arrived: Ports,
     arrived_before: Ports,
+    /// Whether this round has the bit of the one before, since a new master has not heard that.
+    pub(super) repeats_round_bit: bool,
     /// The message that the latest character completed, with its value and stamp until then.
     pub(super) replaced: Option<(Message, [u8; MAX_MESSAGE_BYTES], u32)>,
 }
@@ -61,6 +63,7 @@ impl<'a> Firewall<'a> {
             seen_before: Ports::default(),
             arrived: Ports::default(),
             arrived_before: Ports::default(),
+            repeats_round_bit: false,
             replaced: None,
         }
     }
@@ -110,7 +113,7 @@ impl<'a> Firewall<'a> {
             Ok(())
                 if message.data_type().is_time()
                     && sender != 0
-                    && !self.arrived_before.contains(port) =>
+                    && (self.repeats_round_bit || !self.arrived_before.contains(port)) =>
             {
                 ErrorCode::Time
             }

@@ -359,3 +359,21 @@ fn a_master_that_gives_way_inside_a_round_ends_it_for_its_host() {
         ]
     );
 }
+
+#[test]
+fn a_stamp_is_refused_in_a_round_that_repeats_the_round_bit() {
+    let cluster = Cluster::new(
+        "round = '20 ms'
+         node = [{ name = 'master', role = 'master' }, { name = 'shadow', role = 'shadow' }, { name = 's' }]
+         message = [{ name = 'when', sender = 's', type = 'short-time' }]",
+    );
+    let (mut shadow, area) = cluster.master("shadow");
+    // The third round is of a master that was deaf during the second.
+    let statuses = [(10_000, 0), (30_000, 1), (45_000, 1), (65_000, 0)].map(|(start, bit)| {
+        shadow.open_round(start, bit);
+        shadow.hear(slot(start, 0), data(0x10));
+        cluster.read(area, "when").0
+    });
+    use Status::{Correct, Invalid};
+    assert_eq!(statuses, [Invalid, Correct, Invalid, Correct]);
+}
