@@ -169,6 +169,11 @@ impl Screen {
         let owed = core::mem::replace(own, own.saturating_sub(1));
         let verdict = match (&mut self.numbering, telegram) {
             (Some(numbering), _) => {
+                // At SL0 no CRC guards the peer's word that it has one bus, and a second refutes it.
+                let other = if bus == Bus::A { Bus::B } else { Bus::A };
+                numbering.dual_bus |= level == SafetyLevel::Sl0
+                    && settings.dual_bus
+                    && numbering.latest_on(other).is_some();
                 let (due, verdict) = (
                     numbering.next,
                     numbering.judge(now, bus, sequence_byte, telegram, route),

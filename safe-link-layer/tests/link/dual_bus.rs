@@ -206,3 +206,18 @@ fn a_slow_bus_that_spoils_every_number_is_one_fault_at_most() {
         assert_eq!(bench.state(), if due { State::Idle } else { State::Data });
     }
 }
+
+#[test]
+fn at_sl0_a_peer_that_is_heard_on_both_buses_has_both_whatever_its_request_said() {
+    for (second, discarded, reason) in [(B, Some(Discard::Copy), None), (A, None, Some(6))] {
+        let mut bench = Bench::new(SafetyLevel::Sl0, Settings::new().with_dual_bus(true));
+        let mut request = bench.make_set_up(0, PEER_RANDOM);
+        request[11] ^= 1;
+        bench.on(A, &request);
+        let data = bench.make(9, &[7]);
+        bench.after_us(300_000);
+        assert_eq!(bench.on(A, &data).delivered, [[7]]);
+        let seen = bench.on(second, &data);
+        assert_eq!((seen.discarded, seen.reason()), (discarded, reason));
+    }
+}

@@ -34,6 +34,14 @@ fn within_the_hypothesis_every_property_holds() {
 }
 
 #[test]
+fn a_spoilt_dual_bus_flag_at_sl0_closes_no_connection() {
+    for seed in [4715, 126_100, 178_202] {
+        let trial = Trial::varied(Protocol::SafeTime, Severity::Hypothesis, seed).unwrap();
+        assert_eq!(trial.cluster().run(trial.world(), &mut ()).violations, []);
+    }
+}
+
+#[test]
 fn beyond_the_hypothesis_nodes_give_way_but_nothing_is_repeated_or_sent_in_isolation() {
     let trials =
         (0..200).map(|seed| Trial::varied(Protocol::SafeTime, Severity::Beyond, seed).unwrap());
