@@ -8,6 +8,7 @@ use core::fmt;
 use core::ops::Range;
 
 use crate::clock::Clock;
+use crate::timers;
 use crate::{
     Channel, ChannelId, ClockState, CommandError, Config, ConfigError, Instant, Report, Step,
     TimeStamp, earlier,
@@ -34,7 +35,8 @@ pub(crate) trait Slot {
 
     fn channel(&self) -> &Channel;
     fn channel_mut(&mut self) -> &mut Channel;
-    fn deadline(&self) -> Option<Instant>;
+    /// [`timers::NEVER`] if it has none.
+    fn deadline(&self) -> Instant;
     /// Serves the timers that have run out.
     fn expire(&mut self, cx: &Context<'_>);
     fn isolate(&mut self, now: Instant);
@@ -49,26 +51,31 @@ pub(crate) struct Layer {
     pub(crate) config: Config,
     pub(crate) clock: Clock,
     pub(crate) deadline: Option<Instant>,
-    /// The slots that may hold actions.
+    /// The slots that may hold actions, and whose deadlines may have changed.
     touched: Range<usize>,
 }
 
 impl Layer {
+    /// Call [`start`](Self::start) once the slots are ready.
     pub(crate) fn new(config: &Config, slots: &mut [impl Slot]) -> Result<Self, ConfigError> {
         config.check()?;
         let count = u16::try_from(slots.len()).or(Err(ConfigError::TooManyChannels))?;
         let clock = Clock::new(config);
-        let mut deadline = clock.deadline();
         for (id, slot) in (0..count).zip(slots) {
             slot.channel_mut().attach(ChannelId(id), config);
-            deadline = earlier(deadline, slot.channel().deadline());
         }
         Ok(Self {
             config: *config,
+            deadline: clock.deadline(),
             clock,
-            deadline,
             touched: 0..0,
         })
+    }
+
+    /// Takes note of the slots' first deadlines.
+    #[inline]
+    pub(crate) fn start(&mut self, slots: &mut [impl Slot]) {
+        self.deadline = earlier(self.deadline, timers::update(slots, 0..slots.len()));
     }
 
     pub(crate) fn context(&self, now: Instant) -> Context<'_> {
@@ -114,10 +121,13 @@ impl Layer {
     ) {
         let before = self.clock.state();
         event(&mut self.clock);
-        let after = self.clock.state();
-        if after == before {
-            return;
+        if self.clock.state() != before {
+            self.follow_clock(now, slots);
         }
+    }
+
+    fn follow_clock(&mut self, now: Instant, slots: &mut [impl Slot]) {
+        let after = self.clock.state();
         self.touched = 0..slots.len();
         for slot in slots {
             if after.is_isolated() {
@@ -131,11 +141,12 @@ impl Layer {
     /// Serves the timers that have run out: the clock's first, since isolation ends all others.
     pub(crate) fn expire(&mut self, now: Instant, slots: &mut [impl Slot]) {
         self.with_clock(now, slots, |clock| clock.expire(now));
-        for id in 0..slots.len() {
-            if slots
-                .get(id)
-                .and_then(Slot::deadline)
-                .is_some_and(|deadline| deadline <= now)
+        timers::update(slots, self.touched.clone());
+        let mut number = 0;
+        while let Some(next) = timers::next_due(slots, number, now) {
+            number = next;
+            let id = number - 1;
+            if slots.get(id).is_some_and(|slot| slot.deadline() <= now)
                 && let Some(slot) = self.touch(slots, ChannelId(id as u16))
             {
                 slot.expire(&self.context(now));
@@ -197,11 +208,9 @@ impl Layer {
 
     /// Ends a call. The caller adds what borrows its input.
     #[inline]
-    pub(crate) fn finish<'a, T: Slot>(&'a mut self, slots: &'a [T]) -> Step<Outputs<'a, T>> {
-        self.deadline = slots
-            .iter()
-            .map(Slot::deadline)
-            .fold(self.clock.deadline(), earlier);
+    pub(crate) fn finish<'a, T: Slot>(&'a mut self, slots: &'a mut [T]) -> Step<Outputs<'a, T>> {
+        let earliest = timers::update(slots, self.touched.clone());
+        self.deadline = earlier(self.clock.deadline(), earliest);
         let outputs = Outputs {
             first: None,
             sync: None,

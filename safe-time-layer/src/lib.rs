@@ -86,6 +86,7 @@ mod report;
 #[cfg(feature = "stack")]
 pub mod stack;
 mod time;
+mod timers;
 
 pub use channel::{Channel, ChannelId, ChannelState, Status};
 pub use clock::{ClockState, LostSync};

@@ -1,6 +1,7 @@
 //! The Safe Time Layer of one node, over any link layer.
 
 use crate::layer::{Context, Layer, Slot};
+use crate::timers::NEVER;
 use crate::{
     Action, Actions, Channel, ChannelId, ClockState, CommandError, Config, ConfigError,
     ConfigurationData, DisconnectType, Event, Instant, LostSync, Machine, Request, Status, Step,
@@ -18,8 +19,8 @@ impl Slot for Channel {
         self
     }
 
-    fn deadline(&self) -> Option<Instant> {
-        Self::deadline(self)
+    fn deadline(&self) -> Instant {
+        Self::deadline(self).unwrap_or(NEVER)
     }
 
     fn expire(&mut self, cx: &Context<'_>) {
@@ -69,10 +70,9 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
     ///
     /// What is wrong with the configuration.
     pub fn new(config: &Config, mut channels: S) -> Result<Self, ConfigError> {
-        Ok(Self {
-            layer: Layer::new(config, channels.as_mut())?,
-            channels,
-        })
+        let mut layer = Layer::new(config, channels.as_mut())?;
+        layer.start(channels.as_mut());
+        Ok(Self { layer, channels })
     }
 
     /// Takes one event. One for a channel that the node does not have is ignored.
@@ -134,7 +134,7 @@ impl<S: AsRef<[Channel]> + AsMut<[Channel]>> Node<S> {
         last: Option<Action<'a>>,
     ) -> Step<Actions<'a>> {
         let sync = self.layer.clock.outbox.sync.map(Action::Sync);
-        let mut step = self.layer.finish(self.channels.as_ref());
+        let mut step = self.layer.finish(self.channels.as_mut());
         (step.actions.first, step.actions.sync, step.actions.last) = (first, sync, last);
         Step::new(Actions(step.actions), step.deadline)
     }

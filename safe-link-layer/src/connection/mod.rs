@@ -185,7 +185,10 @@ impl Connection {
     /// The deadline of the latest step.
     #[inline]
     pub fn deadline(&self) -> Option<Instant> {
-        let earlier = |a: Option<Instant>, b: Option<Instant>| a.min(b).or(a).or(b);
+        let earlier = |a: Option<Instant>, b: Option<Instant>| match (a, b) {
+            (Some(a), Some(b)) => Some(a.min(b)),
+            _ => a.or(b),
+        };
         earlier(
             earlier(self.timeout, self.idle_due),
             self.screen.gap_deadline,

@@ -14,7 +14,7 @@ use crate::layer::Context;
 use crate::{
     Carrier, Closure, Config, ConfigurationData, Delivery, DisconnectType, Instant, MAX_TEXT,
     Message, MessageError, Origin, PREFIX, Reason, Rejection, Report, Request, SafetyLevel,
-    TimeStamp, Tolerance, TransferTimes, put,
+    TimeStamp, Tolerance, TransferTimes, put, timers,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,6 +59,8 @@ pub struct Channel {
     pub(crate) requests: heapless::Vec<Request<'static>, 2>,
     /// One from the timer, and at most three from the event.
     pub(crate) reports: heapless::Vec<Report, 4>,
+    /// Its part of the node's [`timers`].
+    pub(crate) earliest: Instant,
 }
 
 impl Channel {
@@ -76,6 +78,7 @@ impl Channel {
             text: heapless::Vec::new(),
             requests: heapless::Vec::new(),
             reports: heapless::Vec::new(),
+            earliest: timers::NEVER,
         }
     }
 

@@ -57,6 +57,7 @@
 mod convert;
 mod event;
 mod port;
+mod routes;
 mod station;
 
 pub use event::{Action, Actions, Event, SendToken};
@@ -152,7 +153,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
     ///
     /// What is wrong with the configuration, the station or a port.
     pub fn new(config: &Config, station: Station, mut ports: S) -> Result<Self, ConfigError> {
-        let layer = Layer::new(config, ports.as_mut())?;
+        let mut layer = Layer::new(config, ports.as_mut())?;
         let time_link = TimeLink::new(config, &station).map_err(ConfigError::Station)?;
         for port in ports.as_mut() {
             let id = port.channel().id();
@@ -162,6 +163,8 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
         for (position, port) in ports.as_ref().iter().enumerate() {
             check_route(port, ports.as_ref().iter().take(position))?;
         }
+        routes::index(ports.as_mut());
+        layer.start(ports.as_mut());
         Ok(Self {
             layer,
             station,
@@ -191,7 +194,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
                     if layer.clock.has_reference(route.sender) {
                         self.time_link = TimeLink::Receiver(receiver);
                     }
-                } else if let Some(port) = ports.iter().find(|port| port.inbound == route) {
+                } else if let Some(port) = routes::find(ports, route) {
                     let id = port.channel().id();
                     if let Some(port) = layer.channel_event(now, ports, id) {
                         delivery = port.receive(&layer.context(now), at, bus, bytes);
@@ -228,7 +231,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
                 }),
             _ => None,
         };
-        let mut step = self.layer.finish(self.ports.as_ref());
+        let mut step = self.layer.finish(self.ports.as_mut());
         step.actions.first = first.map(|telegram| Action::Transmit {
             telegram,
             token: None,
@@ -277,6 +280,7 @@ impl<S: AsRef<[Port]> + AsMut<[Port]>> Stack<S> {
             })
             .map_err(CommandError::Config)?;
         *self.layer.command(ports, channel)? = port;
+        routes::index(ports);
         self.station = station;
         Ok(self.end(now, None))
     }

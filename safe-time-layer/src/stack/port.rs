@@ -6,12 +6,13 @@ use safe_link_layer::{
     Transmission,
 };
 
+use super::routes::Chain;
 use super::{Action, Station};
 use crate::channel::Role;
 use crate::layer::{Context, Slot};
 use crate::{
     Channel, ChannelState, Closure, CommandError, Config, Delivery, DisconnectType, Instant,
-    Reason, Request, SafetyLevel, TransferTimes, earlier, put,
+    Reason, Request, SafetyLevel, TransferTimes, put,
 };
 
 #[derive(Clone, Debug)]
@@ -43,6 +44,7 @@ pub struct Port {
     link: Link,
     /// The route of the frames that belong here.
     pub(super) inbound: Route,
+    pub(super) chain: Chain,
     /// One from a timer, and from an event one of each layer.
     transmissions: heapless::Vec<Transmission<'static>, 3>,
 }
@@ -59,6 +61,7 @@ impl Port {
             settings: Settings::new(),
             link: Link::Detached,
             inbound: Route::multicast(peer, sap),
+            chain: Chain::EMPTY,
             transmissions: heapless::Vec::new(),
         }
     }
@@ -299,11 +302,12 @@ impl Slot for Port {
         &mut self.channel
     }
 
-    #[inline]
-    fn deadline(&self) -> Option<Instant> {
+    #[inline(never)]
+    fn deadline(&self) -> Instant {
+        let own = Slot::deadline(&self.channel);
         match &self.link {
-            Link::Connection(connection) => earlier(self.channel.deadline(), connection.deadline()),
-            _ => self.channel.deadline(),
+            Link::Connection(connection) => connection.deadline().map_or(own, |link| link.min(own)),
+            _ => own,
         }
     }
 

@@ -329,3 +329,58 @@ fn sync_messages_from_an_unexpected_address_are_reported_once() {
         (Some(TimeStamp(12_000)), vec![])
     );
 }
+
+/// Serves the timers, and returns to whom a telegram went, and when. Sync messages are only confirmed.
+fn run_until(hub: &mut Stack<Vec<Port>>, end: Instant) -> Vec<(u8, Instant)> {
+    let mut sent = Vec::new();
+    while let Some(now) = hub.deadline().filter(|due| *due < end) {
+        let mut tokens = Vec::new();
+        for action in hub.handle(now, Event::Timer).actions {
+            match action {
+                Action::Transmit {
+                    token: Some(token), ..
+                } => tokens.push(token),
+                Action::Transmit { telegram, .. } => sent.push((telegram.route().receiver, now)),
+                _ => {}
+            }
+        }
+        tokens
+            .into_iter()
+            .for_each(|token| _ = hub.handle(now, Event::Sent { token, at: now }));
+    }
+    sent
+}
+
+#[test]
+fn among_many_ports_each_frame_finds_its_own_and_each_timer_runs_out_in_its_time() {
+    const COUNT: u8 = 45;
+    let (peer, at) = (|n: u8| 10 + n, |ms: u64| Instant::from_ticks(ms));
+    let mut hub = stack(Station::new(2, 7), &vec![Port::free(); COUNT.into()]);
+    run_until(&mut hub, at(1));
+    // The order of opening, and so of the timeouts, is not that of the ports.
+    let order = Vec::from_iter((0..COUNT).map(|n| (u16::from(n) * 7 % 45) as u8));
+    for (&n, ms) in order.iter().zip(1..) {
+        let id = ChannelId(n.into());
+        let _ = hub
+            .open(at(ms), id, Port::slave(peer(n), 0x21, Sl4))
+            .unwrap();
+        let mut other = stack(Station::new(peer(n), 7), &[Port::master(2, 0x21, Sl4)]);
+        let telegram = request(&mut other, FIRST);
+        let (route, bytes) = (telegram.route(), telegram.to_bytes());
+        let event = Event::Received {
+            at: at(ms),
+            bus: Bus::A,
+            route,
+            bytes: &bytes,
+        };
+        let answers = telegrams(hub.handle(at(ms), event)).map(|sent| sent.route());
+        assert_eq!(
+            Vec::from_iter(answers.filter(|route| !route.is_multicast())),
+            [route.reversed()]
+        );
+    }
+    // No Authentication comes, so each gives up 5 s after its Request (SUBSET-057 7.2).
+    let closed = run_until(&mut hub, at(6_000));
+    let expected = order.iter().zip(5_001..).map(|(&n, ms)| (peer(n), at(ms)));
+    assert_eq!(closed, Vec::from_iter(expected));
+}
