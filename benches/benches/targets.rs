@@ -51,6 +51,13 @@ fn main() {
             limit,
         );
     }
+    for length in [29, 77] {
+        row(
+            &format!("CRC of {length} bytes / crc32fast's CRC-32"),
+            of(&format!("crc/ours/{length}")) / of(&format!("crc/crc32fast/{length}")),
+            1.3,
+        );
+    }
     row(
         "receive slot / two Table<1> checksums of 29 bytes",
         of("ttp-c/receive/16") / (2.0 * of("crc/table-1/29")),
@@ -96,6 +103,11 @@ fn main() {
         "ten times the nodes / ten times the time",
         of("sim/40-nodes/4000-slots") / base,
         1.1,
+    );
+    row(
+        "Safe Time with 100 connections / with 10",
+        of("safe-time/connections/100") / of("safe-time/connections/10"),
+        12.0,
     );
     row(
         "the largest cluster's compilation / a second",

@@ -59,6 +59,9 @@ pub(crate) fn all() -> Vec<Workload> {
             Workload::new(format!("crc/crc-fast/{length}"), move || {
                 crc_fast::checksum_with_params(fast, black_box(data))
             }),
+            Workload::new(format!("crc/crc32fast/{length}"), move || {
+                crc32fast::hash(black_box(data))
+            }),
         ]);
     }
 

@@ -1,6 +1,7 @@
 //! The workloads that both benchmarks run: `costs` under criterion, and `targets` as ratios.
 
 mod bits;
+mod connections;
 mod others;
 mod slots;
 mod tools;

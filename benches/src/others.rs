@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ttp_a::{Instant, TickRate};
 
-use crate::Workload;
+use crate::{Workload, connections};
 
 pub(crate) fn all() -> Vec<Workload> {
     let [resynchronisation, age_check] = safe_time();
@@ -15,6 +15,8 @@ pub(crate) fn all() -> Vec<Workload> {
         resynchronisation,
         age_check,
         sl4_telegram(),
+        connections::workload(10),
+        connections::workload(100),
     ]
 }
 
