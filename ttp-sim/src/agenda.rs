@@ -1,7 +1,7 @@
 //! The queue of what is still to happen.
 
 use std::cmp::Ordering;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use crate::Time;
 
@@ -9,6 +9,8 @@ use crate::Time;
 /// were added, so a run is repeatable.
 #[derive(Clone, Debug)]
 pub(crate) struct Agenda<E> {
+    /// Most events are added in nearly their order, and need no heap.
+    queue: VecDeque<Entry<E>>,
     heap: BinaryHeap<Entry<E>>,
     added: u64,
 }
@@ -24,6 +26,7 @@ impl<E> Agenda<E> {
     /// An empty agenda.
     pub(crate) const fn new() -> Self {
         Self {
+            queue: VecDeque::new(),
             heap: BinaryHeap::new(),
             added: 0,
         }
@@ -34,22 +37,42 @@ impl<E> Agenda<E> {
     pub(crate) fn add(&mut self, at: Time, event: E) {
         self.added += 1;
         let key = u128::from(at.picos()) << 64 | u128::from(self.added);
-        self.heap.push(Entry { key, event });
+        let entry = Entry { key, event };
+        match self.queue.back() {
+            Some(last) if last.key > key && self.queue.len() > 1 => self.heap.push(entry),
+            // One event that is far ahead must not keep all others out.
+            Some(last) if last.key > key => {
+                self.heap.extend(self.queue.pop_back());
+                self.queue.push_back(entry);
+            }
+            _ => self.queue.push_back(entry),
+        }
     }
 
     /// The time of the earliest event.
     #[inline]
     pub(crate) fn next_time(&self) -> Option<Time> {
-        self.heap
-            .peek()
-            .map(|entry| Time::from_picos((entry.key >> 64) as u64))
+        // The earlier entry is the greater.
+        let entry = self.queue.front().max(self.heap.peek())?;
+        Some(entry.time())
     }
 
     /// Removes the earliest event, unless it is later than `end`.
     #[inline]
     pub(crate) fn next_until(&mut self, end: Time) -> Option<(Time, E)> {
-        let at = self.next_time().filter(|at| *at <= end)?;
-        Some((at, self.heap.pop()?.event))
+        let (queued, heaped) = (self.queue.front(), self.heap.peek());
+        let entry = if queued > heaped {
+            (queued?.time() <= end).then(|| self.queue.pop_front())
+        } else {
+            (heaped?.time() <= end).then(|| self.heap.pop())
+        }??;
+        Some((entry.time(), entry.event))
+    }
+}
+
+impl<E> Entry<E> {
+    fn time(&self) -> Time {
+        Time::from_picos((self.key >> 64) as u64)
     }
 }
 

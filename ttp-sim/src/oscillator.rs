@@ -67,15 +67,7 @@ impl Oscillator {
             .ticks();
         let mut elapsed = float(ticks) * self.period;
         if self.ramp != 0.0 {
-            // Newton's method. The rate stays within a factor of three, so it settles quickly.
-            for _ in 0..40 {
-                let (gain, error) = self.ramped(elapsed);
-                let step = (elapsed + gain - ticks as f64 * self.tick) / (1.0 + error);
-                elapsed -= step;
-                if step.abs() < 0.5 + elapsed * f64::EPSILON {
-                    break;
-                }
-            }
+            elapsed = self.with_ramp(elapsed, ticks);
         }
         let (mut elapsed, mut step) = (whole(elapsed), 1_u64);
         while self.ticks(elapsed) < ticks && elapsed < i64::MAX as u64 {
@@ -83,6 +75,21 @@ impl Oscillator {
             step = step.saturating_mul(2);
         }
         self.started + Time::from_picos(elapsed)
+    }
+
+    /// The picoseconds until `ticks` by Newton's method, from the guess `elapsed`. The rate stays
+    /// within a factor of three, so it settles quickly.
+    #[cold]
+    fn with_ramp(&self, mut elapsed: f64, ticks: u64) -> f64 {
+        for _ in 0..40 {
+            let (gain, error) = self.ramped(elapsed);
+            let step = (elapsed + gain - ticks as f64 * self.tick) / (1.0 + error);
+            elapsed -= step;
+            if step.abs() < 0.5 + elapsed * f64::EPSILON {
+                break;
+            }
+        }
+        elapsed
     }
 
     /// The frequency's relative error at `at`: 0.01 is 1 % fast.
@@ -112,6 +119,7 @@ impl Oscillator {
     }
 
     /// The time gained after `elapsed` picoseconds, and the error then.
+    #[inline(never)]
     fn ramped(&self, elapsed: f64) -> (f64, f64) {
         // A triangle wave of the error that it would have without turning, and its integral.
         let wave = |unfolded: f64| {

@@ -116,8 +116,9 @@ pub(super) struct Bus<'a> {
     issued: u32,
     /// Buffers to use again, so that a slot allocates nothing.
     spare: Vec<Vec<u8>>,
-    /// No signal ends later.
+    /// No signal is anywhere after this, or between the two times of the lull.
     quiet_from: Time,
+    lull: (Time, Time),
 }
 
 impl<'a> Bus<'a> {
@@ -128,6 +129,7 @@ impl<'a> Bus<'a> {
             issued: 0,
             spare: Vec::new(),
             quiet_from: Time::ZERO,
+            lull: (Time::ZERO, Time::ZERO),
         }
     }
 
@@ -145,33 +147,24 @@ impl<'a> Bus<'a> {
     }
 
     pub(super) fn add(&mut self, now: Time, signal: Signal) -> SignalId {
-        while let Some(index) = self
-            .signals
-            .iter()
-            .position(|(_, old)| old.end + self.wiring.memory < now)
-        {
-            let (_, old) = self.signals.swap_remove(index);
-            self.recycle(old.bytes);
+        let (mut index, oldest) = (0, now - self.wiring.memory);
+        while let Some((_, old)) = self.signals.get(index) {
+            if old.end < oldest {
+                let (_, old) = self.signals.swap_remove(index);
+                self.recycle(old.bytes);
+            } else {
+                index += 1;
+            }
         }
+        self.lull = if now > self.quiet_from {
+            (self.quiet_from, signal.start)
+        } else {
+            (self.lull.0, self.lull.1.min(signal.start))
+        };
+        self.quiet_from = self.quiet_from.max(signal.end + self.wiring.span);
         self.issued = self.issued.wrapping_add(1);
         self.signals.push((SignalId(self.issued), signal));
-        self.update_quiet();
         SignalId(self.issued)
-    }
-
-    fn update_quiet(&mut self) {
-        let farthest = |signal: &Signal| {
-            self.wiring
-                .route(signal)
-                .last()
-                .map_or(Time::ZERO, |(delay, _)| *delay)
-        };
-        self.quiet_from = self
-            .signals
-            .iter()
-            .map(|(_, signal)| signal.end + farthest(signal))
-            .max()
-            .unwrap_or_default();
     }
 
     pub(super) fn get(&self, id: SignalId) -> Option<&Signal> {
@@ -192,12 +185,13 @@ impl<'a> Bus<'a> {
         let unfinished = |(_, signal): &mut (SignalId, Signal)| {
             signal.origin == Some(node) && signal.end > at + signal.lag && chosen(signal)
         };
-        let taken = self
+        let taken =
+            Vec::from_iter((self.signals.extract_if(.., unfinished)).map(|(_, signal)| signal));
+        let ends = self
             .signals
-            .extract_if(.., unfinished)
-            .map(|(_, signal)| signal)
-            .collect();
-        self.update_quiet();
+            .iter()
+            .map(|(_, signal)| signal.end + self.wiring.span);
+        self.quiet_from = ends.max().unwrap_or_default();
         taken
     }
 
@@ -244,12 +238,15 @@ impl<'a> Bus<'a> {
             .any(|(other, _, from, to)| other != id && from < end && start < to)
     }
 
+    /// Whether it is certain that no channel is busy at any tap.
+    #[inline]
+    pub(super) fn is_quiet(&self, now: Time) -> bool {
+        now > self.quiet_from || self.lull.0 < now && now <= self.lull.1
+    }
+
     /// Since when `channel` has been busy at `node` with more than its own frames.
     #[inline]
     pub(super) fn busy_since(&self, channel: Channel, node: usize, now: Time) -> Option<Time> {
-        if now > self.quiet_from {
-            return None;
-        }
         let busy = self.seen_at(channel, node).filter(|(_, signal, from, to)| {
             (signal.origin != Some(node) || signal.bytes.is_empty()) && *from < now && now <= *to
         });
@@ -271,7 +268,6 @@ impl<'a> Bus<'a> {
             .min()
     }
 
-    /// Whether any signal is at `tap`.
     /// The line is high unless a signal holds it low. Noise does so all the time.
     pub(super) fn is_high(&self, channel: Channel, tap: usize, now: Time, half: Period) -> bool {
         let mut present =
@@ -282,6 +278,7 @@ impl<'a> Bus<'a> {
         })
     }
 
+    /// Whether any signal is at `tap`.
     pub(super) fn is_busy(&self, channel: Channel, tap: usize, now: Time) -> bool {
         self.seen_at(channel, tap)
             .any(|(_, _, from, to)| from <= now && now < to)

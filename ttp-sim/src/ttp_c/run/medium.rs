@@ -373,7 +373,7 @@ impl<'a> Run<'a, '_> {
 }
 
 /// A signal as a receiver with this oscillator stamps it.
-#[inline]
+#[inline(always)]
 pub(super) fn activity<'b>(
     channel: Channel,
     oscillator: &crate::Oscillator,

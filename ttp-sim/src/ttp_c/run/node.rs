@@ -124,6 +124,9 @@ impl<'a> Node<'a> {
 
 impl Run<'_, '_> {
     pub(super) fn timer(&mut self, number: usize) {
+        if self.bus.is_quiet(self.now) {
+            return self.handle(number, Event::Timer);
+        }
         let node = &self.nodes[number];
         let busy = Channel::BOTH.map(|channel| {
             let since = self.bus.busy_since(node.plug(channel), number, self.now)?;
@@ -161,19 +164,33 @@ impl Run<'_, '_> {
     /// Gives `event` to a controller and carries out its actions.
     pub(super) fn handle(&mut self, number: usize, event: Event<'_>) {
         let (now, network) = (self.now, self.network);
-        let healthy = self.faults.is_empty();
-        let stalled = !healthy && self.suffers(number, FaultKind::HostStall);
-        let wrong = !healthy && self.suffers(number, FaultKind::WrongValue);
-        let (seated, hosted) = (self.stage.has(number), self.hosts[number].is_some());
         let node = &mut self.nodes[number];
         let (crossed, mut state) = (node.crossed, node.controller.state());
-        let (before, mut unsent) = (state, false);
         let step = node.controller.handle(node.oscillator.reading(now), event);
-        let deadline = step.deadline;
+        let (mut actions, deadline, mut failed) = (step.actions, step.deadline, false);
+        let mut next = actions.next();
+        if let Some(frame @ Action::Frame(_)) = &next {
+            failed = node.cni.update(frame).is_err();
+            next = actions.next();
+        }
+        // Two calls in three bring no more than that.
+        if next.is_none() && !failed {
+            return self.set_alarm(number, deadline);
+        }
+        let suffers = |kind| {
+            (self.faults.iter()).any(|fault| fault.kind == kind && fault.node == Some(number))
+        };
+        let (stalled, wrong) = (
+            suffers(FaultKind::HostStall),
+            suffers(FaultKind::WrongValue),
+        );
+        let (seated, hosted) = (self.stage.has(number), self.hosts[number].is_some());
+        let (before, mut unsent) = (state, false);
         let (mut slot, mut frames, mut error) = (None, [None, None], None);
         let (mut froze, mut stopped) = (false, None);
-        let (mut life_sign, mut timeout, mut failed, mut role) = (false, false, false, None);
-        for action in step.actions {
+        let (mut life_sign, mut timeout, mut role) = (false, false, None);
+        while let Some(action) = next {
+            next = actions.next();
             failed |= node.cni.update(&action).is_err();
             let recorder = &mut self.recorder;
             match action {
