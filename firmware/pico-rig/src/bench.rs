@@ -16,6 +16,8 @@ use crate::script::{Fault, Script};
 const TRANSCEIVER_DELAY: u64 = 100;
 /// The half bits between a babbler's frames. Taking them all would leave a host little time.
 const BABBLE_GAP: usize = 90;
+/// When a glitch comes, in nanoseconds after the end of node 0's frame.
+const GLITCH: std::ops::Range<u64> = 20_000..20_500;
 const BUTTON: u32 = 15;
 const LED: u32 = 25;
 /// Each channel's first pin. On TTP/C, the enable and the transmit pin follow it.
@@ -141,6 +143,10 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
             Some(Fault::Babble(channel)) => {
                 let half = (2 * cycle / bit) as usize % (babble.len() + BABBLE_GAP);
                 u32::from(babble.get(half) == Some(&false)) << channel
+            }
+            Some(Fault::Glitches) => {
+                let last = pins.nodes[0].enable[0].0.last().filter(|(_, is_on)| !is_on);
+                0b11 * u32::from(last.is_some_and(|(end, _)| GLITCH.contains(&(now - end))))
             }
             _ => 0,
         };

@@ -109,8 +109,11 @@ impl Judge<'_> {
             .filter(|f| self.judged.contains(&f.at_ns))
         {
             let node = finding.node.as_deref().and_then(|name| self.number(name));
+            let is_glitch = finding.detail.starts_with("noise")
+                && self.script.fault_at(finding.at_ns) == Some(Fault::Glitches);
             ensure!(
-                !["bad", "late", "missing", "unchecked", "state"].contains(&&*finding.kind)
+                is_glitch
+                    || !["bad", "late", "missing", "unchecked", "state"].contains(&&*finding.kind)
                     || self.is_excused(node, finding.channel, &(finding.at_ns..finding.at_ns)),
                 "no fault explains \"{}\" at {} on channel {:?}",
                 finding.detail,

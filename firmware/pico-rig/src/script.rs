@@ -19,6 +19,8 @@ pub enum Fault {
     Noise(usize, u64),
     /// The channel has a short frame that keeps the line code, again and again.
     Babble(usize),
+    /// Both channels have one short pulse between two frames of each round. It must cost no frame.
+    Glitches,
 }
 
 pub struct Script {
@@ -52,6 +54,7 @@ impl Script {
                     Fault::Noise(1, 200),
                     Fault::Babble(0),
                     Fault::Stuck(1),
+                    Fault::Glitches,
                 ],
                 5,
                 1,

@@ -124,7 +124,8 @@ impl<'m> Controller<'m> {
         &self.node.medl
     }
 
-    fn synchronised(&self) -> Option<&Tdma<'m>> {
+    #[inline]
+    pub(super) fn synchronised(&self) -> Option<&Tdma<'m>> {
         match &self.occupation {
             Occupation::Following(tdma) if self.state().is_synchronised() => Some(tdma),
             _ => None,

@@ -153,8 +153,8 @@ impl<'m> Controller<'m> {
     /// Takes a whole slot's events in one call: up to two `activities` in their order, and then with
     /// `timer` an [`Event::TimerWhileBusy`]. That is quicker than a call for each.
     ///
-    /// A call reports only one slot, so give an activity that began after the deadline a call of its
-    /// own.
+    /// A call reports only one slot, so give an activity that is not [of the present
+    /// phase](Self::is_present) a call of its own.
     #[inline]
     pub fn handle_slot<'a>(
         &'a mut self,
@@ -175,6 +175,13 @@ impl<'m> Controller<'m> {
             None => self.node.outbox.keep_deadline(now),
         }
         self.node.outbox.step(&self.node.medl, data)
+    }
+
+    /// Whether the controller is synchronised, and an activity that began at `start` can wait for the
+    /// end of the present phase. After a late call, the deadline is later than that end.
+    #[inline]
+    pub fn is_present(&self, start: Instant) -> bool {
+        self.synchronised().is_some_and(|tdma| start < tdma.due())
     }
 
     /// The deadline of the latest step.
@@ -206,6 +213,7 @@ impl<'m> Controller<'m> {
     fn end_phase(&mut self, now: Instant, busy_since: &[Option<Instant>; 2]) {
         if let (Occupation::Following(_), None, [None, None]) =
             (&self.occupation, self.node.timeout, busy_since)
+            && now < Instant::MAX
         {
             self.proceed(now);
             if let Occupation::Following(tdma) = &self.occupation

@@ -231,8 +231,7 @@ impl<'a, T: Timer, L: Line, const FRAME: usize> Driver<'a, T, L, FRAME> {
             return false;
         };
         let span @ (start, _) = self.clock.span(ended);
-        let is_present = self.controller.state().is_synchronised()
-            && (self.controller.deadline()).is_some_and(|deadline| start < deadline);
+        let is_present = self.controller.is_present(start);
         if is_present {
             self.take(channel, span);
         }

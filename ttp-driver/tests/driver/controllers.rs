@@ -320,6 +320,24 @@ fn a_node_whose_interrupts_stall_harms_no_other_and_comes_back() {
 }
 
 #[test]
+fn frames_that_waited_for_a_late_poll_are_judged_in_their_own_slots() {
+    let mut cluster = Cluster::started(None);
+    // From the end of its own slot, until just before the next.
+    while cluster.nodes[2].slots.last().is_none_or(|(_, sent)| !sent) {
+        cluster.now += ROUND / 100;
+        cluster.run(0);
+    }
+    (cluster.nodes[2].chip.masked_until).set(cluster.now + ROUND * 3 / 4);
+    cluster.run(3);
+    let slots = &cluster.nodes[2].slots;
+    let correct = [FrameStatus::Correct; 2];
+    assert!(
+        slots.len() >= 12 && slots.iter().all(|(frames, _)| *frames == correct),
+        "{slots:?}"
+    );
+}
+
+#[test]
 fn a_frame_that_the_line_refuses_or_loses_is_reported_in_its_own_slot() {
     for underruns in [false, true] {
         let mut cluster = Cluster::started(None);

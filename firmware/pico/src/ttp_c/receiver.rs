@@ -21,18 +21,25 @@ const BUFFER_WORDS: usize = 256;
 const MAX_DECODED: u32 = 4 + MAX_FRAME_BYTES as u32;
 /// The data request of PIO0's first receive FIFO.
 const PIO0_RX0: u8 = 4;
-/// Two activities with less time between them are not both frames of a schedule that a Pico can keep.
+/// Two frames with less time between them are not both of a schedule that a Pico can keep.
 const CROWDED: u32 = 60 * Channels::SPEED.microsecond;
-/// After those, or one that is no frame, a channel shows only whether it is busy for this long. So noise
-/// or a babbling node leaves the processor time for the other channel and the host.
+/// How long a channel stays wary, or rests.
 const REST: u32 = 100 * Channels::SPEED.microsecond;
 
-/// A channel that is left alone.
+/// How much of the processor a channel gets. Noise or a crowded frame takes it a step down, so that it
+/// leaves time for the other channel and the host.
 #[derive(Clone, Copy)]
-struct Rest {
-    since: u32,
-    /// `None` once it only waits for the end of an activity.
-    until: Option<u32>,
+enum Attention {
+    Full,
+    /// It raises no interrupt, and the timer's polls take its activities.
+    Wary {
+        until: u32,
+    },
+    /// It shows only whether it is busy. Without `until`, it waits for the end of an activity.
+    Resting {
+        since: u32,
+        until: Option<u32>,
+    },
 }
 
 type Buffer = [AtomicU32; BUFFER_WORDS];
@@ -56,8 +63,8 @@ pub(super) struct Receiver {
     span: Option<(u32, u32)>,
     /// Whether the sampler has missed the start of the oldest activity, or stamps were lost.
     is_spoilt: bool,
-    last_end: Option<u32>,
-    rest: Option<Rest>,
+    last_frame_end: Option<u32>,
+    attention: Attention,
 }
 
 impl Receiver {
@@ -101,8 +108,8 @@ impl Receiver {
             start: None,
             span: None,
             is_spoilt: false,
-            last_end: None,
-            rest: None,
+            last_frame_end: None,
+            attention: Attention::Full,
         }
     }
 
@@ -207,7 +214,7 @@ impl Receiver {
 
     #[inline]
     pub(super) fn ended(&mut self, time: Time) -> Option<(u32, u32)> {
-        if self.rest.is_some() {
+        if let Attention::Resting { .. } = self.attention {
             return None;
         }
         self.advance(time);
@@ -216,8 +223,8 @@ impl Receiver {
 
     #[inline]
     pub(super) fn busy_since(&mut self, time: Time) -> Option<u32> {
-        if let Some(rest) = self.rest {
-            return (self.framer.has_stamp() || !self.framer.is_idle()).then_some(rest.since);
+        if let Attention::Resting { since, .. } = self.attention {
+            return (self.framer.has_stamp() || !self.framer.is_idle()).then_some(since);
         }
         self.advance(time);
         self.span.map(|(start, _)| start).or(self.start)
@@ -249,17 +256,28 @@ impl Receiver {
                     Some(0..uart.unpack(cells, &mut self.unpacked)?.len())
                 }
             });
-        let is_crowded =
-            (self.last_end.replace(end)).is_some_and(|last| start.wrapping_sub(last) < CROWDED);
-        if is_crowded || self.frame.is_none() {
-            self.begin_rest(time, end);
+        let last = self
+            .frame
+            .as_ref()
+            .map(|_| self.last_frame_end.replace(end));
+        if last.is_none_or(|last| last.is_some_and(|last| start.wrapping_sub(last) < CROWDED)) {
+            let is_first = matches!(self.attention, Attention::Full);
+            self.mask(time, (!is_first).then_some(end));
         }
     }
 
-    fn begin_rest(&mut self, time: Time, since: u32) {
-        let until = Some(time.now().wrapping_add(REST));
-        self.rest = Some(Rest { since, until });
+    /// Has it rest if there has been noise `since` some time, and otherwise be wary.
+    fn mask(&mut self, time: Time, since: Option<u32>) -> u32 {
+        let until = time.now().wrapping_add(REST);
+        self.attention = match since {
+            Some(since) => Attention::Resting {
+                since,
+                until: Some(until),
+            },
+            None => Attention::Wary { until },
+        };
         self.framer.set_interrupt(false);
+        REST
     }
 
     /// The buffer of the activity that was taken last.
@@ -279,35 +297,42 @@ impl Receiver {
         bytes.get(self.frame.clone()?)
     }
 
-    /// Ends a rest if it is over, or returns how soon to look again.
+    /// Gives it more attention if the time has come, and returns how soon to look again.
     #[inline]
     pub(super) fn go_on(&mut self, time: Time) -> Option<u32> {
-        let rest = self.rest?;
-        match rest.until {
-            Some(until) => time.until(until).or_else(|| self.wake(time, rest)),
-            None => self.framer.has_stamp().then(|| self.wake(time, rest))?,
+        match self.attention {
+            Attention::Full => None,
+            Attention::Wary { until } => time.until(until).or_else(|| {
+                self.attention = Attention::Full;
+                self.framer.set_interrupt(true);
+                None
+            }),
+            Attention::Resting {
+                since,
+                until: Some(until),
+            } => time.until(until).or_else(|| self.wake(time, since, false)),
+            Attention::Resting { since, .. } => self
+                .framer
+                .has_stamp()
+                .then(|| self.wake(time, since, true))?,
         }
     }
 
-    /// Forgets what has come during `rest`, and listens again if the line is idle. Otherwise it waits
+    /// Forgets what has come during a rest, and listens again if the line is idle. Otherwise it waits
     /// once for the activity's end, since that may be a frame of the schedule.
     #[inline(never)]
-    fn wake(&mut self, time: Time, rest: Rest) -> Option<u32> {
+    fn wake(&mut self, time: Time, since: u32, has_waited: bool) -> Option<u32> {
         self.framer.discard();
-        self.framer.set_interrupt(true);
         if self.framer.is_idle() {
-            (self.rest, self.last_end) = (None, None);
             self.stop();
             self.arm();
-        } else if rest.until.is_some() {
-            self.rest = Some(Rest {
-                until: None,
-                ..rest
-            });
+            Some(self.mask(time, None))
+        } else if has_waited {
+            Some(self.mask(time, Some(since)))
         } else {
-            self.begin_rest(time, rest.since);
-            return Some(REST);
+            self.attention = Attention::Resting { since, until: None };
+            self.framer.set_interrupt(true);
+            None
         }
-        None
     }
 }
