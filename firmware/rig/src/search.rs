@@ -16,8 +16,8 @@ use ttp_c::*;
 
 use crate::record::{Recording, Transmission, actuator};
 
-/// The buses that are drawn, and the slots of each.
-const DRAWN: u64 = 1000;
+/// The buses that are drawn for each that may be picked, and the slots of each.
+const DRAWN: u64 = 30;
 const SLOTS: usize = 42;
 
 /// What sets a slot's path through the firmware: its place in the schedule, its status, how many
@@ -220,7 +220,7 @@ fn draw(
 /// Up to `most` buses, each with as many new kinds of slot as there are to be had, and with its number
 /// of slots.
 pub fn buses(schedule: &Schedule, most: usize) -> Result<Vec<(Recording, usize)>> {
-    let drawn = (0..DRAWN).map(|seed| draw(schedule, seed, 0, SLOTS));
+    let drawn = (0..DRAWN * most as u64).map(|seed| draw(schedule, seed, 0, SLOTS));
     let mut drawn = drawn.collect::<Result<Vec<_>>>()?;
     drawn.retain(|(recording, _)| !recording.sent.is_empty());
     let mut left = BTreeSet::from_iter(drawn.iter().flat_map(|(_, kinds)| kinds.clone()));
