@@ -77,7 +77,8 @@ impl Pair {
     }
 }
 
-/// 100 ms in which each end of `count` connections at SL4 sends 12 bytes, each at a time of its own.
+/// A second in which each end of `count` connections at SL4 sends 12 bytes ten times, each at a time
+/// of its own. A shorter run would mostly measure how the caches fill.
 pub(crate) fn workload(count: u16) -> Workload {
     let saps = || (0..count).map(|n| (0x21 + (n % 10) as u8, 0x21 + (n / 10) as u8));
     let slaves =
@@ -115,12 +116,13 @@ pub(crate) fn workload(count: u16) -> Workload {
     }
     Workload::new(format!("safe-time/connections/{count}"), move || {
         pair.delivered = 0;
-        for (station, channel) in (0..count).flat_map(|n| [(0, ChannelId(n)), (1, ChannelId(n))]) {
+        let channels = (0..10).flat_map(|_| 0..count).map(ChannelId);
+        for (station, channel) in channels.flat_map(|channel| [(0, channel), (1, channel)]) {
             pair.wait(50_000 / u64::from(count));
             pair.call(station, |stack, now| {
                 stack.send(now, channel, black_box(&[0x5A; 12])).unwrap()
             });
         }
-        assert_eq!(pair.delivered, 2 * usize::from(count));
+        assert_eq!(pair.delivered, 20 * usize::from(count));
     })
 }
