@@ -4,11 +4,11 @@ use core::marker::PhantomData;
 
 use crate::data::{ErrorCode, TimeStamp};
 use crate::follower::{Follower, Rules, Setting};
-use crate::node::{Call, Sealed};
+use crate::node::{Call, Sealed, handles_events};
 use crate::round::{Buffers, RoundConfig, SendAhead};
 use crate::time_base::TimeBase;
 use crate::uart::BitCell;
-use crate::{Actions, CommandError, Event, Instant, Machine, Node, Port, SlaveConfig, State, Step};
+use crate::{Actions, CommandError, Instant, Machine, Node, Port, SlaveConfig, State};
 
 /// A type that stands for one [`SlaveConfig`].
 pub trait FixedConfig: Copy {
@@ -119,19 +119,7 @@ impl<C: FixedConfig, const N: usize> Default for FixedSlave<C, N> {
 }
 
 impl<C: FixedConfig, const N: usize> Machine for FixedSlave<C, N> {
-    type Event<'e> = Event;
-    type Actions<'e>
-        = Actions<'e>
-    where
-        Self: 'e;
-
-    fn timer<'e>() -> Self::Event<'e> {
-        Event::Timer
-    }
-
-    fn handle<'e>(&'e mut self, now: Instant, event: Self::Event<'e>) -> Step<Self::Actions<'e>> {
-        self.step(now, event)
-    }
+    handles_events!();
 
     #[inline(always)]
     fn deadline(&self) -> Option<Instant> {

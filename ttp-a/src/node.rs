@@ -46,6 +46,31 @@ pub trait Node: for<'a> Machine<Event<'a> = Event> + Sealed {
     }
 }
 
+/// What is the same in every node's [`Machine`]: all but the deadline.
+macro_rules! handles_events {
+    () => {
+        type Event<'e> = $crate::Event;
+        type Actions<'e>
+            = $crate::Actions<'e>
+        where
+            Self: 'e;
+
+        fn timer<'e>() -> Self::Event<'e> {
+            $crate::Event::Timer
+        }
+
+        #[inline]
+        fn handle<'e>(
+            &'e mut self,
+            now: $crate::Instant,
+            event: Self::Event<'e>,
+        ) -> $crate::Step<Self::Actions<'e>> {
+            self.step(now, event)
+        }
+    };
+}
+pub(crate) use handles_events;
+
 /// An event and the time of the call, as either entry has them.
 #[derive(Clone, Copy, Debug)]
 #[allow(unreachable_pub, reason = "`Sealed` names it")]

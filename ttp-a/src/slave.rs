@@ -2,7 +2,7 @@
 
 use crate::data::{ErrorCode, TimeStamp};
 use crate::follower::Follower;
-use crate::node::{Call, Sealed};
+use crate::node::{Call, Sealed, handles_events};
 use crate::round::{Buffers, SendAhead};
 use crate::uart::BitCell;
 use crate::{
@@ -101,20 +101,7 @@ impl<'a, const N: usize> Slave<'a, N> {
 }
 
 impl<const N: usize> Machine for Slave<'_, N> {
-    type Event<'e> = Event;
-    type Actions<'e>
-        = Actions<'e>
-    where
-        Self: 'e;
-
-    fn timer<'e>() -> Self::Event<'e> {
-        Event::Timer
-    }
-
-    #[inline]
-    fn handle<'e>(&'e mut self, now: Instant, event: Self::Event<'e>) -> Step<Self::Actions<'e>> {
-        self.handle(now, event)
-    }
+    handles_events!();
 
     #[inline]
     fn deadline(&self) -> Option<Instant> {

@@ -3,7 +3,7 @@
 use super::{Alias, File, Identity, Operation, REQUEST, Refusal, Request, check, dialogue};
 use crate::config::first_received;
 use crate::data::{ErrorCode, TimeStamp};
-use crate::node::{Call, Sealed};
+use crate::node::{Call, Sealed, handles_events};
 use crate::redundancy::take_copy;
 use crate::report::due;
 use crate::rodl::{Flags, Record, ScheduleError, Setup, buffer_bytes, verify_rodls};
@@ -340,19 +340,7 @@ fn store(file: &mut [Record], index: usize, data: Record) -> Option<Record> {
 }
 
 impl<const N: usize, const R: usize> Machine for DiagnosticSlave<'_, N, R> {
-    type Event<'e> = Event;
-    type Actions<'e>
-        = Actions<'e>
-    where
-        Self: 'e;
-
-    fn timer<'e>() -> Self::Event<'e> {
-        Event::Timer
-    }
-
-    fn handle<'e>(&'e mut self, now: Instant, event: Self::Event<'e>) -> Step<Self::Actions<'e>> {
-        self.handle(now, event)
-    }
+    handles_events!();
 
     fn deadline(&self) -> Option<Instant> {
         self.deadline()

@@ -16,7 +16,7 @@ use crate::clock::{HORIZON, after, later, narrow};
 use crate::data::TimeStamp;
 use crate::diagnostic::{Failure, Request};
 use crate::follower::Follower;
-use crate::node::{Call, Sealed};
+use crate::node::{Call, Sealed, handles_events};
 use crate::redundancy::take_copy;
 use crate::report::due;
 use crate::rodl::{Attachment, Flags, Rodl, ScheduleError};
@@ -366,19 +366,7 @@ impl<'a> Master<'a> {
 }
 
 impl Machine for Master<'_> {
-    type Event<'e> = Event;
-    type Actions<'e>
-        = Actions<'e>
-    where
-        Self: 'e;
-
-    fn timer<'e>() -> Self::Event<'e> {
-        Event::Timer
-    }
-
-    fn handle<'e>(&'e mut self, now: Instant, event: Self::Event<'e>) -> Step<Self::Actions<'e>> {
-        self.handle(now, event)
-    }
+    handles_events!();
 
     fn deadline(&self) -> Option<Instant> {
         self.deadline()
