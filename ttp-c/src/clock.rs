@@ -67,13 +67,7 @@ impl Clock {
             return core::mem::take(&mut self.pending);
         };
         let period = u32::from(free_running) + 1;
-        let span = macroticks.saturating_sub(self.wait);
-        // Small processors have no divider.
-        let corrected = if period == 1 {
-            span
-        } else {
-            span.div_ceil(period)
-        };
+        let corrected = macroticks.saturating_sub(self.wait).div_ceil(period);
         self.wait = self.wait + corrected * period - macroticks;
         let used = self.pending.min(corrected as i32).max(-(corrected as i32));
         self.pending -= used;

@@ -11,8 +11,7 @@ use crate::action::Judgement;
 use crate::outbox::Kind;
 use crate::transmission::copy;
 use crate::{
-    Action, Actions, FrameStatus, OutgoingFrame, Reception, SlotReport, State, Transition,
-    Transmission,
+    Action, Actions, FrameStatus, OutgoingFrame, Reception, SlotReport, State, Transmission,
 };
 
 /// Why messages could not be moved. After an error from [`Cni::assemble`], stay silent and report
@@ -107,8 +106,8 @@ fn better([zero, one]: [FrameStatus; 2]) -> Channel {
 }
 
 /// Whether the controller has lost the cluster.
-fn is_loss(change: &Transition) -> bool {
-    matches!(change.to, State::Freeze | State::Listen) && change.from != State::Init
+fn is_loss(from: State, to: State) -> bool {
+    matches!(to, State::Freeze | State::Listen) && from != State::Init
 }
 
 /// Takes the votes of a slot.
@@ -198,7 +197,7 @@ impl<'a> Cni<'a> {
             Action::Slot(slot) => self.close(slot, [&[]; 2]),
             Action::Mode(mode) => self.forget(Some(*mode)),
             Action::Overrun(_) => self.forget(None),
-            Action::State(change) if is_loss(change) => self.forget(None),
+            Action::State(change) if is_loss(change.from, change.to) => self.forget(None),
             _ => Ok(()),
         }
     }
@@ -231,7 +230,11 @@ impl<'a> Cni<'a> {
             }
         }
         if actions.has_change() {
-            if actions.transitions().iter().any(is_loss) {
+            if actions
+                .transitions()
+                .iter()
+                .any(|(from, to, _)| is_loss(*from, *to))
+            {
                 self.forget(None)?;
             }
             if let Some(mode) = actions.mode() {

@@ -45,12 +45,15 @@ impl Kind {
     }
 }
 
+/// The state that was left, the new one, and whether an error was the cause.
+type Change = (State, State, bool);
+
 /// What the host has been told last, and what of it is news.
 #[derive(Clone, Debug)]
 pub(crate) struct Outbox<'m> {
     news: u32,
     /// The longest run is a monitor's: to Passive, Freeze, Init and Listen, and to Passive again.
-    transitions: heapless::Vec<Transition, 5>,
+    transitions: heapless::Vec<Change, 5>,
     overrun: u16,
     frames: [Option<Judgement<'m>>; 2],
     slot: Option<SlotReport<'m>>,
@@ -135,9 +138,10 @@ impl<'m> Outbox<'m> {
         self.transit(State::Freeze, true);
     }
 
+    #[inline(never)]
     fn transit(&mut self, to: State, by_error: bool) {
         let from = core::mem::replace(&mut self.state, to);
-        let pushed = self.transitions.push(Transition::new(from, to, by_error));
+        let pushed = self.transitions.push((from, to, by_error));
         debug_assert!(pushed.is_ok());
         self.post(Kind::STATE);
         if !to.is_synchronised() {
@@ -324,7 +328,7 @@ impl<'a> Actions<'a> {
     }
 
     #[inline]
-    pub(crate) fn transitions(&self) -> &'a [Transition] {
+    pub(crate) fn transitions(&self) -> &'a [Change] {
         let left = self.outbox.transitions.get(self.transition..);
         left.unwrap_or_default()
     }
@@ -342,12 +346,13 @@ impl<'a> Actions<'a> {
             Kind::MODE_VIOLATION => Action::Error(ProtocolError::ModeViolation),
             Kind::ERROR => Action::Error(outbox.error?),
             Kind::STATE => {
-                let (transition, later) = self.transitions().split_first()?;
+                let (&(from, to, by_error), later) = self.transitions().split_first()?;
+                let action = Action::State(Transition::new(from, to, by_error));
                 self.transition += 1;
                 if !later.is_empty() {
-                    return Some(Action::State(*transition));
+                    return Some(action);
                 }
-                Action::State(*transition)
+                action
             }
             Kind::MEMBERSHIP => Action::Membership(outbox.membership?),
             Kind::MODE => Action::Mode(outbox.mode),

@@ -176,6 +176,7 @@ pub(crate) struct Listener<'m> {
 }
 
 impl<'m> Listener<'m> {
+    #[inline(never)]
     pub(crate) fn new(medl: &Medl<'_>, from: Instant, timeout: Macroticks) -> Self {
         Self {
             timeout: after(medl, from, timeout),
@@ -188,7 +189,6 @@ impl<'m> Listener<'m> {
     }
 
     /// A fresh listen timeout (8.1.2.1.2).
-    #[inline(never)]
     pub(crate) fn listening(medl: &Medl<'_>, now: Instant) -> Self {
         Self::new(medl, now, medl.parameters().listen_timeout)
     }

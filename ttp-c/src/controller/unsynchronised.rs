@@ -123,7 +123,7 @@ impl<'m> Controller<'m> {
     }
 
     /// Takes note of the channels that are busy as a phase or timeout ends, each `since` some time.
-    #[inline]
+    #[cold]
     pub(super) fn note_busy(&mut self, now: Instant, since: &[Option<Instant>; 2]) {
         let mut jammed = Some(Instant::ZERO);
         for channel in Channel::BOTH {
