@@ -53,8 +53,8 @@ fn port(port: Port) -> String {
 /// The times are those of `docs/pico.md`.
 fn check_phases(file: &ClusterFile, schedule: &Schedule, code: Code) -> Result<(), Diagnostic> {
     let [pre_send, post_receive, per_byte, per_message] = match code {
-        Code::Uart => [50_000, 60_000, 1_300, 2_750],
-        _ => [34_000, 42_000, 270, 2_750],
+        Code::Uart => [52_000, 64_000, 1_300, 2_750],
+        _ => [37_000, 44_000, 270, 2_750],
     }
     .map(Time::from_nanos);
     let margins =
