@@ -86,7 +86,7 @@ fn main() {
     row(
         "simulator / its controllers alone",
         of("sim/calm") / of("sim/calm-controllers-alone"),
-        3.0,
+        1.8,
     );
     row(
         "the example / a twentieth of its simulated time",
