@@ -5,6 +5,9 @@
 //! host's message area. Beside them are a listen-only [`Monitor`] and the two [bus
 //! guardians](guardian). Nothing here is certified, or tested against TTP hardware.
 //!
+//! Where instructions count, [`Controller::handle_slot`] takes a slot's events in one call, and
+//! [`Controller::prepare`] does work ahead while the bus is busy. `ttp-driver` uses both.
+//!
 //! # Example
 //!
 //! Two nodes on a perfect wire start a cluster and pass a message. In firmware, the images and

@@ -297,7 +297,7 @@ impl<'a> Actions<'a> {
     /// Whether there is an [`Action::Frame`].
     #[inline]
     pub fn has_frame(&self) -> bool {
-        self.news & (3 * Kind::FRAME.bit() | 3 * Kind::LATE_FRAME.bit()) != 0
+        self.news & (0b11 << Kind::FRAME.0 | 0b11 << Kind::LATE_FRAME.0) != 0
     }
 
     /// Whether the state, the membership or the mode has changed.
