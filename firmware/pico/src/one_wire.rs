@@ -120,8 +120,9 @@ impl Uart for OneWire {
     fn send(&mut self, character: Character, at: Instant, latest: Instant) -> bool {
         let mut cycles = (self.cell.in_256ths() * CYCLES_PER_TICK + 128) >> 8;
         if character == Character::BREAK {
-            // The shifter drives no stop bit, so the other cells are stretched over it.
-            cycles += cycles / DRIVEN_CELLS;
+            // The shifter drives no stop bit, so the other cells are stretched by a tenth. The compiler
+            // may move a division to after the time is read, where it outlasts the gate's notice.
+            cycles += (cycles * 26) >> 8;
         }
         let hold = cycles.wrapping_sub(programs::CELL_OVERHEAD);
         let length = Ticks::from(DRIVEN_CELLS * cycles / CYCLES_PER_TICK + 4);
