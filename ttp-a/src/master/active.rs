@@ -146,6 +146,10 @@ impl Active {
                     // its fireworks. Only its signature shows.
                     let behind = start.offset_from(self.signature_slot);
                     rival |= signed && (0..self.round.slot_ticks().into()).contains(&behind);
+                    // With no gap between characters, a UART stays out of step for as long as they come.
+                    if base.compact && follows_garbage {
+                        self.rivals.garbage = Some(start);
+                    }
                     // A slave that is merely late is no reason to change masters.
                     let overlaps =
                         matches!(placed, Placed::Past) && self.rivals.overlaps(start, &base);

@@ -98,7 +98,7 @@ pub(super) struct Rivals {
     disturbed_periods: Option<(u8, Instant)>,
     /// By when it must have heard something, if it requires an echo and has sent since it last did.
     pub(super) echo_due: Option<Instant>,
-    /// When the latest character with a framing error started.
+    /// When the latest character started that had a framing error, or may be misread after one.
     pub(super) garbage: Option<Instant>,
 }
 

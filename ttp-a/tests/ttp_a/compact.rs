@@ -243,3 +243,18 @@ fn a_shadow_that_noise_has_made_impatient_lets_another_s_claim_take_its_course()
         assert_eq!(shadow.take_sent().is_empty(), waits);
     }
 }
+
+#[test]
+fn what_a_uart_that_is_still_out_of_step_reads_is_no_rival_s_round() {
+    let cluster = CLUSTER.replace("10 ms", "30 ms");
+    let cluster = cluster.replace("node = [", "node = [{ name = 'backup', role = 'shadow' }, ");
+    for (first, state) in [(Character::BREAK, State::Master), (data(0), State::Shadow)] {
+        let (mut master, _) = Cluster::new(&cluster).master("master");
+        let start = master.next_round() + 2133 + 10_000;
+        master.hear(start, first);
+        (1..6).for_each(|number| master.hear(start + number * SLOT, data(0x2C)));
+        master.hear(start + 6 * SLOT, fireworks(0x99));
+        master.hear(start + 6 * SLOT + FIRST, data(0x56));
+        assert_eq!(master.machine().state(), state);
+    }
+}

@@ -102,7 +102,8 @@ impl Run<'_, '_, '_> {
                     // One flipped bit a character, however many faults there are.
                     FaultKind::Corrupt if !std::mem::replace(&mut changed.corrupted, true) => {
                         let cells = changed.character.cells() >> 1 ^ 1 << bit;
-                        changed.character = Character::from_bits(cells as u8, cells & 0x100 != 0);
+                        changed.character = Character::from_bits(cells as u8, cells & 0x100 != 0)
+                            .with_framing_error(changed.character.has_framing_error());
                     }
                     FaultKind::Corrupt => {}
                     FaultKind::Delay if !is_early(fault) => changed.delay += fault.by.magnitude(),
