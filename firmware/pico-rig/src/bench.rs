@@ -17,7 +17,7 @@ const TRANSCEIVER_DELAY: u64 = 100;
 /// The half bits between a babbler's frames. Taking them all would leave a host little time.
 const BABBLE_GAP: usize = 90;
 /// When a glitch comes, in nanoseconds after the end of node 0's frame.
-const GLITCH: std::ops::Range<u64> = 20_000..20_500;
+const GLITCH: u64 = 20_000;
 const BUTTON: u32 = 15;
 const LED: u32 = 25;
 /// Each channel's first pin. On TTP/C, the enable and the transmit pin follow it.
@@ -144,9 +144,11 @@ pub fn run(cluster: &Cluster, images: &[Vec<u8>], script: &Script) -> Result<Pin
                 let half = (2 * cycle / bit) as usize % (babble.len() + BABBLE_GAP);
                 u32::from(babble.get(half) == Some(&false)) << channel
             }
-            Some(Fault::Glitches) => {
+            Some(Fault::Glitches(width)) => {
                 let last = pins.nodes[0].enable[0].0.last().filter(|(_, is_on)| !is_on);
-                0b11 * u32::from(last.is_some_and(|(end, _)| GLITCH.contains(&(now - end))))
+                0b11 * u32::from(
+                    last.is_some_and(|(end, _)| (GLITCH..GLITCH + width).contains(&(now - end))),
+                )
             }
             _ => 0,
         };

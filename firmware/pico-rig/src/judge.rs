@@ -110,7 +110,10 @@ impl Judge<'_> {
         {
             let node = finding.node.as_deref().and_then(|name| self.number(name));
             let is_glitch = finding.detail.starts_with("noise")
-                && self.script.fault_at(finding.at_ns) == Some(Fault::Glitches);
+                && matches!(
+                    self.script.fault_at(finding.at_ns),
+                    Some(Fault::Glitches(_))
+                );
             ensure!(
                 is_glitch
                     || !["bad", "late", "missing", "unchecked", "state"].contains(&&*finding.kind)

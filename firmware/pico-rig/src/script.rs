@@ -19,8 +19,9 @@ pub enum Fault {
     Noise(usize, u64),
     /// The channel has a short frame that keeps the line code, again and again.
     Babble(usize),
-    /// Both channels have one short pulse between two frames of each round. It must cost no frame.
-    Glitches,
+    /// Both channels have a pulse of that many nanoseconds between two frames of each round. It must
+    /// cost no frame.
+    Glitches(u64),
 }
 
 pub struct Script {
@@ -54,7 +55,9 @@ impl Script {
                     Fault::Noise(1, 200),
                     Fault::Babble(0),
                     Fault::Stuck(1),
-                    Fault::Glitches,
+                    Fault::Glitches(500),
+                    // So short that the framer misses half of them.
+                    Fault::Glitches(10),
                 ],
                 5,
                 1,

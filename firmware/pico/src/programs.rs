@@ -74,11 +74,14 @@ pub(crate) fn sampler() -> Program {
     .program
 }
 
-/// In the sampler's place, reads Manchester code from the next falling edge on: Y + 1 cells as they
-/// are, four zeros, and then bits, until one has no edge in its middle. X must be 1.
-pub(crate) fn decoder() -> Program {
-    pio_asm!(
-        "    wait 0 pin 0 [5]",
+/// In the sampler's place, reads Manchester code from the framer's next start on: Y + 1 cells as they
+/// are, four zeros, and then bits, until one has no edge in its middle. X must be 1, and it must have
+/// executed [`DECODER_SET_FLAG`]. A `cell` has that many cycles of the system clock.
+///
+/// It must not go by the pin, since it could then start on a pulse that the framer misses.
+pub(crate) fn decoder(cell: u32) -> Program {
+    let mut program = pio_asm!(
+        "    wait 0 irq 6 rel",
         "pattern:",
         "    in pins, 1",
         "    jmp y-- pattern [14]",
@@ -104,8 +107,15 @@ pub(crate) fn decoder() -> Program {
         "    in x, 1 [20]",
         ".wrap",
     )
-    .program
+    .program;
+    // The framer's word is about five system cycles late, and the first delay makes up for that.
+    let late = (5 * SAMPLER_CYCLES + cell / 2) / cell;
+    program.code[0] |= (5_u32.saturating_sub(late) as u16) << 8;
+    program
 }
+
+/// `irq set 6 rel`, for which the block has no room.
+pub(crate) const DECODER_SET_FLAG: u16 = 0b110 << 13 | 1 << 4 | 6;
 
 /// Where the decoder stays if the line was high after the last bit.
 pub(crate) const DECODER_IDLE: u8 = 13;

@@ -64,8 +64,10 @@ pub fn start_clocks(
         post_div2: 2,
     };
     if megahertz > 133 {
-        // The chip is rated for 200 MHz at this voltage, which settles while the crystal starts.
+        // The chip is rated for 200 MHz at this voltage. It has 1 ms to settle, even if the boot ROM
+        // has left the clock at 48 MHz: after a warm reset, the crystal takes no time to start.
         set_voltage(regulator, VSEL_A::VOLTAGE1_15);
+        cortex_m::asm::delay(48_000);
     }
     let frequency = HertzU32::MHz(12);
     // 64 ms, since the crystals of some boards are slow to start.

@@ -59,9 +59,10 @@ impl Channels {
     ) -> (Clock<Timer>, Self) {
         let (mut input, mut output) = (Block::new(pio0, resets), Block::new(pio1, resets));
         let (sampler, shifter) = match transceivers.each_ref().map(|pins| pins.wire.form) {
-            [Form::Manchester(_), Form::Manchester(_)] => {
-                (programs::decoder(), programs::encoder())
-            }
+            [Form::Manchester(_), Form::Manchester(_)] => (
+                programs::decoder(transceivers[0].wire.cell),
+                programs::encoder(),
+            ),
             [Form::Uart(_), Form::Uart(_)] => (programs::sampler(), programs::shifter()),
             _ => panic!("the channels have different line codes"),
         };

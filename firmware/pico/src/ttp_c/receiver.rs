@@ -12,7 +12,7 @@ use super::cells::Form;
 use super::stream::Stream;
 use super::{Channels, Transceiver, Wire};
 use crate::machine::{Framer, Machine};
-use crate::programs::{DECODER_IDLE, SAMPLER_CYCLES};
+use crate::programs::{DECODER_IDLE, DECODER_SET_FLAG, SAMPLER_CYCLES};
 use crate::time::{CYCLES_PER_TICK, Time};
 
 /// It holds the longest frame, on a UART with pauses between its characters.
@@ -121,6 +121,7 @@ impl Receiver {
         self.sampler.set(SetDestination::X, 1);
         if let Form::Manchester(manchester) = self.wire.form {
             (self.sampler).set(SetDestination::Y, manchester.cells as u8 - 1);
+            self.sampler.execute(DECODER_SET_FLAG);
             if let padding @ 1.. = manchester.padding() {
                 self.sampler.shift_in(InSource::NULL, padding);
             }
