@@ -95,7 +95,7 @@ fn add_port(plan: &mut Plan, schedule: &Schedule, port: &PortTimes) -> bool {
     let (mut table, mut nodes) = (TextTable::default(), Vec::new());
     table.title = "Port".to_owned();
     table.columns = vec![
-        "Sender",
+        "Node",
         "Pre-send work",
         "Its phase",
         "With the slot before",
@@ -119,7 +119,7 @@ fn add_port(plan: &mut Plan, schedule: &Schedule, port: &PortTimes) -> bool {
         nodes.push(json!({ "name": name, "pre_send_work_ns": work, "pre_send_ns": phase, "gap_work_ns": gap_work, "gap_ns": gap, "enough": margin.is_enough() }));
     }
     plan.tables.push(table);
-    let port = json!({ "enough": is_enough, "pre_send_microticks": pre_send, "post_receive_microticks": post_receive, "senders": nodes });
+    let port = json!({ "enough": is_enough, "pre_send_microticks": pre_send, "post_receive_microticks": post_receive, "nodes": nodes });
     plan.details.insert("port".to_owned(), port);
     is_enough
 }

@@ -358,7 +358,7 @@ fn a_design_is_checked_against_a_ports_times() {
     // The message adds 12 us: for `a` before it sends, and for `b` after it has received.
     let times = "--pre-send 5us --post-receive 20us --per-byte 1us --per-message 2us";
     let (status, port) = check("", times);
-    let of = |node: usize, key: &str| port["senders"][node][key].as_u64().unwrap();
+    let of = |node: usize, key: &str| port["nodes"][node][key].as_u64().unwrap();
     let needs = [0, 1, 2].map(|node| (of(node, "pre_send_work_ns"), of(node, "gap_work_ns")));
     assert_eq!(
         (status, needs),
@@ -376,6 +376,33 @@ fn a_design_is_checked_against_a_ports_times() {
         )
         .0,
         0
+    );
+
+    // Votes come after a slot, and a node without a slot has them too.
+    let text = "protocol = 'ttp-c'
+        node = [{ name = 'a' }, { name = 'b' }, { name = 'c' }, { name = 'd' }, { name = 'e', slot = false }]
+        unit = [{ name = 'u', nodes = ['a', 'b'] }]
+        message = [{ name = 'm', sender = 'u', bytes = 1 }]";
+    std::fs::write(directory.path().join("unit.toml"), text).unwrap();
+    let line = "check unit.toml --json --pre-send 1us --post-receive 1us --per-message 20us";
+    let rows =
+        ttp_in(directory.path(), &Vec::from_iter(line.split(' '))).json()["port"]["nodes"].take();
+    let rows = |name| {
+        Vec::from_iter(
+            rows.as_array()
+                .unwrap()
+                .iter()
+                .filter(|row| row["name"] == name),
+        )
+    };
+    assert!(
+        rows("b")
+            .iter()
+            .all(|row| row["pre_send_work_ns"].as_u64() <= Some(21_000))
+    );
+    assert_eq!(
+        (rows("e").len(), &rows("e")[0]["gap_work_ns"]),
+        (1, &json!(101_000))
     );
 
     for (file, times, error) in [

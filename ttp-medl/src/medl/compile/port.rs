@@ -42,20 +42,23 @@ impl PortTimes {
         }
     }
 
-    /// What the data of `entry` adds, at the node of `medl`.
-    fn data(&self, medl: &Medl<'_>, entry: Entry<'_>) -> Time {
+    /// What the data of `entry` adds at the node of `medl`: before the slot if it sends, and after it.
+    fn data(&self, medl: &Medl<'_>, entry: Entry<'_>) -> [Time; 2] {
         let [zero, one] = Channel::BOTH.map(|channel| entry.data_bytes(channel) as u64);
         let bytes = if entry.is_mirrored() {
             zero
         } else {
             zero + one
         };
-        // A vote reads up to three messages, and writes one.
-        let layout = medl.layouts().of(entry);
-        let messages = layout.map_or(0, |layout| {
-            layout.placements().count() + 4 * layout.votes().count()
+        let messages = medl.layouts().of(entry).map_or([0; 2], |layout| {
+            let sent = layout.placements().filter_map(|placement| placement.send);
+            let stored = layout
+                .placements()
+                .filter_map(|placement| placement.receive);
+            // A vote reads up to three messages, and writes one.
+            [sent.count(), stored.count() + 4 * layout.votes().count()]
         });
-        self.per_byte * bytes + self.per_message * messages as u64
+        messages.map(|messages| self.per_byte * bytes + self.per_message * messages as u64)
     }
 }
 
@@ -71,7 +74,8 @@ pub struct Margin {
     pub pre_send_phase: Time,
     /// What it needs for the slot before its own.
     pub post_receive: Time,
-    /// From the end of that slot's transmission phase to its action time, less the same.
+    /// From the end of that slot's transmission phase to its action time, less the same. If the node
+    /// does not send, it has until the end of the next transmission phase.
     pub gap: Time,
 }
 
@@ -83,7 +87,8 @@ impl Margin {
 }
 
 impl Schedule {
-    /// A margin for each slot in which a node may send, if every node is such a `port`.
+    /// A margin for each slot in which a node may send, if every node is such a `port`. Another slot has
+    /// one only if the node is still at work on the slot before when its frames end.
     pub fn margins(&self, port: &PortTimes) -> Vec<Margin> {
         let medls = (0..self.design.nodes.len())
             .filter_map(|node| Some((node, Medl::unverified(self.image(node)).ok()?)));
@@ -101,13 +106,13 @@ impl Schedule {
             let entries =
                 (0..).map_while(|position| medl.entry(*mode, RoundSlot::new(position)?).ok()?);
             for (position, entry) in entries.enumerate() {
-                let ((any, sent), data) =
+                let ((any, sent), [sending, data]) =
                     (&mut most[position % slots.len()], port.data(medl, entry));
                 *any = data.max(*any);
                 *sent = entry
                     .sender()
                     .filter(|flag| own.contains(*flag))
-                    .map(|_| data)
+                    .map(|_| sending)
                     .max(*sent);
             }
         }
@@ -123,13 +128,20 @@ impl Schedule {
                 - timing.time(slots[before].action_time)
                 - timing.time(slots[before].transmission_phase);
             let pre_send_phase = timing.time(slots[slot].action_time) - lost;
-            Some(Margin {
+            let mut margin = Margin {
                 node,
-                pre_send: port.pre_send + most[slot].1? + port.per_message * marks as u64,
+                pre_send: Time::ZERO,
                 pre_send_phase,
                 post_receive: port.post_receive + most[before].0,
                 gap: rest + pre_send_phase,
-            })
+            };
+            match most[slot].1 {
+                Some(data) => {
+                    margin.pre_send = port.pre_send + data + port.per_message * marks as u64
+                }
+                None => margin.gap += timing.time(slots[slot].transmission_phase),
+            }
+            (most[slot].1.is_some() || !margin.is_enough()).then_some(margin)
         };
         Vec::from_iter((0..slots.len()).filter_map(margin))
     }
