@@ -168,6 +168,12 @@ impl<'a> Cni<'a> {
         self.prepared = [self.prepared[1], layout.map(|layout| (entry, layout))];
     }
 
+    /// Drops what [`prepare`](Self::prepare) has checked. Call it when the controller is no longer
+    /// synchronised, since the MEDL may decay before the next slot comes.
+    pub fn unprepare(&mut self) {
+        self.prepared = [None; 2];
+    }
+
     #[inline(always)]
     fn layout(&self, entry: Entry<'_>) -> Result<Layout<'a>, ImageError> {
         match &self.prepared {

@@ -350,6 +350,9 @@ impl<'a, T: Timer, L: Line, const FRAME: usize> Driver<'a, T, L, FRAME> {
     #[cold]
     fn note_change(&mut self, now: Instant, is_switched_off: bool) {
         self.signals.controller.report(&self.controller);
+        if !self.controller.state().is_synchronised() {
+            self.cni.unprepare();
+        }
         let error = self.controller.error();
         self.start = match self.controller.state() {
             State::Freeze if !is_switched_off => self.restart.due(error, &mut self.restarts, now),
