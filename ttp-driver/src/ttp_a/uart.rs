@@ -61,7 +61,8 @@ impl<N: Node, T: Timer, U: Uart> Driver<N, T, U> {
         // The first poll comes at once, and sets the timer.
         clock.wake_at(Some(Instant::ZERO));
         Self {
-            deadline: node.narrow_deadline(),
+            // The node may have been made so long ago that its own deadline seems to be ahead.
+            deadline: Some(narrow(clock.now())),
             node,
             clock,
             uart,

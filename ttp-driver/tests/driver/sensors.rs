@@ -272,3 +272,49 @@ fn each_kind_of_slave_answers_the_master_and_says_when_it_could_not() {
     let order = sensor.area().read(received[0].handle(), &mut [0]);
     assert_eq!(order.unwrap().status, Status::Missing);
 }
+
+#[test]
+fn a_master_starts_whatever_a_wide_counter_reads() {
+    struct Wide<'a>(&'a Cell<u32>);
+
+    impl ttp_driver::Timer for Wide<'_> {
+        const WIDTH: CounterWidth = CounterWidth::Bits32;
+
+        fn counter(&mut self) -> u32 {
+            self.0.get()
+        }
+
+        fn set_compare(&mut self, _: u32) {}
+
+        fn pend(&mut self) {}
+    }
+
+    struct Silent;
+
+    impl Uart for Silent {
+        fn receive(&mut self, _: bool) -> Option<Heard> {
+            None
+        }
+
+        fn send(&mut self, _: Character, _: Instant, _: Instant) -> bool {
+            true
+        }
+
+        fn tune(&mut self, _: BitCell) {}
+    }
+
+    let design = Design::compile(&ClusterFile::parse("four.toml", CLUSTER).unwrap()).unwrap();
+    for start in [0, 3_000_000_000] {
+        let (schedule, interface) = (design.schedule(0), Interface::<64>::new());
+        let (rate, area) = (TickRate::MICROSECONDS, interface.host().area());
+        let mut master = Master::new(&schedule, Bus::First, rate, area, Instant::ZERO).unwrap();
+        master.send_ahead();
+        let counter = Cell::new(start);
+        let (mut driver, mut sent) = (Driver::new(master, Clock::new(Wide(&counter)), Silent), 0);
+        for tick in (0..10 * ROUND as u32).step_by(10) {
+            counter.set(start + tick);
+            driver.poll(|action| sent += u32::from(matches!(action, Action::Send { .. })));
+        }
+        assert!(sent > 10, "{start}");
+    }
+}
