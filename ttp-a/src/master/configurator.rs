@@ -186,9 +186,13 @@ impl<'a> Configurator<'a> {
             if self.to_show == 0 && attachment.rank().is_some_and(|rank| rank.masters() > 1) {
                 self.to_show = named | fixed;
             }
-            let shown = self.to_show & self.to_show.wrapping_neg();
-            self.to_show ^= shown;
-            self.to_ask = self.audit.held | named & !self.members | fixed & !self.checked | shown;
+            self.to_ask = self.audit.held | named & !self.members | fixed & !self.checked;
+            self.to_show &= !self.to_ask;
+            // Half of the requests are for the shadows, which hold a slave back until they have heard it.
+            for _ in 0..self.to_ask.count_ones().max(1) {
+                let shown = self.to_show & self.to_show.wrapping_neg();
+                (self.to_ask, self.to_show) = (self.to_ask | shown, self.to_show ^ shown);
+            }
             (self.to_set_up, self.has_shared) = (0, false);
         }
         self.retries = 0;

@@ -79,9 +79,11 @@ fn no_property_fails_within_the_fault_hypothesis() {
 
 #[test]
 fn seeds_with_a_rare_coincidence_are_clean() {
-    // Noise over a stop bit, noise that leaves UARTs out of step, and a deaf master's echo test.
+    // Noise over a stop bit, noise that leaves UARTs out of step, a deaf master's echo test, and a
+    // stale slave that is absent when a new master asks.
     for seed in [
-        40646, 43951, 51382, 55830, 56111, 68490, 29268, 58649, 73099, 77527, 87065, 138871, 185842,
+        40646, 43951, 51382, 55830, 56111, 68490, 29268, 58649, 73099, 77527, 87065, 138871,
+        185842, 47418, 57558,
     ] {
         campaign(seed..seed + 1, Severity::Hypothesis, |report| {
             !report.is_clean()

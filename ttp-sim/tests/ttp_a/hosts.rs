@@ -145,3 +145,35 @@ fn a_host_s_mistakes_are_named() {
         ]
     );
 }
+
+#[test]
+fn a_shadow_that_has_missed_two_rounds_soon_has_every_sensor_again() {
+    // The last eight only receive, so they are no members and the master keeps asking them.
+    let slaves = (0..16).map(|n| format!("{{ name = 's{n}', physical_name = {} }},", 100 + n));
+    let messages = (0..8).map(|n| format!("{{ name = 'v{n}', sender = 's{n}' }},"));
+    let network = network(&format!(
+        "protocol = 'ttp-a'
+        round = '60 ms'
+        node = [{{ name = 'm', role = 'master' }}, {{ name = 'shadow', role = 'shadow' }}, {}]
+        message = [{} {{ name = 'order', sender = 'm' }}]
+        sim.duration = '42 s'
+        sim.fault = [{{ kind = 'noise', at = '30.011 s', until = '30.016 s', every = '60 ms', times = 2 }}]",
+        String::from_iter(slaves),
+        String::from_iter(messages),
+    ));
+    let (mut latest, mut longest) = (std::collections::BTreeMap::new(), Time::ZERO);
+    let mut shadow = |event: HostEvent<'_>, node: &mut HostInterface<'_, '_>| {
+        if let HostEvent::Received { message, .. } = event {
+            let before = latest.insert(message.to_owned(), node.now());
+            longest = longest.max(node.now() - before.unwrap_or(node.now()));
+        }
+    };
+    let report = network.run_with_hosts(network.world(), &mut [("shadow", &mut shadow)], &mut ());
+    assert!(report.unwrap().is_clean());
+    assert!(latest.len() == 9 && latest.values().all(|at| *at > Time::from_secs(41)));
+    // Two requests for each of 16 slaves, in at most two passes, at one or two periods each.
+    assert!(
+        (Time::from_millis(180)..Time::from_millis(2 * 16 * 2 * 120)).contains(&longest),
+        "{longest}"
+    );
+}
