@@ -1,3 +1,30 @@
+#[derive(Debug)]
+struct Tank {
+    /// In per cent.
+    level: f64,
+    pumping: bool,
+}
+
+impl Plant for Tank {
+    const STEP: Time = Time::from_millis(5);
+
+    fn new(_seed: u64) -> Self {
+        Self {
+            level: 30.0,
+            pumping: false,
+        }
+    }
+
+    fn step(&mut self) {
+        let per_second = if self.pumping { INFLOW } else { -INFLOW / 8.0 };
+        self.level = (self.level + per_second * Self::STEP.secs()).max(0.0);
+    }
+}
+
+fn system() -> System<Tank> {
+    assemble().unwrap()
+}
+
 /// One run, in the world under `[sim]` in the cluster file.
 #[test]
 fn simulation() {

@@ -8,32 +8,8 @@ use ttp_sim::system::{Plant, System};
 use ttp_sim::world::FaultKind;
 use ttp_sim::{ClusterFile, Time};
 
-#[derive(Debug)]
-struct Tank {
-    /// In per cent.
-    level: f64,
-    pumping: bool,
-}
-
-impl Plant for Tank {
-    const STEP: Time = Time::from_millis(1);
-
-    fn new(_seed: u64) -> Self {
-        Self {
-            level: 30.0,
-            pumping: false,
-        }
-    }
-
-    fn step(&mut self) {
-        let per_second = if self.pumping { 40.0 } else { -5.0 };
-        self.level = (self.level + per_second * Self::STEP.secs()).max(0.0);
-    }
-}
-
-fn system() -> System<Tank> {
-    assemble().unwrap()
-}
+/// How fast the pump fills the tank, in per cent a second.
+const INFLOW: f64 = 40.0;
 
 #[rustfmt::skip]
 fn assemble() -> Result<System<Tank>, Box<dyn Error>> {

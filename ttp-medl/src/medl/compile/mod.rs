@@ -3,7 +3,7 @@
 //! A node, mode, message or unit is known by its number: its position in the file, from 0. So mode
 //! number 0 is [`Mode::STARTUP`](ttp_frame::Mode::STARTUP), which is 1 on the bus.
 //!
-//! In the order of the work: `read` makes a [`Design`]; `timing` finds the time base, and for each
+//! In the order of the work: `read` makes a [`Design`]; `timing` finds the time base with `precision`, and for each
 //! try has `slots` say who sends when and `packing` what; `rules` looks for what is wrong or
 //! unwise; `area`, `takeover`, `emit` and `tables` make the images; and `source` the Rust code.
 //! Afterwards, `port` can hold the phases against a port's times.
@@ -16,6 +16,7 @@ mod emit;
 mod limits;
 mod packing;
 mod port;
+mod precision;
 mod read;
 mod rules;
 mod slots;

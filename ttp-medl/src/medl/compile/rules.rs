@@ -4,7 +4,8 @@ use std::format;
 use std::prelude::rust_2024::*;
 
 use super::Schedule;
-use super::timing::{achievable_precision, longest_propagation, nearest};
+use super::precision::achievable_precision;
+use super::timing::{longest_propagation, nearest};
 use crate::cluster::{Diagnostic, Time};
 use crate::medl::Correction;
 use crate::medl::design::{Access, Design};
