@@ -6,7 +6,7 @@ use crate::report::{Change, Event, Loss, Report, UNRECORDED, Violation, details}
 use crate::station::Output;
 use crate::trace::Trace;
 use crate::world::{Fault, World};
-use crate::{Cluster, Names, Time};
+use crate::{Cluster, Diagnostic, Names, Time};
 
 /// A broken cluster violates a property in every slot. The first few tell the story.
 const KEPT_PER_PROPERTY: usize = 10;
@@ -88,6 +88,14 @@ impl<'a> Recorder<'a> {
     pub(crate) fn refuse(&mut self, at: Time, node: usize, error: impl fmt::Display) {
         let change = Change::other("error", error.to_string());
         self.tell(at, node, Output::Change(change));
+    }
+
+    /// Records what came of a host's command.
+    pub(crate) fn commanded(&mut self, now: Time, node: usize, outcome: Result<(), Diagnostic>) {
+        if let Err(error) = outcome {
+            self.warn(node, format_args!("gives a command in vain: {error}"));
+            self.refuse(now, node, error);
+        }
     }
 
     /// Records a warning about the host of `node`, once.

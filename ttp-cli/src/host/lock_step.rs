@@ -38,14 +38,16 @@ impl LockStep {
         if host.unread() > MOST_UNREAD {
             return Err("it does not read its standard input".into());
         }
-        let started = json!({
-            "at_ns": turn.now().nanos(),
-            "kind": "started",
-            "node": turn.node(),
-            "protocol": self.protocol.name(),
+        let started = is_first.then(|| {
+            json!({
+                "at_ns": turn.now().nanos(),
+                "kind": "started",
+                "node": turn.node(),
+                "protocol": self.protocol.name(),
+            })
         });
         let news = turn.news().filter_map(|(at, output)| line_of(at, output));
-        let lines = is_first.then_some(started).into_iter().chain(news);
+        let lines = started.into_iter().chain(news);
         host.send(
             lines
                 .chain([turn_line(turn.now())])

@@ -12,7 +12,7 @@ use super::{Outcome, Turn};
 use crate::report::{Change, Details};
 use crate::safe_time::layer::ChannelId;
 use crate::station::Output;
-use crate::{Cluster, Diagnostic, Recorder, Time};
+use crate::{Cluster, Recorder, Time};
 
 /// A system's hosts, without the type of their plant.
 pub(crate) trait Cast {
@@ -219,16 +219,6 @@ impl Seat {
                     false => Cue::Withdraw(sent.message, data.to_vec()),
                 });
             }
-        }
-    }
-}
-
-impl Recorder<'_> {
-    /// Records what came of a host's command.
-    pub(crate) fn commanded(&mut self, now: Time, node: usize, outcome: Result<(), Diagnostic>) {
-        if let Err(error) = outcome {
-            self.warn(node, format_args!("gives a command in vain: {error}"));
-            self.refuse(now, node, error);
         }
     }
 }

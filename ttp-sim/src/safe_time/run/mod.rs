@@ -71,6 +71,7 @@ enum Event {
     Cycle {
         node: u8,
         life: u16,
+        period: Time,
     },
     /// Its turn ends.
     Host(usize),
@@ -333,7 +334,9 @@ impl<'a, 'h> Run<'a, 'h> {
                 retry,
                 garbled,
             } => scene.capture(&arrival, retry, garbled),
-            Event::Cycle { node, life } if lives(node, life) => self.cycle(node.into()),
+            Event::Cycle { node, life, period } if lives(node, life) => {
+                self.cycle(node.into(), period)
+            }
             Event::Host(node) => self.attend(node),
             Event::Quiet { bus } => scene.quiet(bus.into()),
             _ => {}

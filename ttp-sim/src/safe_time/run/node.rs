@@ -6,7 +6,7 @@ use safe_time_layer::{ChannelState, ClockState, Delivery, Instant, Report, Step}
 
 use super::bus::{Arrival, Tag};
 use super::{Event, Run, Scene};
-use crate::safe_time::host::delivered;
+use crate::safe_time::host::{cycle, delivered};
 use crate::safe_time::story;
 use crate::safe_time::{BUSES, End, TICK, new_stack};
 use crate::world::FaultKind;
@@ -176,7 +176,7 @@ impl Run<'_, '_> {
         self.stacks[node] = stack;
         self.call_host(node, |host, interface| host.power_on(interface));
         if self.stage.has(node) {
-            self.cycle(node);
+            self.cycle(node, cycle(self.scene.design, node));
         }
         self.serve_host(node);
     }

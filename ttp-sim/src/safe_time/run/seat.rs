@@ -3,7 +3,8 @@
 use safe_time_layer::ChannelState;
 
 use super::{Event, Run};
-use crate::safe_time::host::{Order, connection_orders, cycle};
+use crate::Time;
+use crate::safe_time::host::{Order, connection_orders};
 use crate::system::stage::{Address, Cue};
 use crate::world::FaultKind;
 
@@ -18,15 +19,14 @@ impl Run<'_, '_> {
             .power_on(node, 0, address, &mut self.scene.recorder);
     }
 
-    pub(super) fn cycle(&mut self, node: usize) {
+    pub(super) fn cycle(&mut self, node: usize, period: Time) {
         let scene = &mut self.scene;
         let next = Event::Cycle {
             node: node as u8,
             life: scene.nodes[node].life,
+            period,
         };
-        scene
-            .agenda
-            .add(scene.now + cycle(scene.design, node), next);
+        scene.agenda.add(scene.now + period, next);
         self.stage.wake(node);
         self.attend(node);
     }

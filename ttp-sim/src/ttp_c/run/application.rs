@@ -33,6 +33,24 @@ struct Gateway {
     worst: Time,
 }
 
+/// The messages that the host of `node` gives for the slot of `c_state`, with their handles. The time
+/// gateway's is the simulator's.
+fn hosts_messages<'a>(
+    network: &'a Network,
+    node: usize,
+    c_state: &CState,
+) -> impl Iterator<Item = (usize, Handle)> + use<'a> {
+    let reserved = network.design().time_gateway.map(|gateway| gateway.message);
+    let messages = network
+        .frames(c_state)
+        .map_or(&[][..], |frames| &frames.messages);
+    (messages.iter())
+        .filter(move |(message, _)| Some(*message) != reserved)
+        .filter_map(move |(message, _)| {
+            Some((*message, network.schedule.areas()[node].send(*message)?))
+        })
+}
+
 impl Application {
     pub(super) fn new(network: &Network, world: &World, node: usize) -> Self {
         let design = network.design();
@@ -71,21 +89,10 @@ impl Application {
         wrong: bool,
         area: MessageArea<'_>,
     ) {
-        let Some(frames) = network.frames(c_state) else {
-            return;
-        };
         let round = network.round_time(c_state);
-        let reserved = network.design().time_gateway.map(|gateway| gateway.message);
         let mut buffer = [0; 240];
-        for (message, _) in frames
-            .messages
-            .iter()
-            .filter(|(message, _)| Some(*message) != reserved)
-        {
-            let Some(handle) = network.schedule.areas()[node].send(*message) else {
-                continue;
-            };
-            let mut state = u64::from(round) << 32 | *message as u64;
+        for (message, handle) in hosts_messages(network, node, c_state) {
+            let mut state = u64::from(round) << 32 | message as u64;
             for chunk in buffer
                 .as_chunks_mut()
                 .0
@@ -98,10 +105,10 @@ impl Application {
                 *chunk = state.to_be_bytes();
             }
             let (layout, cycles) = (
-                &network.design().layouts[*message],
+                &network.design().layouts[message],
                 f64::from(round) / 65_536.0,
             );
-            signals::sweep(layout, *message, cycles, &mut buffer[..handle.bytes()]);
+            signals::sweep(layout, message, cycles, &mut buffer[..handle.bytes()]);
             buffer[0] ^= if wrong { node as u8 + 1 } else { 0 };
             // It fails only for a node with another design's MEDL, which then sends stale data.
             let _ = area.publish(handle, &buffer[..handle.bytes()]);
@@ -128,20 +135,9 @@ pub(super) struct Sending<'a> {
 impl Sending<'_> {
     /// Each message's name and handle.
     fn messages(&self) -> impl Iterator<Item = (&str, Handle)> {
-        let (design, handles) = (
-            self.network.design(),
-            &self.network.schedule.areas()[self.node],
-        );
-        let reserved = design.time_gateway.map(|gateway| gateway.message);
-        let frames = self.network.frames(self.c_state).into_iter();
-        frames
-            .flat_map(|frames| &frames.messages)
-            .filter_map(move |(message, _)| {
-                let handle = handles
-                    .send(*message)
-                    .filter(|_| Some(*message) != reserved)?;
-                Some((design.message_names.name(*message), handle))
-            })
+        let names = &self.network.design().message_names;
+        hosts_messages(self.network, self.node, self.c_state)
+            .map(|(message, handle)| (names.name(message), handle))
     }
 
     /// Only the simulator has written a message whose version is 1.
